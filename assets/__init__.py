@@ -2,13 +2,5 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    submod_attrs={
-        "cppi.terms": ["CppiGuarantee"],
-        "fund_option.terms": ["FundOption"],
-        "funds.rules": ["Cppi", "FixedMix", "MultiTargetVol", "TargetVol"],
-        "labelled": ["unit_prices"],
-        "worst_case.terms": ["WorstCase"],
-    },
-)
+# The public names are listed in __init__.pyi. Each is imported on first use, which keeps start-up fast.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

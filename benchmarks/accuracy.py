@@ -13,13 +13,13 @@ import pandas as pd
 
 from assets.funds.rules import FixedMix, Fund, TargetVol
 from benchmarks.timing import Comparison
+from esg.core.parallel import threaded
 from esg.estimate import mean_and_error
 from esg.models.scenario_set import ScenarioSet
-from esg.parallel import threaded
 from esg.simulation.simulate import Simulated
-from liabilities.book import Book, resolve
-from liabilities.products import Gmwb
-from runs.tasks import claims_and_fees
+from liabilities.engine.tasks import claims_and_fees
+from liabilities.inforce.book import Book, resolve
+from liabilities.products.kinds import Gmwb
 
 HESTON = {"v0": 0.0314, "kappa": 0.2145, "theta": 0.0314, "xi": 0.0955, "rho": -0.65}
 JUMPS = {"jump_intensity": 0.45, "jump_mean": -0.044, "jump_vol": 0.088}

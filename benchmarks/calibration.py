@@ -8,8 +8,8 @@ import QuantLib as ql
 
 from benchmarks.timing import Comparison, best_time
 from esg.calibration.surface import fit_surface
-from runs.readers.market import MarketFile
-from runs.readers.vol_quotes import read_vol_quotes
+from runs.readers.market.market_file import MarketFile
+from runs.readers.market.vol_quotes import read_vol_quotes
 
 SURFACE = Path(__file__).parents[2] / "shared" / "data" / "vol" / "spx_iv_20230215.csv"
 NAMES = ("theta", "kappa", "xi", "rho", "v0")  # In QuantLib's order.

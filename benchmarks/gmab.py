@@ -24,8 +24,8 @@ from esg.arrays import Floats
 from esg.pricing.black import black_price
 from esg.simulation.simulate import Simulated
 from liabilities import GuaranteedFund
-from liabilities.book import resolve
-from liabilities.results import project
+from liabilities.inforce.book import resolve
+from liabilities.outputs.results import project
 
 PREMIUMS = np.arange(500_000, 299_999, -25_000)
 WORK = "lifelib's GMAB example"

@@ -6,7 +6,7 @@ import numpy as np
 
 from assets.funds.rules import FixedMix
 from esg.arrays import Floats
-from liabilities.products import Gmwb, VariableAnnuity
+from liabilities.products.kinds import Gmwb, VariableAnnuity
 
 WITHDRAWAL: dict[str, Any] = {"withdrawal_rate": 0.05, "deferral_years": 10, "rollup": 0.07, "step_up": True}
 CONTRACT: dict[str, Any] = {

@@ -5,8 +5,8 @@ import numpy as np
 from assets.funds.prices import monthly_growth
 from benchmarks.gmwb import FUND, GMWB, Sums, monthly
 from esg.paths import Paths
-from liabilities.book import Book
 from liabilities.engine.layout import SUMS
+from liabilities.inforce.book import Book
 
 
 def with_plain_numpy(book: Book, paths: Paths) -> Sums:

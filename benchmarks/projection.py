@@ -20,14 +20,14 @@ from benchmarks.gmwb import EVERY_RIDER, FUND, GMWB, Sums, monthly
 from benchmarks.numpy_month import with_plain_numpy, with_tuned_numpy
 from benchmarks.timing import Comparison, best_time
 from esg.arrays import Floats
+from esg.core.parallel import spans
 from esg.models.scenario_set import ScenarioSet
-from esg.parallel import spans
 from esg.paths import Paths
 from esg.simulation.simulate import Simulated
-from liabilities.book import Book, resolve
 from liabilities.engine.layout import LANES, PERIOD, ROW, SUMS, aligned_zeros
-from liabilities.products import Product
-from liabilities.projection import project_paths, scenarios_per_chunk
+from liabilities.engine.projection import project_paths, scenarios_per_chunk
+from liabilities.inforce.book import Book, resolve
+from liabilities.products.kinds import Product
 
 
 def compare() -> list[Comparison]:

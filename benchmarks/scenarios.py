@@ -17,9 +17,9 @@ from financepy.models import heston as financepy_heston
 from benchmarks.timing import Comparison, best_time
 from esg import ConstantRate, Heston, ScenarioSet, Svjd, Vasicek, generate, option_prices
 from esg.arrays import Floats
-from esg.cube import write_cube
+from esg.core.parallel import threaded
 from esg.estimate import mean_and_error
-from esg.parallel import threaded
+from esg.scenarios.cube import write_cube
 from esg.simulation.monte_carlo import sample
 from esg.simulation.simulate import Simulated
 

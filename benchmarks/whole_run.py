@@ -57,14 +57,14 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 _TIMED_RUN = """
 import atexit, pathlib, sys, time
 sys.modules["dask"] = None
-import runs.cli.app, runs.tasks
-plain, seconds = runs.tasks.project_paths, []
+import runs.cli.app, liabilities.engine.tasks
+plain, seconds = liabilities.engine.tasks.project_paths, []
 def timed(*arguments):
     start = time.perf_counter()
     totals = plain(*arguments)
     seconds.append(time.perf_counter() - start)
     return totals
-runs.tasks.project_paths = timed
+liabilities.engine.tasks.project_paths = timed
 atexit.register(lambda: pathlib.Path(sys.argv[4], "seconds").write_text(str(sum(seconds))))
 runs.cli.app.program()
 """

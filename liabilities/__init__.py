@@ -2,16 +2,5 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    submod_attrs={
-        "labelled": ["project"],
-        "mortality.basis": ["Basis", "Mortality"],
-        "mortality.laws": ["GompertzMakeham"],
-        "mortality.tables": ["LifeTable"],
-        "products": ["Endowment", "Gmwb", "GuaranteedFund", "VariableAnnuity"],
-        "unit_linked.contract": ["UnitLinked"],
-        "unit_linked.policy": ["MarkovPolicy", "Payment", "Transition"],
-        "unit_linked.reserves": ["reserves"],
-    },
-)
+# The public names are listed in __init__.pyi. Each is imported on first use, which keeps start-up fast.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,11 +2,5 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    submod_attrs={
-        "errors": ["ReportError"],
-        "summary": ["summarise"],
-        "tail": ["tail_expectation", "value_at_risk"],
-    },
-)
+# The public names are listed in __init__.pyi. Each is imported on first use, which keeps start-up fast.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

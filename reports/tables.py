@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from reports.content import Block, Chart, Note, Sheet, Table
-from reports.workbook import write_workbook
+from reports.excel.content import Block, Chart, Note, Sheet, Table
+from reports.excel.workbook import write_workbook
 
 __all__ = ["Chart", "TableSheet", "write_tables"]
 
@@ -17,7 +17,7 @@ SHORT_TABLE = 25
 
 @dataclass(frozen=True, eq=False)
 class TableSheet:
-    """A table, with `units` as in `reports.content.Table`. An index is shown only if it has a name."""
+    """A table, with `units` as in `reports.excel.content.Table`. An index is shown only if it has a name."""
 
     name: str
     table: pd.DataFrame

@@ -2,22 +2,5 @@
 
 import lazy_loader
 
-# Each name loads on first use, so that `tailcube --help` need not import numba.
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    submod_attrs={
-        "calibration": ["calibrate_index", "calibrate_rates", "calibrate_surface"],
-        "checking": ["check"],
-        "commands": ["Outputs", "generate", "project", "report", "run"],
-        "comparing": ["compare"],
-        "example": ["demo"],
-        "exporting": ["export"],
-        "analyses.hedging.command": ["hedge"],
-        "pricing": ["price", "price_contract"],
-        "analyses.sensitivities": ["greeks"],
-        "solving": ["solve"],
-        "template": ["init"],
-        "tracing": ["trace"],
-        "validation": ["validate_cube"],
-    },
-)
+# The public names are listed in __init__.pyi. Each is imported on first use, which keeps start-up fast.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -16,8 +16,8 @@ from scipy.interpolate import CubicSpline
 from assets.cppi.terms import CppiGuarantee, Figures
 from assets.cppi.transitions import Transition, transitions
 from esg.arrays import Floats
-from esg.errors import warn
-from esg.jit import inline, kernel
+from esg.core.errors import warn
+from esg.core.jit import inline, kernel
 
 _NEGLIGIBLE = 1e-8  # a value below this share of the floor is held to an absolute tolerance
 _VALUES_AT_ONCE = 200_000

@@ -17,8 +17,8 @@ from scipy import fft
 
 from assets.cppi.jump_law import moments_below
 from esg.arrays import Floats
-from esg.errors import InputError
-from esg.jit import kernel
+from esg.core.errors import InputError
+from esg.core.jit import kernel
 from esg.models.jumps import DoubleExponentialJumps, Jumps
 
 _LOWEST, _HIGHEST = -12.0, 20.0  # below, X is as good as 0; above, it magnifies the FFT's rounding

@@ -10,8 +10,8 @@ import numpy as np
 from assets.cppi.terms import CppiGuarantee, Schedule
 from assets.funds.prices import check_fund, unit_prices
 from esg.arrays import Floats
+from esg.core.jit import kernel
 from esg.estimate import mean_and_error
-from esg.jit import kernel
 from esg.models.equity import KnownVolatility
 from esg.paths import Paths
 from esg.simulation.monte_carlo import sample

@@ -7,11 +7,7 @@ from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
 from assets.funds.rules import FixedMix, TargetVol
 from esg.arrays import Floats
-from esg.models.equity import Equity, KnownVolatility
-from esg.models.rates import Rates
-from esg.models.volatility import VolSurface
-from esg.simulation.monte_carlo import MonteCarlo
-from esg.spec import (
+from esg.core.spec import (
     NonNegative,
     Number,
     Positive,
@@ -23,6 +19,10 @@ from esg.spec import (
     decimal_between,
     increasing,
 )
+from esg.models.equity import Equity, KnownVolatility
+from esg.models.rates import Rates
+from esg.models.volatility import VolSurface
+from esg.simulation.monte_carlo import MonteCarlo
 
 Method = Literal["pide", "closed_form", "monte_carlo"]
 

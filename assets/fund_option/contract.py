@@ -12,7 +12,7 @@ from assets.fund_option.tables import fund_surface, fund_vega, insurance_cost, r
 from assets.fund_option.terms import FundOption
 from assets.funds.prices import check_fund
 from assets.funds.rules import TargetVol
-from esg.errors import warn
+from esg.core.errors import warn
 from esg.estimate import mean_and_error
 from esg.models.jumps import Jumps
 

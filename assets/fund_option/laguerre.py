@@ -13,9 +13,9 @@ from pydantic import Field, StrictBool
 
 from assets.funds.rules import TargetVol
 from esg.arrays import Floats
-from esg.jit import inline, kernel
+from esg.core.jit import inline, kernel
+from esg.core.spec import Number, Spec, Whole
 from esg.simulation.vecmath import fma
-from esg.spec import Number, Spec, Whole
 
 _GROUP = 5  # processes stepped in one pass over the scenarios
 LANES = 128

@@ -13,7 +13,7 @@ from assets.fund_option.laguerre import LANES, Processes, advance, first_block
 from assets.fund_option.terms import FundOption
 from assets.funds.rules import TargetVol
 from esg.arrays import Floats, Ints
-from esg.jit import kernel
+from esg.core.jit import kernel
 from esg.models.equity import Heston
 from esg.simulation.shocks import Shocks, Stream
 from esg.simulation.simulate import Simulated

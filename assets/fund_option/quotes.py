@@ -4,7 +4,7 @@ import numpy as np
 
 from assets.fund_option.simulation import Outcomes
 from esg.arrays import Floats, Ints
-from esg.jit import kernel
+from esg.core.jit import kernel
 from esg.pricing.black import black_price, black_vega, implied_vol
 
 _BUMP = 1e-6

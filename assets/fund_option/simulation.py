@@ -10,7 +10,7 @@ from assets.fund_option.terms import FundOption
 from assets.funds.prices import realised_variance, squared_returns, targeted_prices, unit_prices
 from assets.funds.rules import TargetVol
 from esg.arrays import Floats, Ints
-from esg.parallel import ordered_map, spans
+from esg.core.parallel import ordered_map, spans
 from esg.paths import Paths, chunk_size
 
 

@@ -10,9 +10,9 @@ from assets.fund_option.quotes import quotes
 from assets.fund_option.simulation import FundModel, simulate
 from assets.fund_option.terms import FundOption
 from esg.arrays import Floats
+from esg.core.parallel import ordered_map, spans
 from esg.estimate import mean_and_error
 from esg.models.equity import EquityModel, StochasticVariance
-from esg.parallel import ordered_map, spans
 from esg.paths import Paths
 from esg.pricing.black import payoff
 from esg.simulation.monte_carlo import sample

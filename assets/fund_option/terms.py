@@ -10,11 +10,11 @@ from assets.fund_option.laguerre import Laguerre, kernel_mass
 from assets.funds.prices import check_fund
 from assets.funds.rules import Fund, TargetVol
 from esg.arrays import Floats
+from esg.core.spec import NonNegative, Positive, Years, increasing
 from esg.models.equity import Equity
 from esg.models.rates import Rates
 from esg.pricing.black import Option
 from esg.simulation.monte_carlo import MonteCarlo
-from esg.spec import NonNegative, Positive, Years, increasing
 
 _LEAST_MASS = 0.5
 

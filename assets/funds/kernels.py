@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esg.arrays import Floats, Ints
-from esg.jit import inline, kernel
+from esg.core.jit import inline, kernel
 from esg.simulation.vecmath import log
 
 _LEAST_GROWTH = 1e-300  # keeps the log return of an index that falls to 0 finite

@@ -6,7 +6,7 @@ from assets.funds import kernels
 from assets.funds.rules import Cppi, FixedMix, Fund, MultiTargetVol, TargetVol, VolTargeting
 from assets.funds.schedule import step_length, trading, whole_steps
 from esg.arrays import Floats, Ints
-from esg.errors import InputError, suggest, warn
+from esg.core.errors import InputError, suggest, warn
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
 

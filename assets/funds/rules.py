@@ -11,7 +11,18 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from esg.spec import Fee, NonNegative, Number, Rate, Share, Spec, Volatility, Whole, Years, decimal_between
+from esg.core.spec import (
+    Fee,
+    NonNegative,
+    Number,
+    Rate,
+    Share,
+    Spec,
+    Volatility,
+    Whole,
+    Years,
+    decimal_between,
+)
 
 Multiple = Annotated[Number, decimal_between(0, 10)]
 Weights = Annotated[dict[str, Annotated[Number, decimal_between(-10, 10)]], Field(min_length=1)]

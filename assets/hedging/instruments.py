@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assets.hedging.market import Market
 from assets.hedging.programme import Bond, Futures, Instrument, Put, VarianceSwap
+from assets.hedging.valuation_dates import Market
 from esg.arrays import Floats, Ints
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import EquityModel, KnownVolatility, StochasticVariance
 from esg.models.rates import Rates, decay_integral
 from esg.models.volatility import VolSurface

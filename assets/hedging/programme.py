@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from esg.spec import Number, Share, Spec, Whole, decimal_between
+from esg.core.spec import Number, Share, Spec, Whole, decimal_between
 
 Maturity = Annotated[Number, Field(ge=0.25, le=100)]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from assets.hedging.holdings import ratio
 from assets.hedging.instruments import Quotes, quote
-from assets.hedging.market import Greeks, Market
 from assets.hedging.programme import Programme
+from assets.hedging.valuation_dates import Greeks, Market
 from esg.arrays import Floats
 
 _FADED = 0.2  # of the greek that a contract had when bought

@@ -12,7 +12,7 @@ from assets.worst_case.optimum import best_weights
 from assets.worst_case.policy import learnt_weights
 from assets.worst_case.terms import WorstCase
 from assets.worst_case.valuation import Rule, simulate
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.estimate import mean_and_error
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from assets.worst_case.market import Market, State, Step
 from esg.arrays import Floats
-from esg.jit import kernel
+from esg.core.jit import kernel
 
 
 def best_weights(market: Market, step: Step, state: State, vols: Floats) -> Floats:

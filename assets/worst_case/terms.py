@@ -6,10 +6,7 @@ import numpy as np
 from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
 from esg.arrays import Floats
-from esg.models.rates import Rates
-from esg.models.scenario_set import Count, Seed, check_correlation
-from esg.models.volatility import Vol, VolSurface
-from esg.spec import (
+from esg.core.spec import (
     Correlation,
     Fee,
     Number,
@@ -23,6 +20,9 @@ from esg.spec import (
     decimal_between,
     increasing,
 )
+from esg.models.rates import Rates
+from esg.models.scenario_set import Count, Seed, check_correlation
+from esg.models.volatility import Vol, VolSurface
 
 _MOST_BOUNDED = 14  # the corners of the allowed weights are listed, and each asset doubles their number
 

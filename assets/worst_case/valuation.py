@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from assets.worst_case.market import Market, State, Step, advance, black, local_vols, opening
 from esg.arrays import Floats
-from esg.parallel import ordered_map, spans
+from esg.core.parallel import ordered_map, spans
 from esg.simulation.philox import normals
 
 Rule = Callable[[Market, Step, State, Floats], Floats]

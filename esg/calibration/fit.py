@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 
 from esg.arrays import Floats
-from esg.errors import InputError, suggest
+from esg.core.errors import InputError, suggest
 from esg.models.equity import Heston, Svjd
 from esg.models.rates import Vasicek
 from esg.models.scenario_set import Measure

@@ -22,7 +22,7 @@ from esg.calibration.fit import (
 from esg.calibration.likelihood import Likelihood
 from esg.calibration.sampling import LEAST_OBSERVATIONS, Sampling, averaging_note, sampling_of
 from esg.calibration.variance_filter import Observed, filter_variance
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import Svjd
 
 _DRIFT = Parameter(-0.5, 0.5, tolerance=0.03)

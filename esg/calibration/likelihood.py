@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from esg.arrays import Floats
 from esg.calibration.fit import Estimate, Parameter, Search, standard_errors
-from esg.parallel import ordered_map
+from esg.core.parallel import ordered_map
 
 
 class Likelihood(NamedTuple):

@@ -9,8 +9,8 @@ from esg.arrays import Floats
 from esg.calibration.fit import Estimate, Fit, Parameter
 from esg.calibration.likelihood import Likelihood
 from esg.calibration.sampling import averaging_note, sampling_of
-from esg.errors import InputError
-from esg.jit import kernel
+from esg.core.errors import InputError
+from esg.core.jit import kernel
 from esg.models.rates import Vasicek, decay_integral, decay_moments
 
 _DICKEY_FULLER = 2.86  # The t-ratio that rejects a random walk at 5%.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from esg.arrays import Floats, Ints
-from esg.errors import InputError
+from esg.core.errors import InputError
 
 LEAST_OBSERVATIONS = 24
 _LONG_WEEKEND = 5  # Days from one close to the next that still count as one step of a daily series.

@@ -21,7 +21,7 @@ from esg.calibration.fit import (
     variance_model,
 )
 from esg.calibration.quadrature import LEAST_PRICE, Quadrature
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import Heston, Svjd
 from esg.pricing.black import black_price, black_vega
 

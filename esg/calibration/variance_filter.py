@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esg.arrays import Floats
-from esg.jit import inline, kernel
+from esg.core.jit import inline, kernel
 from esg.models.rates import decay_integral
 from esg.simulation.vecmath import exp
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.curve import Curve
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
+from esg.core.errors import InputError
 from esg.curves.bonds import Bond, curve_through
-from esg.errors import InputError
 from esg.models.curve import Curve
 
 _LEAST_ALPHA, _MOST_ALPHA, _ALPHA_STEP = 50_000, 3_000_000, 10_000  # In millionths, EIOPA's precision.

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from esg.arrays import Floats
-from esg.spec import Positive, Rate, Spec, increasing
+from esg.core.spec import Positive, Rate, Spec, increasing
 
 
 class Curve(Spec):

@@ -9,9 +9,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from esg.core.spec import Correlation, Number, Positive, Rate, Spec, Years, decimal_between
 from esg.models.jumps import DoubleExponentialJumps, NormalJumps
 from esg.models.volatility import Vol, VolSurface
-from esg.spec import Correlation, Number, Positive, Rate, Spec, Years, decimal_between
 
 Variance = Annotated[Number, decimal_between(0, 4)]
 

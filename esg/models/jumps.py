@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from esg.spec import Number, Share, Spec, Volatility, decimal_between
+from esg.core.spec import Number, Share, Spec, Volatility, decimal_between
 
 Intensity = Annotated[Number, Field(ge=0, le=100)]
 

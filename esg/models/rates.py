@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from esg.arrays import Floats
+from esg.core.spec import Number, Rate, Spec, decimal_between
 from esg.models.curve import Curve
-from esg.spec import Number, Rate, Spec, decimal_between
 
 Speed = Annotated[Number, Field(ge=0, le=100)]
 RateVolatility = Annotated[Number, decimal_between(0, 0.25)]

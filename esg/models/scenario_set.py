@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from esg.arrays import Floats, Ints
+from esg.core.spec import Correlation, Spec, Whole, Years
 from esg.models.equity import Asset, BondFund, EquityModel
 from esg.models.rates import Rates
-from esg.spec import Correlation, Spec, Whole, Years
 
 Measure = Literal["risk_neutral", "real_world"]
 Count = Annotated[Whole, Field(ge=1, le=50_000_000)]

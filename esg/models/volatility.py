@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, model_validator
 
 from esg.arrays import Floats
-from esg.spec import NonNegative, Positive, Spec, Volatility, by_shape, increasing
+from esg.core.spec import NonNegative, Positive, Spec, Volatility, by_shape, increasing
 
 
 class VolSchedule(Spec):

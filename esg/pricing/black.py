@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
-from esg.errors import InputError, suggest
-from esg.jit import inline, kernel
+from esg.core.errors import InputError, suggest
+from esg.core.jit import inline, kernel
 
 Option = Literal["call", "put"]
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)

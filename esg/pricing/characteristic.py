@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import EquityModel, KnownVolatility, StochasticVariance
 from esg.models.jumps import Jumps
 from esg.models.rates import Rates, decay_integral, decay_moments

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from esg.arrays import Floats
+from esg.core.spec import Positive, Rate, Years
 from esg.models.equity import Equity, KnownVolatility
 from esg.models.rates import Rates
 from esg.models.volatility import VolSurface
@@ -15,7 +16,6 @@ from esg.pricing.black import Option, implied_vol, payoff
 from esg.pricing.characteristic import why_no_formula
 from esg.pricing.transform import ClosedForm, model_vols, option_prices
 from esg.simulation.monte_carlo import MonteCarlo, estimate
-from esg.spec import Positive, Rate, Years
 
 
 class European(MonteCarlo):

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from esg.arrays import Floats
-from esg.jit import inline, kernel
+from esg.core.jit import inline, kernel
 from esg.pricing.characteristic import Complexes
 
 _ORDER = 20

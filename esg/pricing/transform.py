@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import BlackScholes, EquityModel, Merton
 from esg.models.jumps import NormalJumps
 from esg.models.rates import Rates

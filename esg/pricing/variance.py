@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import EquityModel, StochasticVariance
 from esg.models.jumps import DoubleExponentialJumps, NormalJumps
 from esg.models.rates import Rates, decay_integral

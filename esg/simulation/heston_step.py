@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from esg.arrays import Floats
-from esg.errors import InputError
-from esg.jit import inline, kernel
+from esg.core.errors import InputError
+from esg.core.jit import inline, kernel
 from esg.models.equity import StochasticVariance
 from esg.models.rates import decay_integral
 from esg.simulation.vecmath import exp, log, log_normal_tail

@@ -3,7 +3,7 @@
 import numpy as np
 
 from esg.arrays import Floats
-from esg.jit import kernel
+from esg.core.jit import kernel
 from esg.models.jumps import Jumps, NormalJumps
 from esg.simulation.philox import normal_pair, random_words
 from esg.simulation.vecmath import log, unit_interval

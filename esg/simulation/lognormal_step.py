@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from esg.arrays import Floats
-from esg.jit import kernel
+from esg.core.jit import kernel
 from esg.simulation.vecmath import exp, log
 
 

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from pydantic import Field, StrictBool, model_validator
 
 from esg.arrays import Floats
+from esg.core.parallel import ordered_map, spans
+from esg.core.spec import Spec, Whole
 from esg.estimate import mean_and_error
 from esg.models.equity import EquityModel
 from esg.models.rates import Rates
 from esg.models.scenario_set import Count, Measure, ScenarioSet, Seed, check_sampling
-from esg.parallel import ordered_map, spans
 from esg.paths import Paths, Source, chunk_size
 from esg.simulation.simulate import Simulated
-from esg.spec import Spec, Whole
 
 
 class MonteCarlo(Spec):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from esg.arrays import Floats
-from esg.jit import inline, kernel
+from esg.core.jit import inline, kernel
 from esg.simulation.vecmath import cos_sin, log, unit_interval
 
 _LOW = np.uint64(0xFFFFFFFF)

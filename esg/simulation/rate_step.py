@@ -7,7 +7,7 @@ follows from the two. Drawing the increment first lets equities correlate with i
 import numpy as np
 
 from esg.arrays import Floats
-from esg.jit import kernel
+from esg.core.jit import kernel
 from esg.models.rates import Rates, decay_integral, decay_moments
 from esg.simulation.vecmath import exp
 

@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from esg.arrays import Floats
-from esg.jit import kernel
+from esg.core.jit import kernel
 from esg.models.equity import StochasticVariance
 from esg.models.scenario_set import ScenarioSet
 from esg.simulation.heston_step import leverage

@@ -3,7 +3,7 @@
 import numpy as np
 
 from esg.arrays import Floats, Ints
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import BondFund, EquityModel, StochasticVariance
 from esg.models.jumps import Jumps
 from esg.models.rates import decay_integral

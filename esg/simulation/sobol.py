@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from esg.arrays import Floats, Ints
-from esg.jit import inline, kernel
+from esg.core.jit import inline, kernel
 from esg.models.scenario_set import SOBOL_SCRAMBLINGS
 from esg.simulation.philox import normals
 from esg.simulation.vecmath import log

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from esg.jit import inline
+from esg.core.jit import inline
 
 _LN2_HIGH = math.log(2)
 _LN2_LOW = 2.3190468138462996e-17  # ln 2 less its nearest double

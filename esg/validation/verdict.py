@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from esg.arrays import Floats
+from esg.core.variables import Variable
 from esg.paths import Source
 from esg.simulation.monte_carlo import sample
 from esg.validation.check import Check
@@ -16,7 +17,6 @@ from esg.validation.observation import Observed, Plan, observe
 from esg.validation.real_world import moment_checks, wealth_checks
 from esg.validation.sampling import Sampler
 from esg.validation.volatility import correlation_checks, implied_vol_checks, volatility_checks
-from esg.variables import Variable
 
 FALSE_ALARM_RATE = 0.001
 _MAIN_SHARE = 0.4

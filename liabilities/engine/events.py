@@ -2,7 +2,7 @@
 
 import math
 
-from esg.jit import inline
+from esg.core.jit import inline
 from liabilities.engine.layout import (
     ACCUMULATION,
     BALANCE,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from esg.arrays import Floats, Ints
-from esg.jit import inline, kernel
+from esg.core.jit import inline, kernel
 from liabilities.engine.events import restate_guarantees
 from liabilities.engine.layout import (
     ACCOUNT_VALUE,

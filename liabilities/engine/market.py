@@ -3,7 +3,7 @@
 import math
 
 from esg.arrays import Floats
-from esg.jit import inline
+from esg.core.jit import inline
 from esg.simulation.vecmath import exp
 from liabilities.engine.layout import INCOME, PV_FUND_FEES, Market, Record, Records, Tables
 from liabilities.engine.steps import lanes

@@ -4,7 +4,7 @@ A quiet month is a single loop over the scenarios. Any other takes the same step
 write the state into a `diary` between them, which is what a trace reads.
 """
 
-from esg.jit import inline
+from esg.core.jit import inline
 from liabilities.engine.events import (
     annuitise,
     grow_bases,

@@ -2,7 +2,7 @@
 
 import math
 
-from esg.jit import inline
+from esg.core.jit import inline
 from liabilities.engine.layout import ACCUMULATION, BALANCE, BASES, INCOME, Record, Records, Tables
 
 TOLERANCE = 1e-9  # in months: a date that is written in years may fall just short of a whole month

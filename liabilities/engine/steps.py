@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from esg.jit import inline
+from esg.core.jit import inline
 from esg.simulation.vecmath import fma
 from liabilities.engine.layout import (
     BENEFITS,

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from esg.arrays import Floats, Ints
-from esg.errors import InputError
-from esg.spec import NonNegative, Number, Spec, Whole, by_shape, decimal_between, increasing
+from esg.core.errors import InputError
+from esg.core.spec import NonNegative, Number, Spec, Whole, by_shape, decimal_between, increasing
 from liabilities.mortality.laws import NORWAY_2018, GompertzMakeham
-from liabilities.mortality.tables import Improvement, LifeTable, Year
+from liabilities.mortality.life_tables import Improvement, LifeTable, Year
 
 Factor = Annotated[Number, decimal_between(0, 20)]
 _FACTOR: TypeAdapter[float] = TypeAdapter(Factor, config={"allow_inf_nan": False})

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
-from esg.errors import InputError
+from esg.core.errors import InputError
 from liabilities.mortality.laws import GompertzMakeham
-from liabilities.mortality.tables import LifeTable
+from liabilities.mortality.life_tables import LifeTable
 
 
 def fit_forces(ages: ArrayLike, forces: ArrayLike) -> GompertzMakeham:

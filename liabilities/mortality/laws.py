@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from esg.arrays import Floats
-from esg.spec import Number, Spec, decimal_between
+from esg.core.spec import Number, Spec, decimal_between
 
 LAST_AGE = 120
 

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from esg.core.spec import NonNegative, Whole, Years
 from esg.models.equity import Equity
 from esg.models.rates import Rates
 from esg.pricing.characteristic import why_no_formula
 from esg.pricing.transform import ClosedForm
 from esg.simulation.monte_carlo import MonteCarlo
-from esg.spec import NonNegative, Whole, Years
 from liabilities.mortality.basis import Basis, OptionalBasis
 from liabilities.mortality.laws import NORWAY_2018
 from liabilities.unit_linked.policy import EntryAge, MarkovPolicy, Payment, Transition, check_covered

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from esg.arrays import Floats
-from esg.errors import suggest
-from esg.spec import NonNegative, Number, Spec, Years
+from esg.core.errors import suggest
+from esg.core.spec import NonNegative, Number, Spec, Years
 from liabilities.mortality.basis import Basis, as_basis
 from liabilities.mortality.laws import GompertzMakeham
 

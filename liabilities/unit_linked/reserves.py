@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from esg.arrays import Floats
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import EquityModel
 from esg.models.rates import Rates
 from esg.paths import Paths
 from esg.pricing.transform import option_prices
 from esg.simulation.monte_carlo import MonteCarlo, estimate
 from liabilities.unit_linked.chain import Expected, expected_payments
-from liabilities.unit_linked.market import equity_from, rates_from
+from liabilities.unit_linked.forward_start import equity_from, rates_from
 from liabilities.unit_linked.policy import MarkovPolicy
 
 

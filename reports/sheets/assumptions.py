@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from reports.content import Note, Sheet, Table
-from reports.results import Results
-from reports.settings import flatten
+from reports.excel.content import Note, Sheet, Table
+from reports.stored.results import Results
+from reports.stored.settings import flatten
 
 NAMED = {"funds": "Fund", "products": "Product"}
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reports.content import ERROR, Note, Sheet, Table
-from reports.results import Results
+from reports.excel.content import ERROR, Note, Sheet, Table
+from reports.stored.results import Results
 
 MEANS = ("mean_premiums", "mean_charges", "mean_benefits", "mean_expenses", "mean_lives")
 ORDER = ("fees", "claims", *MEANS, "account_value", "benefit_base")

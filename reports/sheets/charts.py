@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reports.content import Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.formats import round_step
-from reports.results import Results
-from reports.tail import Floats
+from reports.excel.content import Block, Chart, Heading, Note, Sheet, Table, side_by_side
+from reports.excel.formats import round_step
+from reports.metrics.tail import Floats
+from reports.stored.results import Results
 
 TAIL, BINS, TRIMMED = 0.05, 60, 0.001
 BIN, BODY, WORST = "Net cost from", "Other scenarios", f"Worst {TAIL:.0%} of scenarios"

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from reports.checks import FEWEST_SCENARIOS, TESTS, cube_tests, money_checks
-from reports.content import Block, Heading, Note, Sheet, Table
-from reports.results import Results
+from reports.excel.content import Block, Heading, Note, Sheet, Table
+from reports.metrics.checks import FEWEST_SCENARIOS, TESTS, cube_tests, money_checks
+from reports.stored.results import Results
 
 AMOUNTS = ("Amount", "Against", "Difference", "Tolerance")
 BALANCES = Note(

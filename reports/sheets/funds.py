@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from reports.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.results import Results
-from reports.tail import Floats, mean, tail_expectation, tail_terms, value_at_risk
+from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
+from reports.metrics.tail import Floats, mean, tail_expectation, tail_terms, value_at_risk
+from reports.stored.results import Results
 
 CTE_LEVELS = (0.7, 0.98)
 PERCENTILES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from reports.analyses import analyses
-from reports.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.results import Results
+from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
+from reports.metrics.tail import Estimate, Floats, mean, value_at_risk
 from reports.sheets.reserves import explained
-from reports.tail import Estimate, Floats, mean, value_at_risk
+from reports.stored.analyses import analyses
+from reports.stored.results import Results
 
 YEAR = ("", "Year")
 MEANS = ("Assets", "Liabilities", "Surplus")

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from reports.content import Sheet, Table
+from reports.excel.content import Sheet, Table
 
 TERMS = {
     "Account value": "What the policyholders hold in their funds. The opening value is that at the start of "

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from reports.analyses import analyses
-from reports.content import ERROR, Block, Chart, Heading, Note, Sheet, Table
-from reports.estimates import Columns, labels, money_table, settings_table, with_errors
-from reports.formats import round_step
-from reports.results import Results
-from reports.tail import Floats
+from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table
+from reports.excel.formats import round_step
+from reports.metrics.tail import Floats
+from reports.sheets.estimates import Columns, labels, money_table, settings_table, with_errors
+from reports.stored.analyses import analyses
+from reports.stored.results import Results
 
 BINS, TRIMMED = 60, 0.005
 BIN, FREQUENCY, DEVIATION = "Net cost", "Rebalances a year", "Standard deviation"

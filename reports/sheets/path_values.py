@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from reports.analyses import analyses
-from reports.content import Block, Chart, Heading, Note, Sheet
-from reports.estimates import Columns, labels, money_table, with_errors
-from reports.results import Results
+from reports.excel.content import Block, Chart, Heading, Note, Sheet
+from reports.sheets.estimates import Columns, labels, money_table, with_errors
+from reports.stored.analyses import analyses
+from reports.stored.results import Results
 
 FIGURES = {
     "Value": "Value",

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from reports.content import ERROR, Note, Sheet, Table, side_by_side
-from reports.results import Results
+from reports.excel.content import ERROR, Note, Sheet, Table, side_by_side
+from reports.stored.results import Results
 
 OPENING = {"policy_count": "count", "policy_account_value": "money", "policy_benefit_base": "money"}
 

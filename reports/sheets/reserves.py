@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from reports.analyses import analyses
-from reports.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.estimates import settings_table
-from reports.results import Results
+from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
+from reports.metrics.tail import value_at_risk
+from reports.sheets.estimates import settings_table
 from reports.sheets.tail_risk import THIN_TAIL
-from reports.tail import value_at_risk
+from reports.stored.analyses import analyses
+from reports.stored.results import Results
 
 BASES = {"unhedged": "Without the hedge", "hedged": "With the hedge", "blended": "Blended"}
 LEVELS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from reports.analyses import analyses
-from reports.content import ERROR, Block, Heading, Note, Sheet
-from reports.estimates import money_table, settings_table, with_errors
-from reports.results import Results
+from reports.excel.content import ERROR, Block, Heading, Note, Sheet
+from reports.sheets.estimates import money_table, settings_table, with_errors
+from reports.stored.analyses import analyses
+from reports.stored.results import Results
 
 VALUES = ("unit_provision", "non_unit_provision", "best_estimate", "certainty_equivalent", "time_value")
 MODULES = ("market", "life", "total")

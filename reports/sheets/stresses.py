@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from reports.analyses import analyses
-from reports.content import Block, Chart, Heading, Note, Sheet
-from reports.estimates import labels, money_table, settings_table, with_errors
-from reports.results import Results
+from reports.excel.content import Block, Chart, Heading, Note, Sheet
+from reports.sheets.estimates import labels, money_table, settings_table, with_errors
+from reports.stored.analyses import analyses
+from reports.stored.results import Results
 
 MEAN = "Mean net cost"
 NOTE = Note(

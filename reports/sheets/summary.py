@@ -4,12 +4,12 @@ from collections import Counter
 
 import pandas as pd
 
-from reports.analyses import outdated
-from reports.checks import cube_tests, money_checks
-from reports.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.results import Results
+from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
+from reports.metrics.checks import cube_tests, money_checks
+from reports.metrics.summary import headline, is_controlled
 from reports.sheets.tail_risk import thin_tails
-from reports.summary import headline, is_controlled
+from reports.stored.analyses import outdated
+from reports.stored.results import Results
 
 FIGURES = {
     "guarantee_cost": ("Guarantee cost", "money"),

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from reports.analyses import analyses
-from reports.attribution import contribution, tail_of
-from reports.content import ERROR, Block, Heading, Note, Sheet, Table
-from reports.estimates import labels, money_table, with_errors
-from reports.results import Results
+from reports.excel.content import ERROR, Block, Heading, Note, Sheet, Table
+from reports.metrics.attribution import contribution, tail_of
+from reports.metrics.tail import tail_expectation
+from reports.sheets.estimates import labels, money_table, with_errors
 from reports.sheets.tail_risk import LEVELS
-from reports.tail import tail_expectation
+from reports.stored.analyses import analyses
+from reports.stored.results import Results
 
 MOST_POLICIES = 100
 NOTE = Note(

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
-from reports.content import ERROR, Note, Sheet, Table, side_by_side
-from reports.results import Results
-from reports.tail import Floats, tail_expectation, value_at_risk
+from reports.excel.content import ERROR, Note, Sheet, Table, side_by_side
+from reports.metrics.tail import Floats, tail_expectation, value_at_risk
+from reports.stored.results import Results
 
 LEVELS = (0.7, 0.9, 0.95, 0.98, 0.99, 0.995)
 HEADINGS = ("VaR", f"{ERROR} of VaR", "CTE", f"{ERROR} of CTE")

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from reports.checks import TESTS, cube_tests
-from reports.content import ERROR, Block, Chart, Heading, Kind, Note, Sheet, Table
-from reports.results import Results
+from reports.excel.content import ERROR, Block, Chart, Heading, Kind, Note, Sheet, Table
+from reports.metrics.checks import TESTS, cube_tests
+from reports.stored.results import Results
 
 GAP = "Observed less expected"
 COLUMNS = {

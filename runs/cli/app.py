@@ -11,8 +11,8 @@ from typing import Annotated
 
 import typer
 
-from esg.errors import InputError, TailcubeWarning
-from runs.cli import calibrate, desk, export, greeks, hedge, price, projection, validate
+from esg.core.errors import InputError, TailcubeWarning
+from runs.cli import calibrate, export, greeks, hedge, price, projection, setup, validate
 from runs.cli.shared import errors
 
 app = typer.Typer(
@@ -21,8 +21,8 @@ app = typer.Typer(
 
 for command in (
     projection.demo,
-    desk.init,
-    desk.check,
+    setup.init,
+    setup.check,
     projection.run,
     projection.generate,
     projection.project,
@@ -34,7 +34,7 @@ for command in (
     price.solve,
     greeks.greeks,
     hedge.hedge,
-    desk.compare,
+    setup.compare,
 ):
     app.command()(command)
 app.add_typer(calibrate.app, name="calibrate")

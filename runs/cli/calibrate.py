@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from esg.errors import InputError, warn
+from esg.core.errors import InputError, warn
 from runs.cli.shared import Json, Threads, show
 
 app = typer.Typer(
@@ -66,7 +66,7 @@ def surface(
     as_json: Json = False,
 ) -> None:
     """Risk-neutral Heston or SVJD, from implied volatilities."""
-    from runs.calibration import calibrate_surface
+    from runs.commands.calibrate import calibrate_surface
 
     choice = {"min_maturity": min_maturity, "moneyness": moneyness, "read": _keys(read)}
     _print(
@@ -102,7 +102,7 @@ def index(
     as_json: Json = False,
 ) -> None:
     """Real-world Heston or SVJD, from an index's history."""
-    from runs.calibration import calibrate_index
+    from runs.commands.calibrate import calibrate_index
 
     income = {"dividends": dividends and dividends.value, "dividend_yield": dividend_yield}
     series = {"start": start, "end": end, "averaged": averaged, "read": _keys(read, column)}
@@ -122,7 +122,7 @@ def rates(
     as_json: Json = False,
 ) -> None:
     """Vasicek, from a rate's history."""
-    from runs.calibration import calibrate_rates
+    from runs.commands.calibrate import calibrate_rates
 
     _print(calibrate_rates, as_json, file, start=start, end=end, averaged=averaged, read=_keys(read, column))
 
@@ -142,7 +142,7 @@ def _keys(settings: list[str] | None, column: str | None = None) -> dict[str, An
 
 
 def _print(calibrate: Callable[..., Any], as_json: bool, *arguments: Any, **options: Any) -> None:
-    from runs.calibration import fit_summary, fit_toml
+    from runs.commands.calibrate import fit_summary, fit_toml
 
     try:
         fit = calibrate(*arguments, **options)

@@ -23,8 +23,8 @@ def export(
     cube: Cube, out: Out = DEFAULT_OUT, format: Format = None, threads: Threads = None, as_json: Json = False
 ) -> None:
     """Write a cube as a long table or the Academy's fund files."""
-    import runs.exporting
+    import runs.commands.export
 
     with progress_bars() as progress:
-        written = runs.exporting.export(cube, out, format=format, progress=progress)
+        written = runs.commands.export.export(cube, out, format=format, progress=progress)
     show({"files": written.files, "toml": written.toml}, as_json, "# Written. To read it back:", written.toml)

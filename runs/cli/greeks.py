@@ -26,7 +26,7 @@ def greeks(
     as_json: Json = False,
 ) -> None:
     """Find each product's delta, gamma, vega and rho."""
-    from runs.analyses.sensitivities import greeks
+    from runs.commands.greeks import greeks
 
     with progress_bars() as progress:
         sets = greeks(run_file, out, threads=threads, workers=workers, scheduler=scheduler, progress=progress)

@@ -31,7 +31,7 @@ def hedge(
     as_json: Json = False,
 ) -> None:
     """Run a hedging programme, and find what risk it leaves."""
-    from runs.analyses.hedging.command import hedge
+    from runs.commands.hedge import hedge
 
     with progress_bars() as progress:
         sets = hedge(run_file, out, threads=threads, workers=workers, scheduler=scheduler, progress=progress)

@@ -30,7 +30,7 @@ def price(
     as_json: Json = False,
 ) -> None:
     """Value single contracts."""
-    from runs.pricing import price, single_figures
+    from runs.commands.price import price, single_figures
 
     with progress_bars() as progress:
         prices = price(price_file, out, threads=threads, progress=progress)

@@ -23,7 +23,7 @@ from runs.cli.shared import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from runs.commands import Outputs
+    from runs.commands.run import Outputs
 
 Cubes = Annotated[
     bool, typer.Option(help="Use stored cubes, or simulate as the projection goes and store none.")

@@ -13,7 +13,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from runs.progress import Progress
+from esg.core.parallel import Progress
 
 
 def _cap_libraries(threads: int | None) -> int | None:

@@ -22,7 +22,7 @@ def validate(
 ) -> None:
     """Test a scenario set against its model and against arbitrage. Exit 1 if it fails."""
     from esg.validation.verdict import FALSE_ALARM_RATE
-    from runs.validation import validate_cube
+    from runs.commands.validate import validate_cube
 
     result = validate_cube(cube, out, threads=threads)
     checks = result.checks

@@ -2,21 +2,19 @@
 
 from importlib import resources
 from pathlib import Path
+from typing import Unpack
 
-from esg.errors import InputError
-from runs.commands import Outputs, run
-from runs.files import sole_writer, whole_file
-from runs.progress import Progress, silent
-from runs.tracing import trace
+from esg.core.errors import InputError
+from runs.commands.run import Outputs, run
+from runs.commands.trace import trace
+from runs.execution.options import ExecutionOptions, takes_execution_options
+from runs.storage.files import sole_writer, whole_file
 
 
+@takes_execution_options
 def demo(
     out: Path | str = "out",
-    *,
-    threads: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress = silent,
+    **execution: Unpack[ExecutionOptions],
 ) -> Outputs:
     """Write the example's `run.toml` and `policies.csv` to `out`, run them there, and trace one policy."""
     out = Path(out)
@@ -33,8 +31,6 @@ def demo(
         for path, content in files.items():
             with whole_file(path) as partial:
                 partial.write_bytes(content)
-    outputs = run(
-        out / "run.toml", out, threads=threads, workers=workers, scheduler=scheduler, progress=progress
-    )
+    outputs = run(out / "run.toml", out, **execution)
     trace(out / "run.toml", out, policy="I01", scenario=1)
     return outputs

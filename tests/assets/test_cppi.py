@@ -13,7 +13,7 @@ from scipy.stats import poisson
 from assets.cppi.contract import price_cppi
 from assets.funds.prices import unit_prices
 from assets.funds.rules import Cppi
-from esg.errors import InputError, TailcubeWarning
+from esg.core.errors import InputError, TailcubeWarning
 from esg.simulation.monte_carlo import estimate
 from examples import morley
 from examples.morley import BASE, FLOOR_TODAY

@@ -22,7 +22,7 @@ from assets.fund_option.laguerre import (
 )
 from assets.fund_option.tables import fund_surface, fund_vega, insurance_cost, return_statistics
 from assets.funds.rules import FixedMix, TargetVol
-from esg.errors import TailcubeWarning
+from esg.core.errors import TailcubeWarning
 from esg.models.equity import BlackScholes, Heston, Svjd
 from esg.pricing.black import black_price, black_vega
 from esg.pricing.transform import option_prices

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from assets.funds.prices import check_fund, monthly_growth, realised_variance, unit_prices
 from assets.funds.rules import Cppi, FixedMix, Fund, MultiTargetVol, TargetVol
 from assets.funds.schedule import trading, whole_steps
-from esg.errors import InputError, TailcubeWarning
+from esg.core.errors import InputError, TailcubeWarning
 from esg.estimate import mean_and_error
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths

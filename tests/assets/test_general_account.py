@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from assets.general_account import GeneralAccount, earned_index, market_values, opening_bonds
+from assets.general_account.portfolio import GeneralAccount, earned_index, market_values, opening_bonds
 from esg.estimate import mean_and_error
 from esg.simulation.simulate import Simulated
 from tests.esg.markets import BLACK_SCHOLES, VASICEK, constant, scenario_set

@@ -10,9 +10,9 @@ from assets.funds.prices import unit_prices
 from assets.funds.rules import Cppi, FixedMix, MultiTargetVol, TargetVol
 from assets.hedging.holdings import holdings
 from assets.hedging.instruments import quote
-from assets.hedging.market import Market
 from assets.hedging.programme import Bond, Futures, Programme, Put, VarianceSwap
 from assets.hedging.trading import Desk
+from assets.hedging.valuation_dates import Market
 from esg.estimate import mean_and_error
 from esg.paths import Paths
 from esg.pricing.transform import option_prices

@@ -16,7 +16,7 @@ from assets.worst_case.contract import price_worst_case
 from assets.worst_case.market import resolve
 from assets.worst_case.optimum import best_weights
 from assets.worst_case.valuation import simulate
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.estimate import mean_and_error
 from esg.models.scenario_set import ScenarioSet
 from esg.simulation.monte_carlo import estimate

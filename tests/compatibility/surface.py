@@ -6,14 +6,14 @@ import inspect
 import typer
 
 from esg.models.scenario_set import ScenarioSet
-from liabilities.policies import COLUMNS
+from liabilities.inforce.columns import COLUMNS
 from runs.cli.app import app
-from runs.documents import _specs
-from runs.pricing import Contract
-from runs.readers.curves import CurveFile
-from runs.readers.mortality import _BothSexes
-from runs.readers.scenarios import ScenarioFile
-from runs.run_file import Tables
+from runs.commands.price import Contract
+from runs.config.documents import _specs
+from runs.config.run_file import Tables
+from runs.readers.market.curves import CurveFile
+from runs.readers.mortality.basis import _BothSexes
+from runs.readers.scenarios.external import ScenarioFile
 
 TABLES = {
     "run": Tables,

@@ -5,7 +5,7 @@ import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.pricing.black import black_price, black_vega, implied_vol
 
 

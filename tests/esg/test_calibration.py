@@ -9,12 +9,12 @@ from esg.calibration.rate_history import fit_rate_history
 from esg.calibration.sampling import sampling_of
 from esg.calibration.surface import fit_surface
 from esg.calibration.variance_filter import Observed, filter_variance
-from esg.cube import generate
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import BlackScholes, Heston, Svjd
 from esg.models.rates import ConstantRate, Vasicek
 from esg.models.scenario_set import ScenarioSet
 from esg.pricing.transform import model_vols, time_values
+from esg.scenarios.cube import generate
 
 NO_RATE = ConstantRate(rate=0)
 HESTON = Heston(v0=0.03, kappa=3, theta=0.04, xi=0.4, rho=-0.7, drift=0.08)

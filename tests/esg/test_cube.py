@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from esg.cube import InMemory, Stored, generate, write_cube
-from esg.errors import InputError
-from esg.parallel import threaded
+from esg.core.errors import InputError
+from esg.core.parallel import threaded
+from esg.scenarios.cube import InMemory, Stored, generate, write_cube
 from esg.simulation.simulate import Simulated
 from tests.esg.markets import BLACK_SCHOLES, SVJD, scenario_set
 

@@ -4,9 +4,9 @@ import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 
+from esg.core.errors import InputError
 from esg.curves.bonds import bootstrap, par_bond, zero_coupon_bond
 from esg.curves.smith_wilson import smith_wilson
-from esg.errors import InputError
 
 TENORS = [0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30]
 levels, slopes = st.floats(-0.01, 0.08), st.floats(-0.01, 0.015)

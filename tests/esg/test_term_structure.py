@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from esg.cube import generate
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.estimate import mean_and_error
 from esg.models.scenario_set import ScenarioSet
 from esg.pricing.characteristic import characteristic_function
 from esg.pricing.variance import fair_variance
-from esg.term_structure import forward_variance, variance_swap, zero_coupon_price, zero_coupon_yield
+from esg.scenarios.cube import generate
+from esg.scenarios.term_structure import forward_variance, variance_swap, zero_coupon_price, zero_coupon_yield
 
 VASICEK = {"model": "vasicek", "initial": 0.01, "mean": 0.03, "speed": 0.3, "vol": 0.02}
 HESTON = {"model": "heston", "v0": 0.09, "theta": 0.03, "kappa": 1.2, "xi": 0.4, "rho": -0.6}

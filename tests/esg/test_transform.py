@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.stats import ncx2, poisson
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import BlackScholes, Heston, Kou, LocalVol, Merton, Svjd
 from esg.models.rates import ConstantRate, Vasicek
 from esg.pricing.characteristic import characteristic_function, explosion_time

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom, norm
 
-from esg.cube import InMemory, generate
 from esg.models.scenario_set import ScenarioSet
+from esg.scenarios.cube import InMemory, generate
 from esg.simulation.monte_carlo import sample
 from esg.simulation.simulate import Simulated
 from esg.validation import judge, observe, validate

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from esg.errors import InputError
-from liabilities.book import resolve
+from esg.core.errors import InputError
+from liabilities.inforce.book import resolve
+from liabilities.inforce.columns import PolicyError
 from liabilities.mortality.basis import Mortality
-from liabilities.policies import PolicyError
-from liabilities.products import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
+from liabilities.products.kinds import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
 from tests.liabilities.books import FUNDS, book_of, table
 
 PRODUCTS = {

@@ -6,17 +6,17 @@ import pytest
 
 from assets.funds.prices import unit_prices
 from assets.funds.rules import Cppi, FixedMix, MultiTargetVol, TargetVol
-from esg.cross_fit import CrossFit
+from esg.core.parallel import spans
 from esg.estimate import mean_and_error
 from esg.models.scenario_set import ScenarioSet
-from esg.parallel import spans
 from esg.pricing.black import black_price
+from esg.simulation.cross_fit import CrossFit
 from esg.simulation.simulate import Simulated
-from liabilities.book import resolve
-from liabilities.controls import Controls, fair_twin
-from liabilities.products import Gmwb, GuaranteedFund
-from liabilities.projection import project_paths
-from runs.tasks import claims_and_fees
+from liabilities.engine.projection import project_paths
+from liabilities.engine.tasks import claims_and_fees
+from liabilities.inforce.book import resolve
+from liabilities.outputs.control_variates import Controls, fair_twin
+from liabilities.products.kinds import Gmwb, GuaranteedFund
 
 CONSTANT, LOGNORMAL = {"model": "constant", "rate": 0.03}, {"model": "black_scholes", "vol": 0.2}
 VASICEK = {"model": "vasicek", "initial": 0.02, "mean": 0.03, "speed": 0.3, "vol": 0.015}

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from liabilities.engine.projection import project_paths
 from liabilities.mortality.basis import Mortality
-from liabilities.products import RIDERS, Endowment, Gmwb, GuaranteedFund, VariableAnnuity
-from liabilities.projection import project_paths
-from liabilities.trace import trace
+from liabilities.outputs.trace import trace
+from liabilities.products.kinds import RIDERS, Endowment, Gmwb, GuaranteedFund, VariableAnnuity
 from tests.liabilities.books import assert_matches_slow_month, book_of, few_paths, market
 
 FEES = {"me_fee": 0.013, "guarantee_fee": 0.009, "fee_base": "benefit_base", "expense": 60}

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy.integrate import quad
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 from liabilities.mortality.basis import Basis, Mortality
 from liabilities.mortality.fit import fit_forces, fit_table
 from liabilities.mortality.laws import NORWAY_2018, NORWAY_AGES, NORWAY_DEATHS, GompertzMakeham
-from liabilities.mortality.tables import Improvement, LifeTable
+from liabilities.mortality.life_tables import Improvement, LifeTable
 
 MEN, WOMEN = np.array(NORWAY_DEATHS["M"]), np.array(NORWAY_DEATHS["F"])
 LAW = GompertzMakeham(a=5.9e-4, b=1.4e-6, c=0.127)

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.curve import Curve
 from esg.models.equity import BlackScholes, Heston, LocalVol
 from esg.models.rates import ConstantRate, HullWhite, Vasicek

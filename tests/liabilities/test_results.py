@@ -12,15 +12,15 @@ import pytest
 import xarray as xr
 from scipy.stats import norm
 
-from esg.errors import InputError, TailcubeWarning
+from esg.core.errors import InputError, TailcubeWarning
+from esg.core.parallel import spans
 from esg.estimate import mean_and_error
-from esg.parallel import spans
 from esg.simulation.simulate import Simulated
+from liabilities.engine.projection import project_paths
 from liabilities.mortality.basis import Mortality
-from liabilities.products import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
-from liabilities.projection import project_paths
-from liabilities.results import by_scenario, overall, project, summed
-from runs.study import read_study
+from liabilities.outputs.results import by_scenario, overall, project, summed
+from liabilities.products.kinds import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
+from runs.config.study import read_study
 from tests.liabilities.books import book_of, market
 from tests.liabilities.test_month import CASES
 

@@ -12,7 +12,7 @@ from esg.models.equity import BlackScholes, Heston, LocalVol, Svjd
 from esg.models.rates import ConstantRate, Vasicek
 from liabilities.mortality.basis import Basis
 from liabilities.mortality.laws import NORWAY_2018, GompertzMakeham
-from liabilities.mortality.tables import Improvement, LifeTable
+from liabilities.mortality.life_tables import Improvement, LifeTable
 from liabilities.unit_linked.contract import UnitLinked, price_unit_linked
 
 LAW = GompertzMakeham(a=5.9e-4, b=1.4e-6, c=0.127)

@@ -11,12 +11,12 @@ from esg.models.equity import BlackScholes, Heston
 from esg.models.rates import ConstantRate, Vasicek
 from esg.models.scenario_set import ScenarioSet
 from esg.simulation.simulate import Simulated
-from liabilities.book import Projection, resolve
+from liabilities.inforce.book import Projection, resolve
 from liabilities.mortality.basis import Basis, Mortality
 from liabilities.mortality.laws import NORWAY_2018
-from liabilities.mortality.tables import Improvement, LifeTable
-from liabilities.products import Endowment
-from liabilities.results import project
+from liabilities.mortality.life_tables import Improvement, LifeTable
+from liabilities.outputs.results import project
+from liabilities.products.kinds import Endowment
 from liabilities.unit_linked.contract import UnitLinked, price_unit_linked
 
 TODAY = date(2025, 6, 30)

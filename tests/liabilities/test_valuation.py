@@ -8,16 +8,16 @@ import pytest
 from scipy.special import ndtr
 
 from assets.funds.rules import Cppi, FixedMix, TargetVol
-from assets.hedging.market import Market
+from assets.hedging.valuation_dates import Market
 from esg.pricing.transform import option_prices
 from esg.simulation.simulate import Simulated
-from liabilities.book import resolve
-from liabilities.products import Endowment, Gmwb, GuaranteedFund
-from liabilities.projection import project_paths
-from liabilities.valuation.along import Valuation
-from liabilities.valuation.fit import fit_segment, pricing_model
-from liabilities.valuation.nested import nested_values
-from liabilities.valuation.state import Segment
+from liabilities.engine.projection import project_paths
+from liabilities.hedging.fit import fit_segment, pricing_model
+from liabilities.hedging.nested import nested_values
+from liabilities.hedging.state import Segment
+from liabilities.hedging.valuation import Valuation
+from liabilities.inforce.book import resolve
+from liabilities.products.kinds import Endowment, Gmwb, GuaranteedFund
 from tests.esg.markets import BLACK_SCHOLES, HESTON, SVJD, VASICEK, constant, scenario_set
 
 CURVE = {"maturities": [1, 3, 10], "rates": [0.01, 0.03, 0.035]}

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from reports.checks import money_checks, sampling_tolerance
-from reports.results import Results
+from reports.metrics.checks import money_checks, sampling_tolerance
+from reports.stored.results import Results
 from tests.reports.synthetic import synthetic
 
 

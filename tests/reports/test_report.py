@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from reports import results
 from reports.errors import ReportError
-from reports.report import write_report
-from reports.summary import summarise
-from reports.trace import write_trace
+from reports.metrics.summary import summarise
+from reports.stored import results
+from reports.workbooks.run_report import write_report
+from reports.workbooks.trace import write_trace
 from tests.reports.reading import assert_tidy, charted, tables, text
 from tests.reports.synthetic import synthetic, with_cube_tests
 

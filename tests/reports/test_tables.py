@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reports import workbook
-from reports.formats import money_place, number_format
+from reports.excel import workbook
+from reports.excel.formats import money_place, number_format
+from reports.excel.text import printable, sheet_name
 from reports.tables import Chart, TableSheet, write_tables
-from reports.text import printable, sheet_name
 from tests.reports.reading import assert_tidy, charted, tables
 
 

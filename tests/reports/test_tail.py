@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from reports.tail import mean, tail_expectation, tail_terms, value_at_risk
+from reports.metrics.tail import mean, tail_expectation, tail_terms, value_at_risk
 
 LEVELS = ["0", "0.07", "0.5", "0.7", "0.9", "0.95", "0.98", "0.99", "0.995"]
 

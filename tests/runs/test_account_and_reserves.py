@@ -4,16 +4,16 @@ import pytest
 import xarray as xr
 from scipy.stats import norm
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.simulation.simulate import Simulated
-from liabilities.statutory import assets_needed
-from reports.results import open_results
+from liabilities.capital.statutory import assets_needed
+from reports.excel.workbook import write_workbook
 from reports.sheets import general_account, reserves
-from reports.workbook import write_workbook
-from runs.analyses.reserves import measures
-from runs.commands import generate, project
-from runs.reporting import stored_results
-from runs.run_file import read_run_file
+from reports.stored.results import open_results
+from runs.commands.reserves import measures
+from runs.commands.run import generate, project
+from runs.config.run_file import read_run_file
+from runs.storage.results import stored_results
 from tests.reports.reading import assert_tidy, text
 from tests.runs.small_run import write_run
 

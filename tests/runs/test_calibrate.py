@@ -8,16 +8,16 @@ from typer.testing import CliRunner
 
 from benchmarks.calibration import QuantLibHeston
 from esg.calibration.surface import fit_surface
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.equity import Heston
 from esg.models.rates import ConstantRate
 from esg.models.scenario_set import ScenarioSet
 from esg.pricing.transform import model_vols
-from runs.calibration import calibrate_index, calibrate_rates, calibrate_surface
 from runs.cli.calibrate import app
-from runs.readers.histories import HistoryFile, read_index, read_rates, read_vix
-from runs.readers.market import MarketFile
-from runs.readers.vol_quotes import read_vol_quotes
+from runs.commands.calibrate import calibrate_index, calibrate_rates, calibrate_surface
+from runs.readers.market.histories import HistoryFile, read_index, read_rates, read_vix
+from runs.readers.market.market_file import MarketFile
+from runs.readers.market.vol_quotes import read_vol_quotes
 
 pytestmark = pytest.mark.filterwarnings("ignore:the data cannot identify")
 SURFACE = "vol/spx_iv_20230215.csv"

@@ -30,7 +30,7 @@ def test_local_workers_give_the_same_bits_as_one_thread(run_file, tmp_path):
 def test_killing_a_worker_in_mid_run_changes_nothing(run_file, tmp_path, monkeypatch):
     import psutil
 
-    monkeypatch.setattr("runs.tasks._LEAST_WORK", 20_000)
+    monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 20_000)
     edit(run_file, "count = 300", "count = 2000")
     alone = runs.project(run_file, tmp_path / "a", cubes=False, threads=1)
     settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -53,7 +53,7 @@ def test_killing_a_worker_in_mid_run_changes_nothing(run_file, tmp_path, monkeyp
 
 
 def test_a_scheduler_that_is_not_there_is_refused(run_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("runs.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("runs.execution.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:  # Our own port, bound and never listening.
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"

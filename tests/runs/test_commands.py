@@ -9,9 +9,9 @@ import pytest
 import xarray as xr
 
 import runs
-from esg.cube import Stored
-from liabilities.results import project
-from runs.study import read_study
+from esg.scenarios.cube import Stored
+from liabilities.outputs.results import project
+from runs.config.study import read_study
 from tests.runs.command import tailcube
 from tests.runs.small_run import contents, edit
 
@@ -36,7 +36,7 @@ def test_the_demo_writes_everything_and_passes_its_checks(tmp_path):
 
 
 def test_streamed_results_are_those_of_one_projection_in_memory(run_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("runs.tasks._LEAST_WORK", 20_000)
+    monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 20_000)
     outputs = runs.run(run_file, tmp_path / "out")
     with Stored(outputs.cubes["real"]) as cube:
         expected = project(read_study(run_file).book, cube)

@@ -36,7 +36,7 @@ def test_only_the_risk_neutral_means_change_and_the_outputs_say_so(run_file, tmp
 
 
 def test_solve_uses_them_as_run_does(run_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("runs.tasks._LEAST_WORK", 20_000)
+    monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 20_000)
     plain = runs.solve(run_file, tmp_path)["pricing"]["savings"]
     edit(run_file, "[policies]", KEY)
     fair = runs.solve(run_file, tmp_path)["pricing"]["savings"]
@@ -49,9 +49,9 @@ def test_solve_uses_them_as_run_does(run_file, tmp_path, monkeypatch):
 
 
 def test_an_interrupted_fit_resumes_to_the_same_digits(run_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("runs.tasks._LEAST_WORK", 20_000)
-    monkeypatch.setattr("runs.journal.SECONDS_BETWEEN_SAVES", 0)
-    monkeypatch.setattr("runs.journal._TIMES_A_SAVE", 0)
+    monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 20_000)
+    monkeypatch.setattr("runs.storage.journal.SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr("runs.storage.journal._TIMES_A_SAVE", 0)
     edit(run_file, "[policies]", KEY)
     whole, calls = runs.project(run_file, tmp_path / "a", cubes=False, threads=1), itertools.count()
 

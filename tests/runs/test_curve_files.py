@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from esg.core.errors import InputError, TailcubeWarning
 from esg.curves.bonds import Bond, par_bond
 from esg.curves.smith_wilson import SmithWilson, smith_wilson
-from esg.errors import InputError, TailcubeWarning
-from runs.documents import validated
-from runs.readers.curves import CurveFile, read_curve
-from runs.readers.tables import TableFile, read_grid
+from runs.config.documents import validated
+from runs.readers.formats.table_file import TableFile, read_grid
+from runs.readers.market.curves import CurveFile, read_curve
 
 EIOPA_2025, EIOPA_2020 = "eiopa/rfr_20251231.xlsx", "eiopa/rfr_20201231.xlsx"
 

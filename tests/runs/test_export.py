@@ -8,13 +8,13 @@ import typer
 from typer.testing import CliRunner
 
 import runs.cli.export
-import runs.exporting
-from esg.cube import Stored, write_cube
-from esg.errors import InputError, TailcubeWarning
+import runs.commands.export
+from esg.core.errors import InputError, TailcubeWarning
 from esg.models.scenario_set import ScenarioSet
+from esg.scenarios.cube import Stored, write_cube
 from esg.simulation.simulate import Simulated
-from runs.exporting import export
-from runs.readers.scenarios import ScenarioFile, read_scenarios
+from runs.commands.export import export
+from runs.readers.scenarios.external import ScenarioFile, read_scenarios
 
 ASSETS = ("=x", "../time", "money")
 COUNT = 10
@@ -44,7 +44,7 @@ def read_back(toml, folder):
 
 @pytest.mark.parametrize("format", ["csv", "parquet", "xlsx"])
 def test_long_table_round_trip_keeps_every_bit(cube, tmp_path, monkeypatch, format):
-    monkeypatch.setattr(runs.exporting, "chunk_size", lambda source: 4)
+    monkeypatch.setattr(runs.commands.export, "chunk_size", lambda source: 4)
     path, ours = cube
     source = read_back(export(path, tmp_path, format=format).toml, tmp_path)
     assert (source.measure, source.assets) == ("risk_neutral", ASSETS)
@@ -55,7 +55,7 @@ def test_long_table_round_trip_keeps_every_bit(cube, tmp_path, monkeypatch, form
 
 
 def test_fund_files_round_trip_keeps_growth_and_discount(cube, tmp_path, monkeypatch):
-    monkeypatch.setattr(runs.exporting, "chunk_size", lambda source: 4)
+    monkeypatch.setattr(runs.commands.export, "chunk_size", lambda source: 4)
     path, ours = cube
     with pytest.warns(TailcubeWarning, match="depend on each other"):
         written = export(path, tmp_path, format="academy")
@@ -76,7 +76,7 @@ def test_no_heading_becomes_a_formula(cube, tmp_path):
 
 
 def test_more_rows_than_a_sheet_holds_are_refused_before_writing(cube, tmp_path, monkeypatch):
-    monkeypatch.setattr(runs.exporting, "SHEET_ROWS", 370)
+    monkeypatch.setattr(runs.commands.export, "SHEET_ROWS", 370)
     with pytest.raises(InputError, match=r"370 rows.*csv or parquet"):
         export(cube[0], tmp_path, format="xlsx")
     assert not list(tmp_path.iterdir())

@@ -5,14 +5,14 @@ import numpy as np
 import openpyxl
 import pytest
 
-import runs.analyses.revaluation
-from esg.cube import generate
-from esg.errors import InputError, TailcubeWarning
-from reports.results import open_results
+import liabilities.risk.revaluation
+from esg.core.errors import InputError, TailcubeWarning
+from esg.scenarios.cube import generate
+from reports.excel.workbook import write_workbook
 from reports.sheets.greeks import sheets
-from reports.workbook import write_workbook
-from runs.analyses.sensitivities import greeks
+from reports.stored.results import open_results
 from runs.cli.greeks import greeks as command
+from runs.commands.greeks import greeks
 from tests.esg.markets import BLACK_SCHOLES, constant, scenario_set
 from tests.reports.reading import assert_tidy, tables
 from tests.runs.risk_runs import EXAMPLE, EXAMPLE_POLICIES, ONE_PUT, PUT, analysis, assert_near, market, put
@@ -97,9 +97,9 @@ def test_volatility_targeting_removes_vega_and_jumps_take_back_cost(tmp_path):
 
 
 def test_one_projection_a_bump_and_parts_that_add_up_in_the_workbook(run_file, tmp_path, monkeypatch):
-    calls, project = [], runs.analyses.revaluation.net_costs
+    calls, project = [], liabilities.risk.revaluation.net_costs
     monkeypatch.setattr(
-        runs.analyses.revaluation, "net_costs", lambda *given: calls.append(1) or project(*given)
+        liabilities.risk.revaluation, "net_costs", lambda *given: calls.append(1) or project(*given)
     )
     found = greeks(run_file, tmp_path, threads=1)
     assert len(calls) == 2 * (1 + 1 + 5)

@@ -7,21 +7,21 @@ import numpy as np
 import openpyxl
 import pytest
 import xarray as xr
+from runs.execution.progress import silent
 from scipy.special import ndtr
 
-from esg.cube import generate
-from esg.errors import InputError, TailcubeWarning
-from liabilities.projection import project_paths
-from reports.results import open_results
+from esg.core.errors import InputError, TailcubeWarning
+from esg.scenarios.cube import generate
+from liabilities.engine.projection import project_paths
+from liabilities.hedging.hedger import prepare_hedge
+from reports.excel.workbook import write_workbook
 from reports.sheets import hedge as hedge_sheets
 from reports.sheets import path_values
-from reports.workbook import write_workbook
-from runs.analyses.hedging.command import hedge
-from runs.analyses.hedging.hedger import prepare_hedge
+from reports.stored.results import open_results
 from runs.cli import hedge as command
-from runs.cubes import open_sources
-from runs.progress import silent
-from runs.study import read_study
+from runs.commands.hedge import hedge
+from runs.config.study import read_study
+from runs.storage.cubes import open_sources
 from tests.esg.markets import scenario_set
 from tests.reports.reading import tables
 from tests.runs.small_run import RUN, edit, write_run

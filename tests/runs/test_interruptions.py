@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import runs
-from runs.files import sole_writer
+from runs.storage.files import sole_writer
 from tests.runs.command import tailcube
 from tests.runs.small_run import contents, edit
 
@@ -86,9 +86,9 @@ def test_a_second_run_into_one_folder_is_refused(run_file, out):
 
 @pytest.mark.parametrize("stop_after", [1, 4, 5])
 def test_an_interrupted_projection_resumes_to_the_same_digits(run_file, tmp_path, monkeypatch, stop_after):
-    monkeypatch.setattr("runs.tasks._LEAST_WORK", 20_000)
-    monkeypatch.setattr("runs.journal.SECONDS_BETWEEN_SAVES", 0)
-    monkeypatch.setattr("runs.journal._TIMES_A_SAVE", 0)
+    monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 20_000)
+    monkeypatch.setattr("runs.storage.journal.SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr("runs.storage.journal._TIMES_A_SAVE", 0)
     whole = runs.project(run_file, tmp_path / "a", cubes=False)
     calls, stages = itertools.count(), []
 

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from esg.errors import InputError, TailcubeWarning
-from runs.readers.mortality import read_basis, read_mortality
+from esg.core.errors import InputError, TailcubeWarning
+from runs.readers.mortality.basis import read_basis, read_mortality
 
 pytestmark = pytest.mark.filterwarnings("error::esg.errors.TailcubeWarning")
 DAV_2004 = {"file": "dav/dav2004r.csv", "base_year": 1999}

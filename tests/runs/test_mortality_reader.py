@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from esg.errors import InputError, TailcubeWarning
+from esg.core.errors import InputError, TailcubeWarning
 from liabilities.mortality.basis import Mortality
 from liabilities.mortality.laws import NORWAY_2018
-from runs.readers.mortality import read_mortality
+from runs.readers.mortality.basis import read_mortality
 
 pytestmark = pytest.mark.filterwarnings("error::esg.errors.TailcubeWarning")
 LAW = {"a": 5.9e-4, "b": 1.4e-6, "c": 0.127}

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 import runs
-from runs.study import read_study
+from runs.config.study import read_study
 from tests.reports.reading import tables
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esg.errors import InputError
-from runs.documents import read_toml
-from runs.run_file import read_run_file, run_file_of
+from esg.core.errors import InputError
+from runs.config.documents import read_toml
+from runs.config.run_file import read_run_file, run_file_of
 from tests.runs.command import tailcube
 from tests.runs.small_run import RUN, edit
 

@@ -4,11 +4,11 @@ import numpy as np
 import openpyxl
 import pytest
 
-from esg.errors import InputError, TailcubeWarning
-from liabilities.standard_formula import Correlations, StandardFormula, charges
-from reports.results import open_results
+from esg.core.errors import InputError, TailcubeWarning
+from liabilities.capital.standard_formula import Correlations, StandardFormula, charges
+from reports.excel.workbook import write_workbook
 from reports.sheets.solvency import sheets
-from reports.workbook import write_workbook
+from reports.stored.results import open_results
 from tests.reports.reading import assert_tidy, tables, text
 from tests.runs.risk_runs import PUT, assert_near, market, projected, put
 

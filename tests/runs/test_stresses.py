@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import runs
-from esg.cube import generate
-from esg.errors import InputError, TailcubeWarning
-from reports.attribution import contribution, tail_of
-from reports.results import open_results
+from esg.core.errors import InputError, TailcubeWarning
+from esg.scenarios.cube import generate
+from reports.excel.workbook import write_workbook
+from reports.metrics.attribution import contribution, tail_of
+from reports.metrics.tail import tail_expectation
 from reports.sheets import stresses, tail_parts
-from reports.tail import tail_expectation
-from reports.workbook import write_workbook
+from reports.stored.results import open_results
 from tests.esg.markets import BLACK_SCHOLES, constant, scenario_set
 from tests.reports.reading import assert_tidy, charted, tables
 from tests.runs.risk_runs import EXAMPLE, EXAMPLE_POLICIES, PUT, analysis, assert_near, market, projected, put

@@ -6,11 +6,11 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from esg.cube import generate
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.models.scenario_set import ScenarioSet
+from esg.scenarios.cube import generate
 from runs.cli.validate import validate
-from runs.validation import validate_cube
+from runs.commands.validate import validate_cube
 
 
 def cube(measure="risk_neutral", count=2000):

@@ -1,7 +1,7 @@
 import pytest
 
-from esg.errors import InputError
-from runs.readers.fund_map import FundMap, read_fund_map
+from esg.core.errors import InputError
+from runs.readers.policies.fund_map import FundMap, read_fund_map
 
 
 def read(folder, text, **keys):

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from esg.errors import InputError
-from runs.readers.tables import TableFile, read_table
+from esg.core.errors import InputError
+from runs.readers.formats.table_file import TableFile, read_table
 
 
 @pytest.fixture

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from esg.errors import InputError, TailcubeWarning
-from liabilities.policies import PolicyError
-from runs.readers.policies import PolicyFile, read_policies
+from esg.core.errors import InputError, TailcubeWarning
+from liabilities.inforce.columns import PolicyError
+from runs.readers.policies.policy_file import PolicyFile, read_policies
 
 pytestmark = pytest.mark.filterwarnings("error::esg.errors.TailcubeWarning")
 

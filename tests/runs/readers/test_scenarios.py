@@ -7,8 +7,8 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from esg.errors import InputError, TailcubeWarning
-from runs.readers.scenarios import ScenarioFile, read_scenarios
+from esg.core.errors import InputError, TailcubeWarning
+from runs.readers.scenarios.external import ScenarioFile, read_scenarios
 
 pytestmark = pytest.mark.filterwarnings("error::esg.errors.TailcubeWarning")
 

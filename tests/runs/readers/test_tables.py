@@ -18,10 +18,10 @@ import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from esg.errors import InputError, TailcubeWarning
-from runs.readers import text
-from runs.readers.columns import CellError
-from runs.readers.tables import TableFile, read_grid, read_table
+from esg.core.errors import InputError, TailcubeWarning
+from runs.readers.formats import text
+from runs.readers.formats.columns import CellError
+from runs.readers.formats.table_file import TableFile, read_grid, read_table
 
 HEADINGS = ("id", "account_value", "issued")
 CLEAN = "id,account_value,issued\n007,1234.5,2014-06-23\nZoë,98000,2009-10-01\nNA,,\n"

@@ -1,0 +1,1 @@
+"""The insurer's own cash and bonds."""

@@ -1,0 +1,42 @@
+from .core.errors import InputError, TailcubeWarning
+from .curves.bonds import bootstrap, par_bond
+from .curves.smith_wilson import smith_wilson
+from .models.curve import Curve
+from .models.equity import BlackScholes, BondFund, Heston, Kou, LocalVol, Merton, Svjd
+from .models.rates import ConstantRate, HullWhite, Vasicek
+from .models.scenario_set import ScenarioSet
+from .pricing.black import implied_vol
+from .pricing.european import European
+from .pricing.transform import option_prices
+from .scenarios.cube import generate
+from .scenarios.term_structure import forward_variance, variance_swap, zero_coupon_price, zero_coupon_yield
+from .simulation.monte_carlo import MonteCarlo
+
+__all__ = [
+    "BlackScholes",
+    "BondFund",
+    "ConstantRate",
+    "Curve",
+    "European",
+    "Heston",
+    "HullWhite",
+    "InputError",
+    "Kou",
+    "LocalVol",
+    "Merton",
+    "MonteCarlo",
+    "ScenarioSet",
+    "Svjd",
+    "TailcubeWarning",
+    "Vasicek",
+    "bootstrap",
+    "forward_variance",
+    "generate",
+    "implied_vol",
+    "option_prices",
+    "par_bond",
+    "smith_wilson",
+    "variance_swap",
+    "zero_coupon_price",
+    "zero_coupon_yield",
+]

@@ -1,0 +1,1 @@
+"""What every package builds on: errors, specs, compilation, threads and NetCDF files."""

@@ -1,0 +1,1 @@
+"""The scenario cube, and its stressed and certainty-equivalent variants."""

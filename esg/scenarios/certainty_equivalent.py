@@ -1,0 +1,64 @@
+"""Today's curve of a risk-neutral set, and the one scenario in which its forward rates come true."""
+
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from esg.arrays import Floats
+from esg.core.parallel import spans
+from esg.models.rates import Rates, ShortRate, decay_integral
+from esg.paths import Paths, Source, chunk_size
+
+_LONGEST = 200
+
+
+class _ForwardRates(ShortRate):
+    """The short rate that follows the forward curve of `base`."""
+
+    base: Rates
+    speed: ClassVar[float] = 0.0
+    vol: ClassVar[float] = 0.0
+
+    def mean_rate(self, time: ArrayLike) -> Floats:
+        return self.base.mean_rate(time) - (self.base.vol * decay_integral(self.base.speed, time)) ** 2 / 2
+
+    def mean_integral(self, time: ArrayLike) -> Floats:
+        return self.base.mean_integral(time) - self.base.integral_variance(time) / 2
+
+
+class CertaintyEquivalent:
+    """A `Source` of one scenario, in which every asset earns the forward rates of `source`.
+
+    A set that states no model of rates has its mean discount factor as its curve.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self.measure, self.count, self.batch = source.measure, 1, None
+        self.times, self.assets, self.model = source.times, source.assets, source.model
+        first, times = source.paths(range(1)), source.times[:, None]
+        short_rate = variance = None
+        if source.model:
+            rates = _ForwardRates(base=source.model.rates)
+            self.model = source.model.model_copy(update={"rates": rates, "antithetic": False, "sobol": False})
+            discount, short_rate = rates.discount(times), rates.mean_rate(times)
+        else:
+            chunks = spans(source.count, chunk_size(source))
+            discount = np.sum([source.paths(one).discount.mean(1) * len(one) for one in chunks], axis=0)
+            discount = discount[:, None] / source.count
+        if first.variance is not None:
+            variance = first.variance[:, :1].repeat(len(times), axis=1)
+        equity = first.equity[:, :1] / discount
+        self._paths = Paths(
+            range(1), self.times, self.assets, equity, discount, variance, short_rate, self.model
+        )
+
+    def paths(self, scenarios: range) -> Paths:
+        return self._paths
+
+    def spot_rates(self) -> tuple[Floats, Floats]:
+        """Maturities, and today's continuously compounded rates for them."""
+        if self.model is None:
+            return self.times[1:], -np.log(self._paths.discount[1:, 0]) / self.times[1:]
+        maturities = np.arange(1, 12 * _LONGEST + 1) / 12
+        return maturities, self.model.rates.mean_integral(maturities) / maturities

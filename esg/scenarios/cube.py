@@ -1,0 +1,153 @@
+"""The scenario cube: its variables, and how it is made, stored and read."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from esg.arrays import Floats, Ints
+from esg.core import netcdf
+from esg.core.errors import InputError
+from esg.core.parallel import Mapper, ordered_map, spans, threaded
+from esg.core.variables import Variable
+from esg.models.scenario_set import Measure, ScenarioSet
+from esg.paths import Paths, Source, chunk_size
+from esg.scenarios.cube_checks import check_layout, check_values, stored_model
+from esg.simulation.simulate import Simulated
+
+SCENARIO = Variable("scenario", ("scenario",), "1", "Scenario", "The scenario's number, from 1")
+BATCH = Variable("batch", ("scenario",), "1", "Batch", "Scenarios of different batches are independent")
+TIME = Variable("time", ("time",), "years", "Time", "Years from the valuation date")
+ASSET = Variable("asset", ("asset",), "text", "Asset", "The asset's name")
+
+_BY_TIME, _BY_ASSET = ("time", "scenario"), ("asset", "time", "scenario")
+SERIES = (
+    Variable("equity", _BY_ASSET, "1", "Index level", "The asset's total-return index"),
+    Variable(
+        "variance", _BY_ASSET, "1/year", "Variance", "The asset's instantaneous variance, without jumps"
+    ),
+    Variable("short_rate", _BY_TIME, "1/year", "Short rate", "The continuously compounded short rate"),
+    Variable("discount", _BY_TIME, "1", "Discount factor", "exp(−∫r) along the path from time 0"),
+)
+
+
+def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Dataset:
+    """Simulate a whole scenario set in memory, with dimensions (scenario, time, asset).
+
+    Where rates are certain, all scenarios share one read-only copy of `short_rate` and `discount`.
+    """
+    source = Simulated(scenario_set)
+    first, whole, varying = source.paths(range(1)), {}, []
+    for series in SERIES:
+        one = getattr(first, series.name).astype(scenario_set.precision)
+        whole[series] = np.broadcast_to(one, (*one.shape[:-1], source.count))
+        if "asset" in series.dims or scenario_set.rates.vol > 0:
+            whole[series] = np.empty(whole[series].shape, one.dtype)
+            varying.append(series)
+
+    def fill(scenarios: range) -> None:
+        paths = source.paths(scenarios)
+        for series in varying:
+            whole[series][..., scenarios.start : scenarios.stop] = getattr(paths, series.name)
+
+    list(ordered_map(fill, spans(source.count, chunk_size(source)), threads))
+    variables = {name: one for series, values in whole.items() for name, one in series.of(values).items()}
+    cube = xr.Dataset(variables | _coordinates(source), attrs=_attrs(source))
+    return cube.transpose("scenario", "time", ...)
+
+
+def write_cube(
+    source: Source,
+    path: Path,
+    attrs: Mapping[str, Any] | None = None,
+    mapper: Mapper | None = None,
+    advance: Callable[[int], None] = lambda scenarios: None,
+) -> None:
+    """Store a set, a chunk at a time. `advance` hears how many more scenarios are done."""
+    precision = source.model.precision if source.model else "float64"
+    with netcdf.create(path, source.count) as file:
+        file.write(_coordinates(source))
+        for paths in (mapper or threaded(None))(source.paths, spans(source.count, chunk_size(source))):
+            for series in SERIES:
+                if (values := getattr(paths, series.name)) is not None:
+                    file.write(series.of(values.astype(precision, copy=False)), paths.scenarios)
+            advance(len(paths.scenarios))
+        file.set_attrs(_attrs(source) | dict(attrs or {}))
+
+
+def scenario_labels(source: Source) -> dict[str, xr.Variable]:
+    numbers, batch = SCENARIO.of(np.arange(1, source.count + 1)), source.batch
+    return numbers if batch is None else numbers | BATCH.of(batch)
+
+
+def _coordinates(source: Source) -> dict[str, xr.Variable]:
+    return scenario_labels(source) | TIME.of(source.times) | ASSET.of(source.assets)
+
+
+def _attrs(source: Source) -> dict[str, Any]:
+    parameters = {"parameters": source.model.model_dump_json(exclude_none=True)} if source.model else {}
+    return netcdf.stamp() | {"measure": source.measure} | parameters
+
+
+class InMemory:
+    """A cube Dataset as a `Source`. It needs only `equity`, `discount` and the attribute `measure`.
+
+    `name` is what a refusal calls it. Values are checked as they are read.
+    """
+
+    def __init__(self, dataset: xr.Dataset, name: str = "the cube") -> None:
+        self.name = name
+        self.times, self.assets = check_layout(dataset, name)
+        self.measure: Measure = dataset.attrs["measure"]
+        self.count = dataset.sizes["scenario"]
+        self.labels = dataset["scenario"].values if "scenario" in dataset.coords else None
+        self.model = stored_model(dataset)
+        self.attrs = dataset.attrs
+        self.batch: Ints | None = dataset["batch"].values if "batch" in dataset else None
+        self._dataset = dataset
+
+    def paths(self, scenarios: range) -> Paths:
+        arrays = {one.name: self._read(one, scenarios) for one in SERIES if one.name in self._dataset}
+        paths = Paths(scenarios, self.times, self.assets, model=self.model, **arrays)
+        check_values(paths, self.name)
+        return paths
+
+    def _read(self, series: Variable, scenarios: range) -> Floats:
+        part = self._load(self._dataset.variables[series.name], scenarios)
+        return np.require(part.transpose(*series.dims).values, float, ["C", "W"])
+
+    def _load(self, variable: xr.Variable, scenarios: range) -> xr.Variable:
+        return variable.isel(scenario=slice(scenarios.start, scenarios.stop))
+
+
+class Stored(InMemory):
+    """A cube file as a `Source`. Close it, or use it in a `with` block, before the file is replaced."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        dataset = netcdf.open_stored(self.path)
+        try:
+            with netcdf.reading(self.path):
+                super().__init__(dataset, str(self.path))
+        except InputError:
+            dataset.close()
+            raise
+
+    def _load(self, variable: xr.Variable, scenarios: range) -> xr.Variable:
+        with netcdf.reading(self.path):
+            return super()._load(variable, scenarios).load()
+
+    def close(self) -> None:
+        with netcdf.LOCK:
+            self._dataset.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Path]]:
+        return type(self), (self.path.resolve(),)

@@ -1,0 +1,143 @@
+"""A scenario set after a shock to the market, on the same random numbers.
+
+A shock comes just after time 0, when funds have chosen their first weights. So it passes through their rules.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from esg.arrays import Floats
+from esg.core.spec import Spec
+from esg.models.equity import BondFund, EquityModel, KnownVolatility, StochasticVariance
+from esg.models.rates import Rates, ShortRate
+from esg.models.volatility import VolSurface
+from esg.paths import Paths, Source
+from esg.simulation.simulate import Simulated
+
+
+class RateShift(Spec):
+    """`changes` in today's continuously compounded spot rates: linear between `maturities`, flat outside."""
+
+    maturities: tuple[float, ...] = (0.0,)
+    changes: tuple[float, ...] = (0.0,)
+
+    def integral(self, time: ArrayLike) -> Floats:
+        """The change in ∫₀ᵗ r(s) ds on every path."""
+        t = np.asarray(time, dtype=float)
+        return t * np.interp(t, self.maturities, self.changes)
+
+    def forward(self, time: ArrayLike) -> Floats:
+        """The change in the short rate just after t."""
+        return (self.integral(np.add(time, 2**-20)) - self.integral(time)) * 2**20
+
+
+class _ShiftedRates(ShortRate):
+    """`base` with another mean path. Bonds at time 0 keep the prices at which funds bought them."""
+
+    base: Rates
+    shift: RateShift
+
+    @property
+    def speed(self) -> float:
+        return self.base.speed
+
+    @property
+    def vol(self) -> float:
+        return self.base.vol
+
+    def mean_rate(self, time: ArrayLike) -> Floats:
+        return self.base.mean_rate(time) + self.shift.forward(time)
+
+    def mean_integral(self, time: ArrayLike) -> Floats:
+        return self.base.mean_integral(time) + self.shift.integral(time)
+
+    def bond_price(self, time: ArrayLike, tenor: ArrayLike, short_rate: ArrayLike) -> Floats:
+        before = self.base.bond_price(time, tenor, short_rate)
+        return np.where(np.greater(time, 0), super().bond_price(time, tenor, short_rate), before)
+
+
+class Shocked:
+    """A `Source` in which assets jump by `jumps` (−0.2 is a fall of 20%) and rates move by `shift`.
+
+    Assets go on earning the same over cash, except those with a real-world `drift` of their own. A bond fund
+    first loses what the shift takes from its bond. `bonds` gives the durations of other assets that do so.
+    Where volatility depends on the level, the asset is simulated again if the source can do that.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        jumps: Mapping[str, float] | None = None,
+        shift: RateShift | None = None,
+        bonds: Mapping[str, float] | None = None,
+    ) -> None:
+        self.measure, self.count, self.batch = source.measure, source.count, source.batch
+        self.times, self.assets = source.times, source.assets
+        self._source, self._shift = source, shift or RateShift()
+        self.model = model = source.model
+        if model and shift:
+            self.model = model.model_copy(update={"rates": _ShiftedRates(base=model.rates, shift=shift)})
+        equity = model.equity if model else {}
+        durations = {name: one.maturity for name, one in equity.items() if isinstance(one, BondFund)}
+        durations = {name: max(years, self.times[1]) for name, years in durations.items()} | dict(bonds or {})
+        at_once = {
+            name: (1 + (jumps or {}).get(name, 0)) * np.exp(-self._shift.integral(durations.get(name, 0)))
+            for name in self.assets
+        }
+        self._factors = np.ones((len(self.assets), len(self.times), 1))
+        for name, factor in zip(self.assets, self._factors, strict=True):
+            has_drift = self.measure == "real_world" and getattr(equity.get(name), "drift", None) is not None
+            growth = 1 if has_drift else np.exp(self._shift.integral(self.times[1:]))
+            factor[1:, 0] = at_once[name] * growth
+        self._local = [isinstance(getattr(equity.get(name), "vol", 0), VolSurface) for name in self.assets]
+        self._again = None
+        if any(self._local) and self.model and isinstance(source, Simulated):
+            moved = {
+                key: one.model_copy(update={"spot": one.spot * at_once[key]}) for key, one in equity.items()
+            }
+            self._again = Simulated(self.model.model_copy(update={"equity": moved}))
+
+    def paths(self, scenarios: range) -> Paths:
+        paths, times = self._source.paths(scenarios), self.times[:, None]
+        equity, variance, short_rate = paths.equity * self._factors, paths.variance, paths.short_rate
+        if self._again:
+            again = self._again.paths(scenarios)
+            assert variance is not None and again.variance is not None
+            equity[self._local, 1:] = again.equity[self._local, 1:]
+            variance[self._local, 1:] = again.variance[self._local, 1:]
+        return replace(
+            paths,
+            equity=equity,
+            discount=paths.discount * np.exp(-self._shift.integral(times)),
+            short_rate=None if short_rate is None else short_rate + self._shift.forward(times) * (times > 0),
+            model=self.model,
+        )
+
+
+def with_vol_shift(source: Simulated, assets: Collection[str], shift: float) -> Simulated:
+    """The set with `shift` added to these assets' `vol`, or to √v0 and √theta. Jumps stay as they are."""
+    shifted = {name: _with_vols(source.model.risky_assets[name], shift) for name in assets}
+    return Simulated(source.model.model_copy(update={"equity": source.model.equity | shifted}))
+
+
+def lowest_vol(source: Simulated, assets: Collection[str]) -> float:
+    """The least of the volatilities that `with_vol_shift` moves."""
+    return min((float(_vols(source.model.risky_assets[name]).min()) for name in assets), default=np.inf)
+
+
+def _vols(model: EquityModel) -> Floats:
+    if isinstance(model, KnownVolatility):
+        return np.array(getattr(model.vol, "vols", model.vol))
+    return np.sqrt([model.v0, model.theta])
+
+
+def _with_vols(model: EquityModel, shift: float) -> EquityModel:
+    vols: Any = (_vols(model) + shift).tolist()
+    if isinstance(model, StochasticVariance):
+        return model.model_copy(update={"v0": vols[0] ** 2, "theta": vols[1] ** 2})
+    vol = model.vol.model_copy(update={"vols": vols}) if isinstance(model.vol, Spec) else vols
+    return model.model_copy(update={"vol": vol})

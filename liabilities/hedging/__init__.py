@@ -1,0 +1,1 @@
+"""Dynamic hedging, with liabilities valued by least-squares Monte Carlo."""

@@ -1,0 +1,110 @@
+"""Value and delta at a future date by brute force, to check the fitted ones against.
+
+One path's history is joined to many fresh risk-neutral futures, and the book is projected over them from
+time 0. So every policy and fund carries its true state, and nothing is regressed.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from esg.arrays import Floats
+from esg.core.parallel import spans
+from esg.estimate import mean_and_error
+from esg.models.curve import Curve
+from esg.models.equity import Asset, BondFund, StochasticVariance
+from esg.models.rates import HullWhite
+from esg.models.scenario_set import ScenarioSet
+from esg.models.volatility import VolSchedule, VolSurface
+from esg.paths import Paths, chunk_size
+from esg.simulation.simulate import Simulated
+from liabilities.engine.projection import project_paths
+from liabilities.inforce.book import Book
+
+_BUMP = 0.01
+
+
+class Nested(NamedTuple):
+    """Each is (line,), for the products and then the whole book. Delta is for all indices at once."""
+
+    value: Floats
+    value_error: Floats
+    delta: Floats
+    delta_error: Floats
+
+
+def nested_values(book: Book, model: ScenarioSet, outer: Paths, month: int, futures: range) -> Nested:
+    """At the end of `month` on the one scenario `outer`. `futures` are whole antithetic pairs of `model`."""
+    step = month * model.steps_per_year // 12
+    source = Simulated(_restarted(model, outer, step))
+    rows = [outer.assets.index(name) for name in model.risky_assets]
+    costs = np.zeros((3, len(book.products) + 1, len(futures)))
+    for part in spans(len(futures), chunk_size(source)):
+        paths = _spliced(model, outer, step, source.paths(futures[part.start : part.stop]))
+        for cost, jump in zip(costs[..., part.start : part.stop], (0, _BUMP, -_BUMP), strict=True):
+            equity = paths.equity.copy()
+            equity[rows, step + 1 :] *= 1 + jump
+            totals = project_paths(book, replace(paths, equity=equity), period=month)
+            np.add.at(
+                cost, book.segment_product, (totals["pv_claims"] - totals["pv_fees"])[:, 1:].sum(axis=1)
+            )
+    costs[:, -1] = costs.sum(axis=1)
+    value, up, down = costs / outer.discount[step, 0]
+    pairs = np.arange(len(futures)) // 2
+    return Nested(*mean_and_error(value, pairs), *mean_and_error((up - down) / (2 * _BUMP), pairs))
+
+
+def _restarted(model: ScenarioSet, outer: Paths, step: int) -> ScenarioSet:
+    """The market from this step on: any Gaussian short rate is Hull-White on the curve of that date."""
+    assert outer.short_rate is not None and outer.variance is not None
+    now, rates, steps = float(outer.times[step]), model.rates, len(outer.times) - 1 - step
+    longest = max(
+        (asset.maturity for asset in model.equity.values() if isinstance(asset, BondFund)), default=0
+    )
+    tenors = np.arange(1, steps + 2 + longest * model.steps_per_year) / model.steps_per_year
+    spots = rates.bond_price(now, tenors, outer.short_rate[step, 0]) ** (-1 / tenors) - 1
+    curve = Curve.model_construct(maturities=tuple(tenors), rates=tuple(spots))
+    equity = {
+        name: _asset_from(asset, now, float(outer.equity[row, step, 0]), float(outer.variance[row, step, 0]))
+        for row, (name, asset) in enumerate(model.equity.items())
+    }
+    changes = {"equity": equity, "years": steps / model.steps_per_year, "antithetic": True}
+    return model.model_copy(
+        update=changes | {"rates": HullWhite(speed=rates.speed, vol=rates.vol, curve=curve)}
+    )
+
+
+def _asset_from(asset: Asset, now: float, level: float, variance: float) -> Asset:
+    changes: dict[str, object] = {"spot": level}
+    if isinstance(asset, StochasticVariance):
+        changes["v0"] = variance
+    elif isinstance(vol := getattr(asset, "vol", None), VolSchedule | VolSurface):
+        times = np.subtract(vol.times, now)
+        times = times.clip(min=0) if isinstance(vol, VolSchedule) else times
+        changes["vol"] = vol.model_copy(update={"times": tuple(times)})
+    return asset.model_copy(update=changes)
+
+
+def _spliced(model: ScenarioSet, outer: Paths, step: int, inner: Paths) -> Paths:
+    assert inner.model is not None and inner.short_rate is not None and outer.short_rate is not None
+    assert inner.variance is not None and outer.variance is not None
+    rates, now, ahead = model.rates, outer.times[step], inner.times[:, None]
+
+    def joined(past: Floats, future: Floats) -> Floats:
+        history = past[..., :step, :].repeat(len(inner.scenarios), axis=-1)
+        return np.concatenate([history, future], axis=-2)
+
+    # A curve's forward rate is flat over each step, so the short rate takes its mean from the model itself.
+    factor = (outer.short_rate[step, 0] - rates.mean_rate(now)) * np.exp(-rates.speed * ahead)
+    short_rate = inner.short_rate - inner.model.rates.mean_rate(ahead) + rates.mean_rate(now + ahead) + factor
+    return Paths(
+        inner.scenarios,
+        outer.times,
+        outer.assets,
+        joined(outer.equity, inner.equity),
+        joined(outer.discount, inner.discount * outer.discount[step, 0]),
+        joined(outer.variance, inner.variance),
+        joined(outer.short_rate, short_rate),
+        model,
+    )

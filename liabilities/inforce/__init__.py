@@ -1,0 +1,1 @@
+"""The policy table, checked and resolved into arrays."""

@@ -1,0 +1,128 @@
+"""A policy table's columns as checked arrays. Bad cells are collected, to be refused all at once."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from esg.arrays import Floats, Ints
+from esg.core.errors import suggest
+from liabilities.inforce.columns import PolicyError
+
+Mask = NDArray[np.bool_]
+DATED = {
+    "age": "birth_date",
+    "joint_age": "joint_birth_date",
+    "duration_months": "issue_date",
+    "term": "maturity_date",
+}
+_SEXES = {"m": 0, "male": 0, "f": 1, "female": 1}
+
+
+class Rows:
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+        self.warnings: list[str] = []
+        self.unreadable = np.zeros(len(frame), bool)  # rows that later checks could only misjudge
+        self._problems: dict[tuple[int, str], str] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame.columns
+
+    def refuse(self, bad: Mask, column: str, cause: str | Callable[[int], str], fatal: bool = False) -> None:
+        """Record the first cause for each bad cell. A `fatal` one ends the checks of its row."""
+        if column not in self and DATED.get(column, "") in self:
+            column = DATED[column]
+        for row in np.flatnonzero(bad & ~self.unreadable).tolist():
+            self._problems.setdefault((row, column), cause if isinstance(cause, str) else cause(row))
+        if fatal:
+            self.unreadable |= bad
+
+    def ignore(self, unused: Mask, column: str, why: str = "whose products have no such term") -> None:
+        """Warn of values that mean nothing in their rows."""
+        if count := np.count_nonzero(unused):
+            first = self.frame.iloc[int(unused.argmax())]
+            self.warnings.append(
+                f"the policy column {column} is ignored in {count:,} of the rows, {why}; "
+                f"the first is policy {first.get('policy_id')}, of product {first.get('product')}"
+            )
+
+    def raise_problems(self) -> None:
+        if self._problems:
+            labels = self.frame.index.tolist()
+            found = sorted(self._problems.items(), key=lambda item: item[0][0])
+            raise PolicyError([(labels[row], column, cause) for (row, column), cause in found])
+
+    def given(self, column: str) -> Mask:
+        return self.frame[column].notna().to_numpy() if column in self else np.zeros(len(self), bool)
+
+    def numbers(self, column: str, least: float = -np.inf) -> Floats:
+        """NaN where the cell is blank or bad, or the column is absent."""
+        if column not in self:
+            return np.broadcast_to(np.nan, len(self))
+        cells = self.frame[column]
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        bad = ~np.isfinite(values) & cells.notna().to_numpy()
+        self.refuse(bad, column, lambda row: f"'{cells.iloc[row]}' is not a number")
+        self.refuse(values < least, column, lambda row: f"{values[row]:g} is negative")
+        return np.where(bad | (values < least), np.nan, values)
+
+    def dates(self, column: str) -> NDArray[np.datetime64]:
+        cells = self.frame[column]
+        values = pd.to_datetime(cells, errors="coerce", format="ISO8601")
+        bad = (values.isna() & cells.notna()).to_numpy()
+        self.refuse(bad, column, lambda row: f"'{cells.iloc[row]}' is not a date written as 2025-12-31")
+        return np.asarray(values.to_numpy(), "datetime64[D]")
+
+    def ids(self) -> NDArray[np.object_]:
+        cells = self.frame.get("policy_id", pd.Series(None, self.frame.index, object))
+        ids = cells.astype(str).to_numpy(object)
+        self.refuse(cells.isna().to_numpy(), "policy_id", "is missing")
+        if (repeated := pd.Series(ids, dtype=object).duplicated().to_numpy()).any():
+            first = dict(zip(ids[~repeated], self.frame.index[~repeated], strict=True))
+            self.refuse(repeated, "policy_id", lambda row: f"'{ids[row]}' is also in row {first[ids[row]]}")
+        return ids
+
+    def choices(self, column: str, names: Iterable[str], needed: Mask, fatal: bool = False) -> Ints:
+        """Each cell's place among `names`, or −1."""
+        known = list(names)
+        codes, written = self._distinct(column)
+        places = np.array([*(place_of(name, known) for name in written), -1])
+        causes = {
+            code: f"there is no {column} '{written[code]}'; {suggest(written[code], known)}"
+            for code in np.flatnonzero(places[:-1] < 0)
+        }
+        bad = needed & (places[codes] < 0)
+        self.refuse(bad, column, lambda row: causes.get(codes[row], "is missing"), fatal)
+        return places[codes]
+
+    def sexes(self, column: str, needed: Mask, why: str) -> Ints:
+        """0 for M and 1 for F, or −1."""
+        codes, written = self._distinct(column)
+        sexes = np.array([*(_SEXES.get(sex.casefold(), -1) for sex in written), -1])[codes]
+        self.refuse(needed & (codes < 0), column, f"is missing, {why}")
+        unknown = needed & (codes >= 0) & (sexes < 0)
+        self.refuse(unknown, column, lambda row: f"'{written[codes[row]]}' is not M or F")
+        return sexes
+
+    def _distinct(self, column: str) -> tuple[Ints, list[str]]:
+        if column not in self:
+            return np.full(len(self), -1), []
+        codes, values = pd.factorize(self.frame[column])
+        return codes, [str(value).strip() for value in values]
+
+
+def place_of(name: str, known: list[str]) -> int:
+    """Where a name is in a list, or −1. Case is ignored where that leaves no doubt."""
+    if name in known:
+        return known.index(name)
+    alike = [place for place, other in enumerate(known) if other.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else -1
+
+
+def otherwise(values: Floats, default: Floats | float) -> Floats:
+    return np.where(np.isnan(values), default, values)

@@ -1,0 +1,140 @@
+"""Each policy's ages and dates as whole months, and how long its lives can last."""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esg.arrays import Floats, Ints
+from liabilities.engine.layout import NEVER, Tables
+from liabilities.engine.schedule import TOLERANCE
+from liabilities.inforce.rows import DATED, Mask, Rows, otherwise
+from liabilities.mortality.basis import Mortality
+
+_OLDEST = 150
+
+
+class Life(NamedTuple):
+    """`age` is in whole months, and `lifetime` is the months until death is certain. Absent, all are 0."""
+
+    present: Mask
+    age: Ints
+    sex: Ints
+    lifetime: Ints
+
+
+def whole_months(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) -> Floats:
+    """Completed months, negative if `end` comes first. A month's last day completes any later day's month."""
+    first, last = start.astype("datetime64[M]"), end.astype("datetime64[M]")
+    short = (end - last < start - first) & ((end + np.timedelta64(1, "D")).astype("datetime64[M]") == last)
+    return (last - first) / np.timedelta64(1, "M") - short
+
+
+def floor_months(years: Floats) -> Floats:
+    return np.floor(12 * years + TOLERANCE)
+
+
+def duration_and_term(rows: Rows, today: date | None) -> tuple[Ints, Ints]:
+    """Months from issue to now and to maturity. A policy without a term has NEVER."""
+    given = rows.numbers("duration_months", least=0)
+    rows.refuse(given % 1 > 0, "duration_months", lambda row: f"{given[row]:g} is not a whole number")
+    rows.refuse(
+        given > 12 * _OLDEST, "duration_months", lambda row: f"{given[row]:g} is over {_OLDEST} years"
+    )
+    duration = otherwise(
+        _agreed(rows, "duration_months", given, _months_since(rows, "issue_date", today), 1), 0
+    )
+
+    left = np.broadcast_to(np.nan, len(rows))
+    if (dates := _dates(rows, "maturity_date", today)) is not None:
+        left = -whole_months(*dates)
+        left[(left < 1) & (dates[0] > dates[1])] = 1
+    term = _agreed(rows, "term", np.rint(12 * rows.numbers("term", least=0)), duration + left, 1)
+    return duration.clip(max=NEVER).astype(int), otherwise(term, NEVER).clip(max=NEVER).astype(int)
+
+
+def read_life(
+    rows: Rows,
+    prefix: str,
+    mortal: Mask,
+    duration: Ints,
+    tables: Tables,
+    mortality: Mortality,
+    today: date | None,
+) -> Life:
+    """The first life, or with the prefix "joint_" the second, which only some rows have."""
+    column = f"{prefix}age"
+    years = rows.numbers(column, least=0)
+    months = _agreed(rows, column, floor_months(years), _months_since(rows, DATED[column], today), 12)
+    rows.refuse(months > 12 * _OLDEST, column, lambda row: f"{months[row] / 12:g} years is not an age")
+    present = months <= 12 * _OLDEST
+    if prefix:
+        rows.ignore(present & ~mortal, column)
+        rows.ignore(mortal & ~present & rows.given("joint_sex"), "joint_sex", "which have no joint_age")
+        mortal = present = mortal & present
+    rows.refuse(mortal & ~present, column, "is missing, and the product has mortality")
+    sex = rows.sexes(f"{prefix}sex", mortal, "and the product has mortality")
+    age, known, sex = np.where(present, months, 0).astype(int), mortal & present & (sex >= 0), sex.clip(0)
+
+    for code, letter in enumerate("MF"):
+        if cause := mortality.missing(letter):
+            rows.refuse(known & (sex == code), f"{prefix}sex", cause)
+        else:
+            _check_rated(rows, column, known & (sex == code), age, duration, tables.death_rates[code])
+    index = np.minimum(age // 12, tables.death_rates.shape[1] - 1)
+    lifetime = np.maximum(12 * _closing_ages(tables)[sex, index] - age, 0) + 1
+    return Life(present, age, sex, np.where(mortal, lifetime, 0))
+
+
+def _check_rated(rows: Rows, column: str, lives: Mask, age: Ints, duration: Ints, rates: Floats) -> None:
+    """A select table can have rates for a young life now and none later, so each is followed a while."""
+    gaps = np.flatnonzero(np.isnan(rates).any(axis=1))
+    first = gaps[-1] + 1 if len(gaps) else 0
+    young = np.flatnonzero(lives & (age < 12 * first))
+    unrated = np.zeros(len(rows), bool)
+    for m in range(12 * first if len(young) else 0):
+        year = np.minimum((duration[young] + m) // 12, rates.shape[1] - 1)
+        unrated[young] |= np.isnan(rates[np.minimum((age[young] + m) // 12, first), year])
+    rows.refuse(
+        unrated, column, lambda row: f"{age[row] // 12} is below the mortality table, which starts at {first}"
+    )
+
+
+def _closing_ages(tables: Tables) -> Ints:
+    """(sex, age): the first age from this one on at which death is certain in every year."""
+    certain = tables.death_rates.min(axis=2) * tables.improvement.min(axis=2) >= 1
+    ages = np.arange(certain.shape[1])
+    return np.minimum.accumulate(np.where(certain, ages, ages[-1])[:, ::-1], axis=1)[:, ::-1]
+
+
+def _dates(rows: Rows, column: str, today: date | None) -> tuple[NDArray[np.datetime64], ...] | None:
+    """A column's dates and the valuation date, if there are both."""
+    if column not in rows:
+        return None
+    dates = rows.dates(column)
+    if today is not None:
+        return dates, np.array(today, "datetime64[D]")
+    number = next(number for number, dated in DATED.items() if dated == column)
+    alone = ~np.isnat(dates) & np.isnan(rows.numbers(number))
+    rows.refuse(alone, column, "a date needs [projection] valuation_date", fatal=True)
+    return None
+
+
+def _months_since(rows: Rows, column: str, today: date | None) -> Floats:
+    if (dates := _dates(rows, column, today)) is None:
+        return np.broadcast_to(np.nan, len(rows))
+    late = dates[0] > dates[1]
+    rows.refuse(late, column, lambda row: f"{dates[0][row]} is after the valuation date, {today}", fatal=True)
+    return np.where(late, np.nan, whole_months(*dates))
+
+
+def _agreed(rows: Rows, column: str, given: Floats, dated: Floats, slack: int) -> Floats:
+    """Months from a number or else from its date. Where a row has both, they must agree."""
+    unit = 1 if column == "duration_months" else 12
+    rows.refuse(
+        abs(given - dated) > slack,
+        column,
+        lambda row: f"is {given[row] / unit:g}, but {DATED[column]} makes it {dated[row] / unit:.4g}",
+    )
+    return otherwise(given, dated)

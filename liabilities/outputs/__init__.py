@@ -1,0 +1,1 @@
+"""What a projection produces: results, control variates and traces."""

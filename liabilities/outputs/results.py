@@ -1,0 +1,213 @@
+"""The variables of a results file, and how they come from a projection's totals."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from esg.arrays import Floats
+from esg.core.errors import warn
+from esg.core.parallel import ordered_map, spans
+from esg.core.variables import FORMAT_VERSION, Variable
+from esg.paths import Source
+from esg.scenarios.cube import BATCH, SCENARIO
+from liabilities.engine.layout import FLOWS, SUMS
+from liabilities.engine.projection import check_source, project_paths, scenarios_per_chunk
+from liabilities.inforce.book import Book
+from liabilities.outputs.totals import PolicySums, Totals
+
+Variables = dict[str, xr.Variable]
+
+# What is summed: its heading and its meaning.
+MEANINGS = {
+    "claims": ("Claims", "what the guarantees pay beyond the account"),
+    "fees": ("Guarantee fees", "the guarantee fees taken from accounts"),
+    "charges": ("Charges", "mortality and expense fees, and surrender charges"),
+    "benefits": ("Benefits", "all that is paid to policyholders, from accounts or by guarantees"),
+    "premiums": ("Premiums", "future yearly premiums, without the opening account"),
+    "expenses": ("Expenses", "the insurer's expenses for the lives in force"),
+    "investment_gain": ("Investment gain", "what the accounts earn above cash, after the funds' fees"),
+    "fund_fees": ("Fund fees", "the fees of the funds' managers"),
+    "lives": ("Lives", "the lives in force"),
+    "account_value": ("Account value", "the accounts of the lives in force"),
+    "benefit_base": ("Benefit base", "the benefit bases of the lives in force, the largest for each"),
+}
+STOCKS = ("lives", "account_value", "benefit_base")
+_YEARLY = ("claims", "fees", "account_value", "benefit_base")
+
+
+def _family(prefix: str, names: tuple[str, ...], dims: str, heading: str, meaning: str) -> list[Variable]:
+    """Variables alike but for what they sum, whose heading and meaning fill the braces."""
+    return [
+        Variable(
+            prefix + name,
+            tuple(dims.split()),
+            "count" if name == "lives" else "money",
+            heading.format(MEANINGS[name][0], lower=MEANINGS[name][0].lower()),
+            meaning.format(MEANINGS[name][1]),
+        )
+        for name in names
+    ]
+
+
+_PV, _PRESENT = "PV of {lower}", "The present value of {}"
+_IN_YEAR, _YEAR_END = "Undiscounted, in the projection year: {}", "At the end of the projection year: {}"
+_DEFINITIONS = [
+    *_family("pv_", (*FLOWS, "investment_gain", "fund_fees"), "product scenario", _PV, _PRESENT),
+    *_family("policy_pv_", FLOWS, "policy", _PV, "The mean present value of {}"),
+    *_family("segment_pv_", FLOWS[:2], "segment scenario", _PV, _PRESENT),
+    *_family("", FLOWS[:2], "product scenario year", "{}", _IN_YEAR),
+    *_family("", STOCKS[1:], "product scenario year", "{}", _YEAR_END),
+    *_family("segment_", STOCKS[1:], "segment scenario snapshot_year", "{}", _YEAR_END),
+    *_family(
+        "mean_", FLOWS[2:], "product year", "{}", "The mean in the projection year, undiscounted, of {}"
+    ),
+    *_family("mean_", STOCKS[:1], "product year", "{}", "The mean at the end of the projection year of {}"),
+    *_family(
+        "horizon_", STOCKS, "product", "{} at the horizon", "The mean, when the horizon ends them, of {}"
+    ),
+    *_family("policy_", STOCKS[1:], "policy", "{}", "Today: {}"),
+    *_family("segment_opening_", STOCKS[1:2], "segment", "Opening {lower}", "Today: {}"),
+    Variable("policy_product", ("policy",), "text", "Product", "The policy's product"),
+    Variable("policy_fund", ("policy",), "text", "Fund", "The policy's fund, or several"),
+    Variable("policy_count", ("policy",), "count", "Count", "The policies that the row stands for"),
+    Variable(
+        "policy_net_cost_std_error",
+        ("policy",),
+        "money",
+        "Standard error of net cost",
+        "The standard error of the mean present value of claims less fees",
+    ),
+    Variable("segment_product", ("segment",), "text", "Product", "The segment's product"),
+    Variable("segment_fund", ("segment",), "text", "Fund", "The segment's fund, or several"),
+    Variable(
+        "gpvad",
+        ("scenario",),
+        "money",
+        "GPVAD",
+        "The greatest present value of accumulated deficiencies: the largest, over time 0 and the year ends, "
+        "of the book's present value so far of claims and expenses less fees and charges",
+    ),
+    Variable("product", ("product",), "text", "Product", "The product's name in the run file"),
+    Variable("policy", ("policy",), "text", "Policy", "The policy's id"),
+    SCENARIO,
+    BATCH,
+    Variable("year", ("year",), "1", "Year", "The projection year, from 1"),
+    Variable("snapshot_year", ("snapshot_year",), "1", "Year", "A projection year, from 1"),
+]
+VARIABLES = {variable.name: variable for variable in _DEFINITIONS}
+
+
+@dataclass(frozen=True)
+class Summed:
+    """Sums over scenarios. Those of other scenarios or other policies add with `+`."""
+
+    sums: Floats  # (name, segment, year)
+    policies: PolicySums
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.sums + other.sums, self.policies + other.policies)
+
+
+def summed(totals: Totals) -> Summed:
+    return Summed(totals.sums.sum(axis=-1), totals.policies)
+
+
+def coordinates(book: Book) -> Variables:
+    """All but `scenario`."""
+    return _labelled(
+        product=book.products,
+        policy=book.policy_ids,
+        year=np.arange(1, (book.months + 11) // 12 + 1),
+        snapshot_year=book.snapshot_years,
+    )
+
+
+def by_scenario(book: Book, totals: Totals) -> Variables:
+    """The variables that have a scenario dimension, from yearly totals of the whole book."""
+    if totals.period != 12:
+        raise ValueError("results are made from yearly totals")
+    present = {name: totals[name].sum(axis=1) for name in SUMS if name.startswith("pv_")}
+    deficiency = totals["pv_claims"] + totals["pv_expenses"] - totals["pv_fees"] - totals["pv_charges"]
+    snapshots = np.array(book.snapshot_years) - 1
+    return _labelled(
+        **{name: _by_product(book, values) for name, values in present.items()},
+        **{name: _by_product(book, totals[name]).swapaxes(1, 2) for name in _YEARLY},
+        **{f"segment_{name}": present[name] for name in ("pv_claims", "pv_fees")},
+        **{f"segment_{name}": totals[name][:, snapshots].swapaxes(1, 2) for name in STOCKS[1:]},
+        gpvad=deficiency.sum(axis=0).cumsum(axis=0).max(axis=0, initial=0),
+    )
+
+
+def overall(book: Book, sums: Summed) -> Variables:
+    """All the other variables, from the sums over every scenario and policy."""
+    policies, segment = sums.policies, book.segment
+    if not np.array_equal(policies.positions, book.positions):
+        raise ValueError("the sums are not those of this book's policies")
+    count = policies.scenarios[0]
+    means = {name: _by_product(book, sums.sums[SUMS.index(name)]) / count for name in (*FLOWS[2:], *STOCKS)}
+    products, funds = np.array(book.segments, object).T
+    account_value = book.account_value
+    return _labelled(
+        **{f"mean_{name}": means[name] for name in (*FLOWS[2:], "lives")},
+        **{f"horizon_{name}": means[name][:, -1] for name in STOCKS if book.cut_off},
+        **{f"policy_pv_{flow}": policies.present_values[:, i] / count for i, flow in enumerate(FLOWS)},
+        policy_net_cost_std_error=policies.net_cost_std_error,
+        policy_product=products[segment],
+        policy_fund=funds[segment],
+        policy_count=book.count,
+        policy_account_value=account_value,
+        policy_benefit_base=book.benefit_base,
+        segment_product=products,
+        segment_fund=funds,
+        segment_opening_account_value=np.bincount(segment, account_value, len(products)),
+    )
+
+
+def horizon_warnings(book: Book, variables: Variables) -> list[str]:
+    """What a horizon cut off, given the `overall` variables."""
+    if not book.cut_off:
+        return []
+    lives, account, base = (float(variables[f"horizon_{name}"].sum()) for name in STOCKS)
+    return [
+        f"horizon_years ends the projection after {book.months / 12:.4g} years, so the guarantees' later "
+        f"cost is left out. Still in force, on average: {lives:,.2f} lives, with accounts of {account:,.0f} "
+        f"and benefit bases of {base:,.0f}"
+    ]
+
+
+def project(book: Book, source: Source, threads: int | None = None) -> xr.Dataset:
+    """Project the book over every scenario of the source, and keep the results in memory."""
+    check_source(book, source)
+
+    def work(scenarios: range) -> tuple[Variables, Summed]:
+        totals = project_paths(book, source.paths(scenarios))
+        return by_scenario(book, totals), summed(totals)
+
+    chunks, sums = [], None
+    for chunk, part in ordered_map(work, spans(source.count, scenarios_per_chunk(book, source)), threads):
+        chunks.append(chunk)
+        sums = part if sums is None else sums + part
+    assert sums is not None
+    variables = overall(book, sums)
+    variables |= {
+        name: xr.Variable.concat([chunk[name] for chunk in chunks], "scenario") for name in chunks[0]
+    }
+    if source.batch is not None:
+        variables |= _labelled(batch=source.batch)
+    for message in (*book.warnings, *horizon_warnings(book, variables)):
+        warn(message)
+    labels = coordinates(book) | _labelled(scenario=np.arange(1, source.count + 1))
+    return xr.Dataset(variables, labels, {"format_version": FORMAT_VERSION, "measure": source.measure})
+
+
+def _by_product(book: Book, by_segment: Floats) -> Floats:
+    """A product's segments are consecutive."""
+    ends = np.searchsorted(book.segment_product, np.arange(len(book.products) + 1))
+    return np.stack([by_segment[first:stop].sum(axis=0) for first, stop in pairwise(ends)])
+
+
+def _labelled(**values: Any) -> Variables:
+    return {name: VARIABLES[name].of(array)[name] for name, array in values.items()}

@@ -1,0 +1,1 @@
+"""Product terms, riders and policyholder behaviour."""

@@ -1,1 +1,0 @@
-"""The guarantee's value and greeks along a path, by least-squares Monte Carlo."""

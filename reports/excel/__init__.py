@@ -1,0 +1,1 @@
+"""Laying out tables and charts in an Excel workbook."""

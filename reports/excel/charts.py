@@ -1,0 +1,148 @@
+"""Draws a `Chart` as a native Excel chart of the cells that hold its table."""
+
+from collections.abc import Hashable, Sequence
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from reports.excel.cells import NAVY
+from reports.excel.content import Chart, Table, group_of, heading_of
+from reports.excel.formats import axis_format, finite_numbers, round_step
+from reports.excel.text import printable
+
+COLOURS = ("#2F5597", "#D9622B", "#3A9668", "#8064A2", "#C9A227", "#4BACC6", "#7F7F7F", "#A23B52")
+MOST_SERIES = 255
+_SCALED = {"type": "scatter", "subtype": "straight_with_markers"}
+_TYPES = {
+    "column": {"type": "column"},
+    "bar": {"type": "bar"},
+    "tornado": {"type": "bar"},
+    "histogram": {"type": "column", "subtype": "stacked"},
+}
+_FONT = {"name": "Calibri", "size": 9, "color": "#404040", "bold": False}
+
+
+class Placed(NamedTuple):
+    """A table, with the sheet and the row where its numbers start."""
+
+    table: Table
+    sheet: str
+    first_row: int
+
+
+def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
+    table = placed.table
+    rows = chart.rows or range(len(table.frame))
+    frame = table.frame.iloc[rows.start : rows.stop]
+
+    def cells(column: Hashable) -> list:
+        position = list(frame.columns).index(column)
+        return [placed.sheet, placed.first_row + rows[0], position, placed.first_row + rows[-1], position]
+
+    names = chart.names or [f"{group_of(column)} {heading_of(column)}".strip() for column in chart.y]
+    series = [
+        {"name": _literal(name), "categories": cells(chart.x), "values": cells(column)}
+        for name, column in zip(names, chart.y, strict=True)
+    ][:MOST_SERIES]
+    if chart.kind == "tornado":
+        gain = {"fill": {"color": COLOURS[2]}}
+        series[0]["points"] = [
+            gain if value < 0 else {"fill": {"color": COLOURS[1]}} for value in frame[chart.y[0]]
+        ]
+    numeric = pd.api.types.is_numeric_dtype(frame[chart.x])
+    scaled = numeric and chart.kind in ("line", "scatter", "band")
+    sideways = chart.kind in ("bar", "tornado")
+    drawn = _fan(workbook, series) if chart.kind == "fan" else _plot(workbook, chart.kind, series, scaled)
+
+    x = _axis(
+        chart.x_title or heading_of(chart.x), table, frame, [chart.x], 10 if scaled else len(rows) - 1 or 1
+    )
+    y = _axis(chart.y_title or heading_of(chart.y[0]), table, frame, chart.y, 8)
+    y["major_gridlines"] = {"visible": True, "line": {"color": "#E3E3E3"}}
+    if scaled:
+        x |= _limits(finite_numbers(frame[chart.x]))
+    elif numeric and not sideways:
+        every = 1 if len(rows) <= 12 else 5 * (len(rows) // 70 + 1)
+        x |= {"interval_unit": every, "interval_tick": every, "num_font": _FONT | {"rotation": 360}}
+    if chart.kind in _TYPES:
+        y |= _from_zero(np.concatenate([finite_numbers(frame[column]) for column in chart.y]))
+    if sideways:
+        x, y = y | {"label_position": "next_to"}, x | {"reverse": True, "crossing": "max"}
+    drawn.set_x_axis(x)
+    drawn.set_y_axis(y)
+
+    drawn.set_title(
+        {"name": _literal(chart.title), "name_font": _FONT | {"size": 11, "bold": True, "color": NAVY}}
+    )
+    hidden = [0, 3] if chart.kind == "fan" else []
+    drawn.set_legend({"position": "bottom", "font": _FONT, "none": len(series) == 1, "delete_series": hidden})
+    drawn.set_chartarea({"border": {"color": "#D9D9D9"}})
+    return drawn
+
+
+def _plot(workbook: xlsxwriter.Workbook, kind: str, series: list[dict], scaled: bool) -> Any:
+    drawn = workbook.add_chart(_SCALED if scaled else _TYPES.get(kind, {"type": "line"}))
+    for index, (one, colour) in enumerate(zip(series, cycle(COLOURS))):
+        paint = {"fill": {"color": colour}, "border": {"none": True}}
+        if kind in _TYPES:
+            look = paint | {"gap": 8 if kind == "histogram" else 60}
+        elif kind == "scatter" or (kind == "band" and index == 0):
+            look = {"line": {"none": True}, "marker": paint | {"type": "circle", "size": 5}}
+        else:
+            dashed = {"color": COLOURS[1], "width": 1.25, "dash_type": "dash"}
+            look = {
+                "line": dashed if kind == "band" else {"color": colour, "width": 2},
+                "marker": {"type": "none"},
+            }
+        drawn.add_series(one | look)
+    return drawn
+
+
+def _fan(workbook: xlsxwriter.Workbook, series: list[dict]) -> Any:
+    drawn = workbook.add_chart({"type": "area", "subtype": "stacked"})
+    fills = [{"none": True}, {"color": "#CFDBF0"}, {"color": "#8FAADC"}, {"color": "#CFDBF0"}]
+    for one, fill in zip(series[:-1], fills, strict=True):
+        drawn.add_series(one | {"fill": fill, "border": {"none": True}})
+    middle = workbook.add_chart({"type": "line"})
+    middle.add_series(series[-1] | {"line": {"color": NAVY, "width": 2}})
+    drawn.combine(middle)
+    return drawn
+
+
+def _axis(
+    title: str, table: Table, frame: pd.DataFrame, columns: Sequence[Hashable], steps: int
+) -> dict[str, Any]:
+    values = np.concatenate([finite_numbers(frame[column]) for column in columns])
+    return {
+        "name": _literal(title),
+        "name_font": _FONT,
+        "num_font": _FONT,
+        "num_format": axis_format(table.unit(columns[0]) or "1", values, steps),
+        "label_position": "low",
+        "line": {"color": "#BFBFBF"},
+        "major_gridlines": {"visible": False},
+    }
+
+
+def _limits(values: np.ndarray) -> dict[str, float]:
+    """Round ends for an axis, which Excel would often stretch to zero or far past the data."""
+    if not values.size or not np.ptp(values):
+        return {}
+    step = round_step(float(np.ptp(values)), 10)
+    low, high = np.floor(values.min() / step + 1e-9), np.ceil(values.max() / step - 1e-9)
+    return {"min": float(low * step), "max": float(high * step), "major_unit": float(step)}
+
+
+def _from_zero(values: np.ndarray) -> dict[str, float]:
+    """A bar's length must be its value, but an automatic axis leaves zero out where the values are close."""
+    if not values.any() or values.min() < 0 < values.max():
+        return {}
+    return {"min": 0} if values.min() >= 0 else {"max": 0}
+
+
+def _literal(text: str) -> str:
+    # XlsxWriter takes a name such as "Plan!A1" for a reference to a cell, unless the pattern is broken.
+    return printable(text, 200).replace("!", "!\u200b")

@@ -1,0 +1,1 @@
+"""Figures computed from stored results: means, tail metrics, checks and changes."""

@@ -1,0 +1,126 @@
+"""Checks that a projection neither makes nor loses money, and the tests of its scenarios."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from reports.metrics.tail import Floats, batch_deviations, mean
+from reports.stored.results import Results
+from reports.stored.settings import flatten
+
+ROUNDING = 1e-9
+SINGLE_PRECISION = 1e-6  # what a cube stored as float32 may leak
+STANDARD_ERRORS = 4.0
+FEWEST_SCENARIOS = 100
+TESTS = {
+    "martingale": "Martingale",
+    "bond": "Bond price",
+    "implied_vol": "Implied volatility",
+    "correlation": "Correlation",
+    "wealth_factor": "Wealth factor",
+    "moment": "Moment",
+}
+_CUBE_NUMBERS = ("time", "level", "observed", "expected", "std_error", "tolerance")
+
+
+class Check(NamedTuple):
+    """Two amounts that should agree to within `tolerance`. The verdict "info" means not judged."""
+
+    name: str
+    product: str
+    first: float
+    second: float
+    tolerance: float
+    verdict: str
+
+
+def money_checks(results: Results) -> list[Check]:
+    """Money in against money out for each product and the book, and the policies against their total."""
+    on_paths, on_average = [], []
+    flows = zip(
+        results.lines,
+        results.policy_totals("policy_account_value"),
+        _sum(results, "pv_premiums", "pv_claims"),
+        _sum(results, "pv_benefits", "pv_fees", "pv_charges"),
+        results.by_line("pv_investment_gain"),
+        results.by_line("pv_fund_fees"),
+        strict=True,
+    )
+    for line, opening, paid_in, paid_out, gain, fund_fees in flows:
+        on_paths.append(_on_every_path(line, opening + paid_in, gain, paid_out))
+        if results.risk_neutral:
+            on_average.append(_on_average(results, line, opening + paid_in, paid_out + fund_fees))
+    return [*on_paths, *on_average, *(_adds_up(results, flow) for flow in ("claims", "fees"))]
+
+
+def cube_tests(results: Results) -> pd.DataFrame:
+    """The stored `check_*` variables, without the prefix."""
+    texts = ("test", "subject", "verdict")
+    if not results.dataset.sizes.get("check"):
+        return pd.DataFrame(columns=[*texts, *_CUBE_NUMBERS])
+    numbers = {name: results.read(f"check_{name}", finite=False) for name in _CUBE_NUMBERS}
+    note = results.text("check_note") if "check_note" in results else ""
+    return pd.DataFrame({name: results.text(f"check_{name}") for name in texts} | numbers | {"note": note})
+
+
+def sampling_tolerance(samples: Floats, batch: ArrayLike | None) -> float:
+    """How far from its true value the mean may fall by chance: four standard errors, widened.
+
+    The widening is the Cornish-Fisher expansion of Student's t, for few batches, and of the skew of the
+    studentised mean (Hall, 1992). Discounted accounts are so skewed that a plain band raises false alarms.
+    """
+    deviations = batch_deviations(samples, batch)
+    if len(deviations) < 2:
+        return math.nan
+    z, freedom, spread = STANDARD_ERRORS, len(deviations) - 1, float(np.linalg.norm(deviations))
+    skew = abs(np.sum((deviations / spread) ** 3)) if spread else 0.0
+    student = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+    return float(student + skew * (2 * z**2 + 1) / 6) * mean(samples, batch)[1]
+
+
+def _sum(results: Results, *names: str) -> Iterator[Floats]:
+    return (np.sum(parts, axis=0) for parts in zip(*map(results.by_line, names), strict=True))
+
+
+def _on_every_path(line: str, paid_in: Floats, gain: Floats, paid_out: Floats) -> Check:
+    allowed = ROUNDING * (paid_in + np.abs(gain))
+    worst = np.argmax(np.abs(paid_in + gain - paid_out) / np.maximum(allowed, 1e-200))
+    name = "Money in against money out, on the worst path"
+    return _judged(name, line, paid_in[worst] + gain[worst], paid_out[worst], allowed[worst])
+
+
+def _on_average(results: Results, line: str, paid_in: Floats, paid_out: Floats) -> Check:
+    tolerance = sampling_tolerance(paid_in - paid_out, results.batch) + SINGLE_PRECISION * paid_in.mean()
+    check = _judged(
+        "Money in against money out, on average", line, paid_in.mean(), paid_out.mean(), tolerance
+    )
+    too_few = results.count < FEWEST_SCENARIOS or math.isnan(tolerance)
+    if check.verdict == "fail" and (too_few or _funds_explain(results, check.first - check.second)):
+        return check._replace(verdict="info")
+    return check
+
+
+def _funds_explain(results: Results, lost: float) -> bool:
+    """Whether some fund pays costs that the results do not record, or may borrow and then default."""
+    for path, value in flatten(results.record("parameters", {}).get("funds", {})):
+        if isinstance(value, int | float):
+            keys = set(path[1:])
+            costs = "carry" in keys or ("transaction_cost" in keys and lost > 0)
+            if (costs and value) or (keys & {"cap", "weight", "weights"} and value > 1 and lost < 0):
+                return True
+    return False
+
+
+def _adds_up(results: Results, flow: str) -> Check:
+    total, book = results.read(f"policy_pv_{flow}").sum(), results.of_book(f"pv_{flow}").mean()
+    return _judged(
+        f"The policies' {flow} against the book's", results.lines[-1], total, book, ROUNDING * total
+    )
+
+
+def _judged(name: str, line: str, first: float, second: float, tolerance: float) -> Check:
+    return Check(name, line, first, second, tolerance, "pass" if abs(first - second) <= tolerance else "fail")

@@ -1,0 +1,154 @@
+"""One scenario set's stored results, read a product at a time so that memory stays bounded."""
+
+import json
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from reports.errors import ReportError
+from reports.metrics.tail import Floats, mean
+
+FORMAT_VERSION = 1
+BOOK = "Whole book"
+MEASURES = {"risk_neutral": "risk-neutral", "real_world": "real-world"}
+YEARLY = ("fees", "claims", "account_value", "benefit_base")
+BLOCK_VALUES = 4_000_000
+_REMEDY = "run `tailcube project` again"
+
+
+class Results:
+    """A results Dataset. What is missing, unreadable or not finite is refused in the name of `source`."""
+
+    def __init__(self, dataset: xr.Dataset, source: Path | str = "the results") -> None:
+        self.dataset, self.source = dataset, source
+        version, measure = dataset.attrs.get("format_version"), str(dataset.attrs.get("measure"))
+        if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+            raise ReportError(
+                f"{source}: has format_version {version}, but this tailcube reads up to {FORMAT_VERSION}; "
+                "upgrade tailcube"
+            )
+        if measure not in MEASURES or "pv_claims" not in dataset or not dataset["pv_claims"].size:
+            raise ReportError(f"{source}: is not a tailcube results file")
+        self.name = str(dataset.attrs.get("scenario_set", Path(source).stem))
+        self.measure = MEASURES[measure]
+        self.risk_neutral = measure == "risk_neutral"
+        self.label = f"{self.name} ({self.measure})"
+        self.count = dataset.sizes["scenario"]
+        self.batch = self.read("batch").astype(int) if "batch" in dataset else None
+        self.products = self.text("product")
+        self.lines = [*self.products, f"{BOOK} (all products)" if BOOK in self.products else BOOK]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.dataset
+
+    def heading(self, name: str) -> str:
+        return str(self._variable(name).attrs.get("long_name", name))
+
+    def text(self, name: str) -> list[str]:
+        return list(map(str, self._load(name, {}).tolist()))
+
+    def read(self, name: str, *, finite: bool = True, **part: int | slice) -> Floats:
+        """A variable, or a part of it by position, with scenarios along the last axis."""
+        values = np.asarray(self._load(name, part), dtype=float, order="C")
+        if finite and not np.isfinite(values).all():
+            raise ReportError(f"{self.source}: {name} holds NaN or infinity; {_REMEDY}")
+        return values
+
+    def by_line(self, name: str, **part: slice) -> Iterator[Floats]:
+        """The variable for each of `lines`: each product in turn, and then their sum."""
+        total: Any = 0.0
+        for position in range(len(self.products)):
+            values = self.read(name, product=position, finite=True, **part)
+            total += values
+            yield values
+        yield total
+
+    def of_book(self, name: str, **part: slice) -> Floats:
+        """The last of `by_line`, without keeping the others."""
+        return deque(self.by_line(name, **part), maxlen=1)[0]
+
+    def net_costs(self) -> Iterator[Floats]:
+        """The present value of claims less fees in each scenario, for each of `lines`."""
+        return map(np.subtract, self.by_line("pv_claims"), self.by_line("pv_fees"))
+
+    def policy_totals(self, name: str) -> Floats:
+        """A variable of the policies, summed for each of `lines`."""
+        sums = np.bincount(self._product_of_policy, self.read(name), len(self.products))
+        return np.append(sums, sums.sum())
+
+    def year_blocks(self) -> Iterator[slice]:
+        """As many years at a time as fit in memory with all their scenarios."""
+        step = max(1, BLOCK_VALUES // self.count)
+        return (slice(start, start + step) for start in range(0, self.dataset.sizes["year"], step))
+
+    @cached_property
+    def yearly(self) -> dict[str, Floats]:
+        """For each name in `YEARLY`, [line, year, (mean, standard error)]."""
+        found = {name: np.empty((len(self.lines), len(self.read("year")), 2)) for name in YEARLY}
+        for name, estimates in found.items():
+            for years in self.year_blocks():
+                for line, values in enumerate(self.by_line(name, year=years)):
+                    estimates[line, years] = [mean(samples, self.batch) for samples in values]
+        return found
+
+    def record(self, name: str, default: Any) -> Any:
+        """An attribute that is stored as JSON."""
+        try:
+            return json.loads(self.dataset.attrs[name]) if name in self.dataset.attrs else default
+        except (TypeError, ValueError) as error:
+            raise ReportError(f"{self.source}: its attribute {name} is damaged; {_REMEDY}") from error
+
+    @cached_property
+    def _product_of_policy(self) -> np.ndarray:
+        positions = pd.Index(self.products).get_indexer(self.text("policy_product"))
+        if (positions < 0).any():
+            raise ReportError(f"{self.source}: policy_product names a product without results; {_REMEDY}")
+        return positions
+
+    def _variable(self, name: str) -> xr.Variable:
+        if name not in self.dataset.variables:
+            raise ReportError(f"{self.source}: has no variable {name}; {_REMEDY}")
+        return self.dataset.variables[name]
+
+    def _load(self, name: str, part: dict[str, int | slice]) -> np.ndarray:
+        variable = self._variable(name)
+        try:
+            return variable.isel(part).compute().transpose(..., "scenario", missing_dims="ignore").values
+        except (OSError, RuntimeError, ValueError) as error:
+            raise ReportError(f"{self.source}: {name} cannot be read ({error}); {_REMEDY}") from error
+
+
+@contextmanager
+def open_results(paths: Sequence[Path | str]) -> Iterator[list[Results]]:
+    """The results of one book, in the order of their sets in the run file."""
+    if not paths:
+        raise ReportError("there are no results to report; run `tailcube project` first")
+    with ExitStack() as files:
+        sets = [Results(files.enter_context(_open(Path(path))), path) for path in paths]
+        for other in sets[1:]:
+            if other.dataset.attrs.get("book_hash") != sets[0].dataset.attrs.get("book_hash"):
+                raise ReportError(
+                    f"{other.source}: is of another book than {sets[0].source}: their policies, products, "
+                    f"funds or mortality differ. Remove the outdated file, or {_REMEDY}"
+                )
+            if twins := [each for each in sets if each.name == other.name and each is not other]:
+                raise ReportError(f"{other.source}: holds the set {other.name}, as {twins[0].source} does")
+        yield sorted(sets, key=lambda results: int(results.dataset.attrs.get("position", 0)))
+
+
+def _open(path: Path) -> xr.Dataset:
+    if not path.is_file():
+        raise ReportError(f"{path}: there is no such file")
+    try:
+        return xr.open_dataset(
+            path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False
+        )
+    except (OSError, RuntimeError, ValueError) as error:
+        raise ReportError(f"{path}: cannot be read: it is cut short, or is not NetCDF; {_REMEDY}") from error

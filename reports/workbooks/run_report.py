@@ -1,0 +1,57 @@
+"""The workbook of a run, made from its stored results alone."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from reports.excel.workbook import write_workbook
+from reports.sheets import (
+    assumptions,
+    cash_flows,
+    charts,
+    checks,
+    funds,
+    general_account,
+    glossary,
+    greeks,
+    hedge,
+    path_values,
+    policies,
+    reserves,
+    solvency,
+    stresses,
+    summary,
+    tail_parts,
+    tail_risk,
+    validation,
+)
+from reports.stored.results import open_results
+
+IN_ORDER = (
+    summary,
+    tail_risk,
+    tail_parts,
+    charts,
+    cash_flows,
+    funds,
+    greeks,
+    stresses,
+    hedge,
+    path_values,
+    general_account,
+    reserves,
+    solvency,
+    policies,
+    checks,
+    validation,
+    assumptions,
+)
+
+
+def write_report(results: Sequence[Path | str], path: Path | str) -> None:
+    """Write the workbook of these results files, one for each scenario set of the same book.
+
+    Results that cannot be reported are a `ReportError`, and a failure to write is an `OSError`.
+    """
+    with open_results(results) as sets:
+        sheets = [sheet for topic in IN_ORDER for sheet in topic.sheets(sets)]
+    write_workbook(path, [*sheets, *glossary.sheets()])

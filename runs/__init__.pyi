@@ -1,0 +1,36 @@
+from .commands.calibrate import calibrate_index, calibrate_rates, calibrate_surface
+from .commands.check import check
+from .commands.compare import compare
+from .commands.export import export
+from .commands.greeks import greeks
+from .commands.hedge import hedge
+from .commands.init import init
+from .commands.price import price, price_contract
+from .commands.run import Outputs, generate, project, report, run
+from .commands.solve import solve
+from .commands.trace import trace
+from .commands.validate import validate_cube
+from .example import demo
+
+__all__ = [
+    "Outputs",
+    "calibrate_index",
+    "calibrate_rates",
+    "calibrate_surface",
+    "check",
+    "compare",
+    "demo",
+    "export",
+    "generate",
+    "greeks",
+    "hedge",
+    "init",
+    "price",
+    "price_contract",
+    "project",
+    "report",
+    "run",
+    "solve",
+    "trace",
+    "validate_cube",
+]

@@ -1,1 +1,0 @@
-"""Analyses that project the book again: greeks, stresses, hedges, reserves and capital."""

@@ -1,1 +1,0 @@
-"""A hedging programme: fitted, tried on each scenario set, and summed up."""

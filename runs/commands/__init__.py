@@ -1,0 +1,1 @@
+"""The function behind each command, in a module named after it."""

@@ -1,0 +1,31 @@
+"""Two runs set side by side."""
+
+from pathlib import Path
+
+from esg.core.errors import InputError, warn
+from reports.metrics.changes import Changes, changes
+from reports.stored.results import open_results
+from reports.workbooks.comparison import write_comparison
+from runs.storage.files import sole_writer, whole_file
+from runs.storage.results import refusing, stored_results
+
+
+def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Changes:
+    """What changed from the output folder `old` to `new`. It goes to `out/compare.xlsx` too."""
+    files = [_results_in(Path(folder)) for folder in (old, new)]
+    with refusing():
+        with open_results(files[0]) as before, open_results(files[1]) as after:
+            found = changes(before, after)
+            for name in sorted({one.name for one in before} ^ {one.name for one in after}):
+                warn(f"only one of the runs has the set {name}, so its results are not compared")
+        with sole_writer(Path(out)), whole_file(Path(out, "compare.xlsx")) as partial:
+            write_comparison(found, str(old), str(new), partial)
+    return found
+
+
+def _results_in(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: is not a folder. Name the output folder of a run, as given to its -o")
+    if not (files := stored_results(folder)):
+        raise InputError(f"{folder / 'results'}: holds no results. Run `tailcube project`, or `tailcube run`")
+    return files

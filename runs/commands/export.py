@@ -1,0 +1,162 @@
+"""A cube as a long table or as fund files, in the layouts that a set's `file` reads back."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+import xlsxwriter
+
+from esg.arrays import Floats
+from esg.core.errors import InputError, suggest, warn
+from esg.core.parallel import Progress, silent, spans
+from esg.paths import Paths, Source, chunk_size
+from esg.scenarios.cube import Stored
+from runs.readers.formats.text import read_bytes
+from runs.readers.scenarios.external import EQUITY, VARIANCE
+from runs.storage.files import whole_file
+
+FORMATS = ("csv", "parquet", "xlsx", "academy")
+SHEET_ROWS = 1_048_576
+
+
+@dataclass(frozen=True)
+class Export:
+    """The files written, and the run-file table that reads them back."""
+
+    files: list[Path]
+    toml: str
+
+
+def export(
+    path: Path | str, out: Path | str = "out", *, format: str | None = None, progress: Progress = silent
+) -> Export:
+    """Write the cube into the folder `out`, or to `out` itself if that ends in .csv, .parquet or .xlsx."""
+    path, out = Path(path), Path(out)
+    named = out.suffix.lower()[1:] if out.suffix.lower()[1:] in FORMATS[:3] else None
+    format = format or named or "csv"
+    if format not in FORMATS:
+        raise InputError(f"the format '{format}' is not known; {suggest(format, FORMATS)}")
+    if named not in (None, format):
+        raise InputError(f"{out}: is not a name for the format {format}")
+    read_bytes(path, 0)
+    with Stored(path) as source:
+        chunks = _chunks(source, progress, f"Exporting {path.name}")
+        if format == "academy":
+            files, keys = _write_funds(source, chunks, out / path.stem)
+        else:
+            files = [out if named else out / f"{path.stem}.{format}"]
+            _write_long(source, chunks, files[0], format)
+            keys = [f"file = {_string(files[0].as_posix())}"]
+    name = path.stem if re.fullmatch(r"[\w-]+", path.stem, re.ASCII) else _string(path.stem)
+    return Export(files, "\n".join([f"[scenarios.{name}]", *keys]))
+
+
+def _string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _chunks(source: Source, progress: Progress, stage: str) -> Iterator[Paths]:
+    advance = progress(stage, source.count)
+    for scenarios in spans(source.count, chunk_size(source)):
+        yield source.paths(scenarios)
+        advance(len(scenarios))
+
+
+def _write_long(source: Source, chunks: Iterable[Paths], path: Path, format: str) -> None:
+    if format == "xlsx" and (rows := source.count * len(source.times)) >= SHEET_ROWS:
+        raise InputError(
+            f"{path}: the table has {rows:,} rows and a sheet holds {SHEET_ROWS - 1:,}. "
+            "Export it as csv or parquet, or export a cube of fewer scenarios"
+        )
+    rest = (_long_table(source, paths) for paths in chunks)
+    first = next(rest)
+    with whole_file(path) as partial:
+        if format == "xlsx":
+            _write_sheet(partial, first.column_names, chain([first], rest))
+            return
+        writer = pyarrow.csv.CSVWriter if format == "csv" else pyarrow.parquet.ParquetWriter
+        with partial.open("wb") as file, writer(file, first.schema) as tables:
+            for table in chain([first], rest):
+                tables.write_table(table)
+
+
+def _long_table(source: Source, paths: Paths) -> pa.Table:
+    """The prefixes say that a column holds levels, and keep a name such as =x from being a formula."""
+    scenarios, times = np.array(paths.scenarios), len(paths.times)
+    series: dict[str, Floats | None] = {"discount": paths.discount, "short_rate": paths.short_rate}
+    for prefix, values in ((EQUITY, paths.equity), (VARIANCE, paths.variance)):
+        if values is not None:
+            series |= {prefix + asset: one for asset, one in zip(paths.assets, values, strict=True)}
+    columns = {"scenario": np.repeat(scenarios + 1, times), "time": np.tile(paths.times, len(scenarios))}
+    columns |= {heading: values.T.ravel() for heading, values in series.items() if values is not None}
+    if source.batch is not None:
+        columns["batch"] = np.repeat(source.batch[scenarios], times)
+    return pa.table(columns | {"measure": pa.repeat(source.measure, len(scenarios) * times)})
+
+
+class _InFull(float):
+    """XlsxWriter formats a number to 16 digits, and a float needs up to 17."""
+
+    def __format__(self, _: str) -> str:
+        return repr(self)
+
+
+def _write_sheet(path: Path, headings: list[str], tables: Iterable[pa.Table]) -> None:
+    try:
+        with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+            sheet, bold = book.add_worksheet("Scenarios"), book.add_format({"bold": True})
+            sheet.freeze_panes(1, 2)
+            for column, heading in enumerate(headings):
+                sheet.set_column(column, column, min(max(len(heading) + 2, 13), 60))
+                sheet.write_string(0, column, heading, bold)
+            rows = (row for table in tables for row in zip(*table.to_pydict().values(), strict=True))
+            for row, (*numbers, measure) in enumerate(rows, 1):
+                for column, number in enumerate(numbers):
+                    sheet.write_number(row, column, _InFull(number))
+                sheet.write_string(row, len(numbers), measure)
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise error.args[0] from None
+
+
+def _write_funds(source: Source, chunks: Iterable[Paths], folder: Path) -> tuple[list[Path], list[str]]:
+    """A file for each asset and one for cash, each row a scenario's accumulated value of 1."""
+    if source.batch is not None:
+        warn("fund files cannot say which scenarios depend on each other, so standard errors will ignore it")
+    taken = {asset.casefold() for asset in source.assets}
+    cash = next(name for n in range(len(taken) + 1) if (name := "money" + "_" * n) not in taken)
+    names = [*source.assets, cash]
+    files = [folder / f"{stem}.csv" for stem in _file_stems(names)]
+    options = pyarrow.csv.WriteOptions(include_header=False)
+    with ExitStack() as stack:
+        partials = [stack.enter_context(whole_file(file)) for file in files]
+        sinks = [stack.enter_context(partial.open("wb")) for partial in partials]
+        for paths in chunks:
+            for sink, levels in zip(sinks, [*paths.equity, 1 / paths.discount], strict=True):
+                table = pa.table({str(step): values for step, values in enumerate(levels / levels[0])})
+                pyarrow.csv.write_csv(table, sink, options)
+    return files, [
+        *(f"file.{_string(n)} = {_string(file.as_posix())}" for n, file in zip(names, files, strict=True)),
+        f"cash = {_string(cash)}",
+        'values = "levels"',
+        f"steps_per_year = {round(1 / source.times[1])}",
+        f"measure = {_string(source.measure)}",
+    ]
+
+
+def _file_stems(names: list[str]) -> list[str]:
+    """Names that are safe for files on any system, and distinct in any case."""
+    stems: list[str] = []
+    for name in names:
+        stem = re.sub(r"[^\w-]", "_", name)[:50]
+        while stem.casefold() in map(str.casefold, stems) or re.fullmatch(r"(?i)|con|prn|aux|nul", stem):
+            stem += "_"
+        stems.append(stem)
+    return stems

@@ -1,0 +1,45 @@
+"""One policy on one path, month by month."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from esg.core.errors import InputError, suggest
+from liabilities.outputs.trace import trace as trace_policy
+from reports.workbooks.trace import write_trace
+from runs.config.documents import located
+from runs.config.study import read_study
+from runs.storage.cubes import open_sources
+from runs.storage.files import sole_writer, whole_file
+
+
+def trace(
+    run_file: Path | str,
+    out: Path | str | None = "out",
+    *,
+    policy: str,
+    scenario: int,
+    scenario_set: str | None = None,
+) -> xr.Dataset:
+    """Follow a policy along a scenario, numbered from 1, of the named set or else the first.
+
+    The months go to `out/trace.xlsx` too, unless `out` is None. No stored cube is needed.
+    """
+    study = read_study(run_file)
+    name = next(iter(study.run.sets)) if scenario_set is None else scenario_set
+    if name not in study.run.sets:
+        raise InputError(f"{study.run.path}: has no scenario set '{name}'; {suggest(name, study.run.sets)}")
+    with open_sources(study, [name]) as sources:
+        source = sources[name]
+        if not 1 <= scenario <= source.count:
+            raise InputError(
+                f"{study.run.path}: scenarios.{name} has scenarios 1 to {source.count}, not {scenario}"
+            )
+        paths = source.paths(range(scenario - 1, scenario))
+    with located(study.policies.path, "--policy"):
+        months = trace_policy(study.book, str(policy), paths)
+    months.attrs |= {"scenario_set": name, "measure": source.measure}
+    if out is not None:
+        with sole_writer(Path(out)), whole_file(Path(out, "trace.xlsx")) as partial:
+            write_trace(months, partial)
+    return months

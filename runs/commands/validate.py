@@ -1,0 +1,67 @@
+"""Testing a stored cube, and what to say about the result."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from esg.scenarios.cube import Stored
+from esg.validation import validate
+from esg.validation.real_world import MET, MISSED
+from reports.stored.results import MEASURES, Results
+from runs.storage.files import whole_file
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`checks` has a row for each check, and the `check_*` variables as columns without that prefix."""
+
+    measure: str
+    count: int
+    checks: pd.DataFrame
+
+    @property
+    def passed(self) -> bool:
+        return not (self.checks["verdict"] == "fail").any()
+
+    @property
+    def skipped(self) -> list[str]:
+        """Which figures were shown but could not be tested, and why."""
+        untested = self.checks[~self.checks["note"].isin(["", MET, MISSED])]
+        return [
+            f"{len(rows)} of {sum(self.checks['test'] == test)} {test} checks: {note}"
+            for (note, test), rows in untested.groupby(["note", "test"], sort=False)
+        ]
+
+    @property
+    def c3_points(self) -> dict[str, dict[str, int]]:
+        """For each asset of a real-world set, how many calibration points it meets and misses."""
+        points = self.checks[self.checks["test"] == "wealth_factor"]
+        return {
+            str(asset): {"met": int((notes == MET).sum()), "missed": int((notes == MISSED).sum())}
+            for asset, notes in points.groupby("subject", sort=False)["note"]
+        }
+
+
+def validate_cube(
+    path: Path | str, out: Path | str | None = None, *, threads: int | None = None
+) -> Validation:
+    """Test the cube in this file. With `out`, write `validation.xlsx` to that folder."""
+    with Stored(path) as source:
+        checks = validate(source, threads)
+    if out is not None:
+        from reports.excel.workbook import write_workbook
+        from reports.sheets.validation import sheets
+
+        with whole_file(Path(out, "validation.xlsx")) as partial:
+            write_workbook(partial, sheets([_ChecksAlone(checks, Path(path), source.measure)]))
+    frame = checks.to_dataframe().rename(columns=lambda name: name.removeprefix("check_"))
+    return Validation(source.measure, source.count, frame)
+
+
+class _ChecksAlone(Results):
+    """Results without a projection: just what the report's validation sheets read."""
+
+    def __init__(self, checks: xr.Dataset, cube: Path, measure: str) -> None:
+        self.dataset, self.source, self.label = checks, cube, f"{cube.stem} ({MEASURES[measure]})"

@@ -1,0 +1,80 @@
+"""The `[scenarios.NAME]` tables of a run file, with what they extend and the files that they name."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from esg.core.errors import InputError, suggest
+from esg.models.scenario_set import ScenarioSet
+from runs.config.documents import located, validated
+from runs.readers.formats.table_file import locate
+from runs.readers.scenarios.external import ScenarioFile
+from runs.storage.files import InputFile
+
+Table = dict[str, Any]
+_FILE_NAME = re.compile(r'(?![. ])[^\x00-\x1f/\\:*?"<>|]{1,60}(?<![. ])')
+_ALTERNATIVES = {"drift": "risk_premium", "risk_premium": "drift"}
+
+
+def read_set(
+    name: str, tables: dict[str, Table], file: Path
+) -> tuple[ScenarioSet | ScenarioFile, list[InputFile]]:
+    """One set, and the files that it rests on."""
+    key = f"scenarios.{name}"
+    if not _FILE_NAME.fullmatch(name):
+        raise InputError(
+            f"{file}: {key}: a set's name becomes a file's, so it has at most 60 characters, none of "
+            '/ \\ : * ? " < > |, and no dot or space at either end'
+        )
+    if sum(other.casefold() == name.casefold() for other in tables) > 1:
+        raise InputError(
+            f"{file}: {key}: another set's name differs only in case, so their files would clash"
+        )
+    table = _extended(name, tables, file)
+    if "file" in table or "files" in table:
+        settings = validated(ScenarioFile, table, file, key)
+        return settings, [
+            InputFile(f"scenarios: {name}", locate(one, file.parent)) for one in settings.files(file.parent)
+        ]
+    table, inputs = with_curve(table, file, key)
+    return validated(ScenarioSet, table, file, key), inputs
+
+
+def _extended(name: str, tables: dict[str, Table], file: Path) -> Table:
+    line = [name]
+    while (parent := tables[line[-1]].get("extends")) is not None:
+        place = f"{file}: scenarios.{line[-1]}.extends"
+        if not isinstance(parent, str) or parent not in tables:
+            raise InputError(f"{place}: there is no set '{parent}'; {suggest(str(parent), tables)}")
+        if parent in line:
+            raise InputError(f"{place}: the sets extend each other in a circle: {', '.join([*line, parent])}")
+        line.append(parent)
+    table: Table = {}
+    for each in reversed(line):
+        table = merged(table, tables[each])
+    return {key: value for key, value in table.items() if key != "extends"}
+
+
+def merged(base: Table, changes: Table) -> Table:
+    """Tables merge key by key. One that names another model or kind replaces."""
+    if any(tag in base and changes.get(tag, base[tag]) != base[tag] for tag in ("model", "kind")):
+        return changes
+    result = {key: value for key, value in base.items() if _ALTERNATIVES.get(key) not in changes}
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = merged(base[key], value) if both_tables else value
+    return result
+
+
+def with_curve(table: Table, file: Path, key: str) -> tuple[Table, list[InputFile]]:
+    """`table`, with the curve itself in place of a `rates.curve` that names a file."""
+    rates = table.get("rates")
+    curve = rates.get("curve") if isinstance(rates, dict) else None
+    if rates is None or not isinstance(curve, dict) or "maturities" in curve or "rates" in curve:
+        return table, []
+    from runs.readers.market.curves import CurveFile, read_curve
+
+    settings = validated(CurveFile, curve, file, f"{key}.rates.curve")
+    with located(file, f"{key}.rates.curve"):
+        read = read_curve(settings, file.parent)
+    return table | {"rates": rates | {"curve": read}}, [InputFile("curve", settings.path(file.parent))]

@@ -1,0 +1,141 @@
+"""A run file with its policies and mortality read, and its book resolved."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from esg.core import netcdf
+from esg.core.errors import InputError, noting, warn
+from esg.core.spec import Spec
+from esg.models.scenario_set import ScenarioSet
+from esg.paths import Source
+from liabilities.engine.projection import check_source
+from liabilities.inforce.book import Book, resolve
+from liabilities.inforce.columns import PolicyError
+from liabilities.mortality.basis import Mortality
+from runs.config.documents import located
+from runs.config.run_file import RunFile, read_run_file
+from runs.readers.mortality.basis import read_mortality
+from runs.readers.policies.policy_file import PolicyTable, read_policies
+from runs.storage.files import InputFile
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything that a projection needs but its scenarios. `dataclasses.replace` makes a variant of it."""
+
+    run: RunFile
+    policies: PolicyTable
+    mortality: Mortality
+    inputs: list[InputFile]
+    warnings: list[str]
+
+    @cached_property
+    def book(self) -> Book:
+        tables = self.run.tables
+        try:
+            return resolve(
+                self.policies.frame, tables.products, self.run.funds, self.mortality, tables.projection
+            )
+        except PolicyError as error:
+            raise self.policies.explain(error) from None
+        except InputError as error:
+            raise InputError(f"{self.run.path}: {error}") from None
+
+    def with_years(self, model: ScenarioSet) -> ScenarioSet:
+        """A set that gives no `years` gets as many as the policies need."""
+        return model if model.years else model.replace(years=math.ceil(self.book.months / 12))
+
+    def risk_neutral(self, sources: dict[str, Source], what: str) -> dict[str, Source]:
+        """Those of the sets on which a mean is a price. `what` needs at least one."""
+        chosen = {name: source for name, source in sources.items() if source.measure == "risk_neutral"}
+        if not chosen:
+            raise InputError(f'{self.run.path}: scenarios: {what} needs a set with measure = "risk_neutral"')
+        return chosen
+
+    def warn_of_horizon(self, what: str) -> None:
+        if self.book.cut_off:
+            warn(f"horizon_years leaves out the guarantees' later claims and fees, and so do {what}")
+
+    def check_source(self, name: str, source: Source) -> None:
+        """Refuse a set that is too short for the book, or lacks what one of its funds needs."""
+        with located(self.run.path, f"scenarios.{name}"):
+            check_source(self.book, source)
+
+    def attrs(self, name: str, source: Source) -> dict[str, Any]:
+        """What a stored result says of how it was made."""
+        given = self.run.sets[name]
+        scenarios = source.model if isinstance(given, ScenarioSet) and source.model else given
+        parameters = {
+            "scenarios": _data(scenarios),
+            **self._terms,
+            "policies": _data(self.run.tables.policies),
+        }
+        own = [file.record(self.run.path.parent) for file in self.run.set_inputs[name]]
+        identity = json.dumps([parameters["scenarios"] | {"years": None}, [file["sha256"] for file in own]])
+        return netcdf.stamp() | {
+            "measure": source.measure,
+            "scenario_set": name,
+            "position": list(self.run.sets).index(name),
+            "book_hash": self._book_hash,
+            "scenarios_hash": hashlib.sha256(identity.encode()).hexdigest(),
+            "parameters": json.dumps(parameters),
+            "input_files": json.dumps([*self._input_records, *own]),
+        }
+
+    @cached_property
+    def _input_records(self) -> list[dict[str, str]]:
+        return [file.record(self.run.path.parent) for file in self.inputs]
+
+    @cached_property
+    def _terms(self) -> dict[str, Any]:
+        return {
+            "funds": {name: _data(self.run.funds[name]) for name in self.book.funds},
+            "products": {name: _data(self.run.tables.products[name]) for name in self.book.products},
+            "mortality": self.mortality.describe(),
+            "projection": _data(self.run.tables.projection),
+        }
+
+    @cached_property
+    def _book_hash(self) -> str:
+        """The same for the same policies and terms, however their files were saved."""
+        frame = self.policies.frame.sort_index(axis="columns")
+        terms = self._terms | {"mortality": _data(self.mortality)}
+        digest = hashlib.sha256(json.dumps([terms, list(frame)], sort_keys=True).encode())
+        digest.update(pd.util.hash_pandas_object(frame, index=False, categorize=False).to_numpy().tobytes())
+        return digest.hexdigest()
+
+
+def _data(spec: Spec | None) -> dict[str, Any]:
+    return spec.model_dump(mode="json", exclude_none=True) if spec else {}
+
+
+def read_study(run_file: Path | str) -> Study:
+    messages: list[str] = []
+    with noting(messages):
+        study = _study_of(read_run_file(run_file), messages)
+        for message in study.book.warnings:
+            warn(message)
+    return study
+
+
+def _study_of(run: RunFile, messages: list[str]) -> Study:
+    tables, folder = run.tables, run.path.parent
+    if tables.policies is None:
+        raise InputError(f'{run.path}: policies: is required, as [policies] with file = "…"')
+    for key, given in (("products", tables.products), ("funds", run.funds)):
+        if not given:
+            raise InputError(f"{run.path}: {key}: is required, as one [{key}.NAME] table or more")
+    mortality, mortality_files = read_mortality(tables.mortality, run.path)
+    with located(run.path, "policies"):
+        policies = read_policies(tables.policies, folder, tables.products, run.funds)
+    inputs = [InputFile("run file", run.path), InputFile("policies", policies.path)]
+    inputs += [InputFile("mortality", path) for path in dict.fromkeys(mortality_files)]
+    inputs += [InputFile("fund map", tables.fund_map.path(folder))] if tables.fund_map else []
+    return Study(run, policies, mortality, inputs, messages)

@@ -1,0 +1,93 @@
+"""Where work runs: on threads, on a local Dask cluster, or on an existing one."""
+
+import functools
+import logging
+import pickle
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from esg.core.errors import InputError
+from esg.core.parallel import Mapper, threaded
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def mapper_for(
+    threads: int | None = None, workers: int | None = None, scheduler: str | None = None
+) -> Iterator[Mapper]:
+    """On a local cluster, `threads` is for each worker and defaults to 1."""
+    if workers is None and scheduler is None:
+        yield threaded(threads)
+        return
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers starts a cluster and --scheduler joins one: give one of them")
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'a cluster needs the dask extra: in the checkout, run pip install ".[dask]"'
+        ) from None
+    with ExitStack() as stack:
+        cluster = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=threads or 1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        try:
+            client = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+            stack.enter_context(client).wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler {scheduler}: cannot reach a cluster with workers: {error}"
+            ) from None
+        _check_versions(client)
+        try:
+            yield functools.partial(_map_on, client)
+        except distributed.KilledWorker as error:
+            raise InputError(f"workers keep dying on one task, perhaps for want of memory: {error}") from None
+
+
+def _check_versions(client: Any) -> None:
+    def installed() -> str:  # Nested, so that it travels by value to a worker that lacks tailcube.
+        try:
+            return version("tailcube")
+        except PackageNotFoundError:
+            return "none"
+
+    for worker, theirs in client.run(installed, on_error="ignore").items():
+        if theirs != installed():
+            raise InputError(f"the worker at {worker} has tailcube {theirs}, and needs {installed()}")
+
+
+def _map_on(client: Any, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """Results in order, with enough tasks ahead to keep every worker busy.
+
+    The work, which holds the book, goes to the scheduler once and as a task of its own. So the scheduler can
+    send it again when a worker dies, which it cannot do for scattered data.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        shared = client.submit(pickle.loads, pickle.dumps(work), pure=False)
+    ahead = 2 * sum(client.nthreads().values()) + 2
+    pending: deque[Any] = deque()
+    for item in items:
+        pending.append(client.submit(_call, shared, item, pure=False))
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _call(work: Callable[[Any], Any], item: Any) -> Any:
+    return work(item)

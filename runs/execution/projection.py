@@ -1,0 +1,115 @@
+"""One set's projection, streamed into its results file."""
+
+import hashlib
+import json
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from esg.core import netcdf
+from esg.core.errors import InputError, warn
+from esg.core.parallel import Executor, Mapper
+from esg.paths import Source
+from esg.scenarios.cube import scenario_labels
+from esg.simulation.cross_fit import CrossFit
+from esg.validation import judge
+from liabilities.engine.tasks import Projector, Task, plan
+from liabilities.inforce.book import Book
+from liabilities.outputs.control_variates import Controls, can_control, control_variables, controlled_flows
+from liabilities.outputs.results import VARIABLES, Summed, by_scenario, coordinates, horizon_warnings, overall
+from liabilities.outputs.totals import PolicySums
+from runs.config.study import Study
+from runs.storage.journal import Arrays, Journal, Tally
+
+
+def results_bytes(book: Book, source: Source) -> int:
+    by_product = 4 * math.ceil(book.months / 12) + 10
+    by_segment = 2 * len(book.snapshot_years) + 2
+    return 8 * source.count * (len(book.products) * by_product + len(book.segments) * by_segment) + 250 * len(
+        book
+    )
+
+
+def is_controlled(study: Study, name: str, source: Source) -> bool:
+    """Whether the run file asks for control variates, and this set can have them."""
+    place = f"{study.run.path}: scenarios.{name}"
+    return study.run.tables.projection.control_variates and can_control(source, place)
+
+
+def store_results(study: Study, name: str, source: Source, path: Path, out: Path, executor: Executor) -> None:
+    """Write the results to `path`, going on from what an interrupted run left in `out`."""
+    book, attrs, tasks = study.book, study.attrs(name, source), plan(study.book, source)
+    controlled = is_controlled(study, name, source)
+    projector = Projector(book, source, Controls.of(book) if controlled else None)
+    journal = Journal(out, hashlib.sha256(repr((attrs, tasks, controlled)).encode()).hexdigest()[:24])
+    tally = journal.tally()
+    resumed = f", resuming after {tally.tasks} of {len(tasks)} tasks" if tally.tasks else ""
+    advance = executor.progress(f"Projecting {name}{resumed}", len(tasks))
+    with netcdf.create(path, source.count) as file:
+        file.write(coordinates(book) | scenario_labels(source))
+        observed, first, fit = [], 0, CrossFit(source.count, source.batch)
+        for chunk in _chunks(projector, tasks, tally, journal, executor.map, advance):
+            observed.append(chunk["observed"])
+            scenarios = range(first, first := first + len(chunk["gpvad"]))
+            for variable in filter(VARIABLES.__contains__, chunk):
+                file.write(VARIABLES[variable].of(_finite(chunk[variable], study, name)), scenarios)
+            for some, explained in fit.add(scenarios, chunk["gains"], chunk["flows"]) if controlled else []:
+                file.write(control_variables(book, _finite(explained, study, name)), some)
+        variables = overall(book, Summed(tally.closed_sums, _joined(list(tally.slices.values()))))
+        checks = judge(source, np.concatenate(observed, axis=-1))
+        file.write(variables | {str(key): check for key, check in checks.variables.items()})
+        cut_off = horizon_warnings(book, variables)
+        file.set_attrs(attrs | {"warnings": json.dumps([*dict.fromkeys(study.warnings), *cut_off])})
+    for message in cut_off:
+        warn(f"{name}: {message}")
+
+
+def _chunks(
+    projector: Projector,
+    tasks: list[Task],
+    tally: Tally,
+    journal: Journal,
+    mapper: Mapper,
+    advance: Callable[[int], None],
+) -> Iterator[Arrays]:
+    """The results of each chunk of scenarios in turn, while `tally` gathers the sums over them all."""
+    yield from journal.finished_chunks(tally)
+    advance(tally.tasks)
+    remaining = tasks[tally.tasks :]
+    for task, (totals, observed, moves) in zip(remaining, mapper(projector, remaining), strict=True):
+        first, chunk = task.policies.start, None
+        tally.slices[first] = (
+            tally.slices[first] + totals.policies if first in tally.slices else totals.policies
+        )
+        tally.open_sums = tally.open_sums + totals.sums if first else totals.sums
+        tally.tasks += 1
+        if observed is not None:
+            totals = replace(totals, sums=tally.open_sums)
+            variables = by_scenario(projector.book, totals)
+            chunk = {name: variable.values for name, variable in variables.items()} | {"observed": observed}
+            if projector.controls and moves:
+                chunk |= {"gains": projector.controls.gains(moves, totals), "flows": controlled_flows(totals)}
+            tally.closed_sums = tally.closed_sums + tally.open_sums.sum(axis=-1)
+            tally.chunks += 1
+            yield chunk
+        journal.record(tally, chunk)
+        advance(1)
+
+
+def _joined(slices: list[PolicySums]) -> PolicySums:
+    """By halves, since each addition copies both sides."""
+    half = len(slices) // 2
+    return _joined(slices[:half]) + _joined(slices[half:]) if half else slices[0]
+
+
+def _finite(values: Any, study: Study, name: str) -> Any:
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"{study.run.path}: scenarios.{name}: the projection overflows. Look for an extreme volatility, "
+            "rate, leverage or amount"
+        )
+    return values

@@ -1,0 +1,1 @@
+"""File formats, and the cells, numbers and dates in them."""

@@ -1,0 +1,149 @@
+"""Dates as people type them, and Excel's serial numbers."""
+
+import datetime
+import re
+from collections.abc import Callable, Iterable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runs.readers.formats.cells import Column, UnreadableError, as_numpy, quoted, why_not
+
+DateOrder = Literal["day_first", "month_first"]
+Dates = NDArray[np.datetime64]
+
+_ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first")
+_MONTH_NAMES = (
+    "january januar janvier",
+    "february februar février",
+    "march märz mrz mars",
+    "april avril",
+    "may mai",
+    "june juni juin",
+    "july juli juillet",
+    "august août",
+    "september septembre",
+    "october oktober octobre",
+    "november novembre",
+    "december dezember décembre",
+)
+_TIME = r"(t|,? +|:)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d(:?\d\d)?)?$"
+_ISO = re.compile(r"(19|20)[0-9]{2}-(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])")  # always a valid day
+_WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +"
+# A smaller serial is more likely a year, and a larger one a year and month.
+_SERIALS = range(2300, 110_000)
+_HALF_CONVERTED = (
+    "is text, while the column's other dates all fall on the 1st to the 12th: a spreadsheet has probably "
+    "swapped their days and months. Import the original file again with this column as text"
+)
+
+
+def read_dates(column: Column, order: DateOrder | None, file_order: Callable[[], DateOrder | None]) -> Dates:
+    """The column's days, NaT where blank. The order is `order`, else the column's, else `file_order()`."""
+    encoded = column.text().dictionary_encode()
+    texts, which = encoded.dictionary.to_pylist(), as_numpy(encoded.indices)
+    readings = [_readings(text) for text in texts]
+    if (half_read := _half_converted(texts, readings)) is not None:
+        raise UnreadableError({int(np.argmax(which == half_read)): _HALF_CONVERTED})
+    if order is None and len(shown := _shown(readings)) == 1:
+        (order,) = shown
+    elif order is None and (doubtful := [i for i, r in enumerate(readings) if _in_doubt(r, bool(shown))]):
+        order = None if shown else file_order()
+        if order is None:
+            first = doubtful[0]
+            raise UnreadableError(
+                {int(np.argmax(which == first)): _doubt(texts[first], readings[first], shown)}
+            )
+    days = [reading.get(order or "day_first") for reading in readings]
+    causes = {i: _cause(text, readings[i], order) for i, text in enumerate(texts) if text and not days[i]}
+    if causes:
+        bad = np.flatnonzero(np.isin(which, list(causes)))
+        raise UnreadableError({i: causes[which[i]] for i in bad.tolist()})
+    return np.array(days, dtype="datetime64[D]")[which]
+
+
+def date_orders(columns: Iterable[Column]) -> set[DateOrder]:
+    """The orders that the first rows of these columns show beyond doubt."""
+    return _shown(_readings(text) for column in columns for text in column.typed[:2000].unique().to_pylist())
+
+
+def _half_converted(texts: list[str], readings: list[dict[DateOrder, datetime.date]]) -> int | None:
+    """Excel, expecting the other order, swaps day and month where it can and leaves the rest as text."""
+    left = [i for i, reading in enumerate(readings) if len(reading) == 1]
+    days = {day.day for reading in readings if len(reading) == 2 for day in reading.values()}
+    all_iso = all(text[4:5] == "-" for text, r in zip(texts, readings, strict=True) if len(r) == 2)
+    return left[0] if left and all_iso and len(days) > 5 and max(days) <= 12 else None
+
+
+def _shown(readings: Iterable[dict[DateOrder, datetime.date]]) -> set[DateOrder]:
+    return {order for reading in readings if len(reading) == 1 for order in reading}
+
+
+def _in_doubt(reading: dict[DateOrder, datetime.date], both_orders_shown: bool) -> bool:
+    return len(reading) == 1 if both_orders_shown else len(set(reading.values())) == 2
+
+
+def _readings(text: str) -> dict[DateOrder, datetime.date]:
+    """The day that the text means under each order in which it means one."""
+    if re.fullmatch(r"[1-9]\d{3,5}([.,]\d+)?", text, re.ASCII):
+        serial = int(re.split("[.,]", text)[0])
+        day = datetime.date(1899, 12, 30) + datetime.timedelta(serial)
+        return dict.fromkeys(_ORDERS, day) if serial in _SERIALS else {}
+    if _ISO.fullmatch(text):
+        return dict.fromkeys(_ORDERS, datetime.date.fromisoformat(text))
+    readings, parts = {}, _parts(text)
+    for order in _ORDERS:
+        try:
+            readings[order] = datetime.date(*_year_month_day(parts, order))
+        except ValueError:
+            continue
+    return {order: day for order, day in readings.items() if 1600 <= day.year <= 2260}
+
+
+def _parts(text: str) -> list[str]:
+    day = re.sub(rf"{_TIME}|{_WEEKDAY}|(?<=\d)(st|nd|rd|th)\b", "", text[:60].casefold())
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", day):
+        return list(compact.groups())
+    return re.findall(r"[0-9]{1,4}|[^\W\d]+|[^-/., ]", day)
+
+
+def _year_month_day(parts: list[str], order: DateOrder) -> tuple[int, int, int]:
+    """Raises ValueError if the parts are no date. A month without a day means its first."""
+    match parts:
+        case [year, month, day] if len(year) == 4 and year.isdigit():
+            pass
+        case [month, day, year] if month.isalpha() or (order == "month_first" and day.isdigit()):
+            pass
+        case [day, month, year]:
+            pass
+        case [year, month] if year.isdigit() and len(year) == 4 and len(month) > 1:
+            day = "1"
+        case [month, year] if month.isalpha():
+            day = "1"
+        case _:
+            raise ValueError
+    return int(year), _month(month), int(day)
+
+
+def _month(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    (month,) = (i for i, names in enumerate(_MONTH_NAMES, 1) if len(text) > 2 and f" {text}" in f" {names}")
+    return month
+
+
+def _doubt(text: str, reading: dict[DateOrder, datetime.date], shown: set[DateOrder]) -> str:
+    settle = 'Set date_order = "day_first" or "month_first"'
+    if shown:
+        return f"the column has day-first and month-first dates, such as {quoted(text)}. {settle}"
+    days = " or ".join(f"{day.day} {day:%B %Y}" for day in reading.values())
+    return f"{quoted(text)} could be {days}, and the file does not show which. {settle}"
+
+
+def _cause(text: str, reading: dict[DateOrder, datetime.date], order: DateOrder | None) -> str:
+    if reading:
+        return f'{quoted(text)} is not a date with date_order = "{order}"'
+    if re.fullmatch(r"\d\d?[-/. ]\w+[-/. ]\d\d", text):
+        return f"{quoted(text)} has a two-digit year, so its century is unknown; write the year in full"
+    return why_not(text, "a date")

@@ -1,0 +1,169 @@
+"""The one reader of users' tables: text, xlsx, xls, ods and Parquet, told apart by their content."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from esg.core.errors import InputError
+from runs.readers.formats.cells import Cell, Column, as_text, columns_of, quoted
+from runs.readers.formats.columns import CellError, Table, TableOptions
+from runs.readers.formats.delimited import Delimited
+from runs.readers.formats.layout import HEAD_ROWS, body_positions, find_header, header_score, totals_rows
+from runs.readers.formats.parquet import PARQUET, read_parquet
+from runs.readers.formats.text import read_bytes
+from runs.readers.formats.workbooks import MAX_CELLS, OLE, ZIP, Workbook
+
+MAX_COLUMNS = 20_000
+
+
+class TableFile(TableOptions):
+    """A table's file, relative to the run file, and how to read it."""
+
+    file: str
+
+    def path(self, folder: Path) -> Path:
+        return locate(self.file, folder)
+
+
+def locate(file: str, folder: Path) -> Path:
+    """A run file written on Windows may have backslashes in its paths."""
+    return folder / file.replace("\\", "/").replace("\0", "")
+
+
+def sheet_names(path: Path) -> list[str]:
+    """A workbook's sheets; none for a file of another format."""
+    return Workbook(path).names if read_bytes(path, 4) in (ZIP, OLE) else []
+
+
+def read_grid(settings: TableFile, folder: Path, expect: Collection[str] = ()) -> list[list[Cell]]:
+    """Every cell from A1, in rows of one length: floats where stored as numbers, else text ("" if blank)."""
+    path = settings.path(folder)
+    start = read_bytes(path, 4)
+    if start in (ZIP, OLE):
+        book = Workbook(path)
+        return book.rows(book.choose(settings.sheet, expect), settings.last_row)
+    if start == PARQUET:
+        headings, columns = read_parquet(path)
+        return [list(headings), *map(list, zip(*(column.cells() for column in columns), strict=True))]
+    rows = Delimited.read(path, settings.encoding, settings.delimiter, expect).rows(settings.last_row)
+    width = _checked_width(path, max(map(len, rows), default=0))
+    if len(rows) * width > MAX_CELLS:
+        raise InputError(
+            f"{path}: has {len(rows):,} rows of {width:,} cells; the limit is {MAX_CELLS:,} cells"
+        )
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def grid_table(
+    settings: TableFile, folder: Path, headings: Sequence[str], rows: Sequence[Sequence[Cell]], first_row: int
+) -> Table:
+    """A block cut from `read_grid`, under headings of the caller's choice. It begins at row `first_row`."""
+    numbers = first_row + np.arange(len(rows))
+    columns = columns_of(rows, len(headings))
+    return Table(settings.path(folder), list(headings), columns, numbers, settings, settings.sheet)
+
+
+def read_table(
+    settings: TableFile, folder: Path, expect: Collection[str] = (), headless: bool = False
+) -> Table:
+    """The table whose header is the row with most of the `expect` headings; not all of them need be there.
+
+    If it may be `headless` and begins with a row of numbers, the columns are headed #1, #2 and so on.
+    """
+    path = settings.path(folder)
+    start = read_bytes(path, 4)
+    if start in (ZIP, OLE):
+        book = Workbook(path)
+        sheet = book.choose(settings.sheet, expect)
+        rows = book.rows(sheet, settings.last_row)
+        headings, top = _header(path, rows, settings, expect, headless)
+        columns = columns_of(rows[top:], len(headings))
+        return _body(_table(path, headings, columns, top, settings, sheet if len(book.names) > 1 else None))
+    if start == PARQUET:
+        headings, columns = read_parquet(path)
+        table = _table(path, headings, columns, 0, settings)
+        return _body(table.select(table.rows <= settings.last_row) if settings.last_row else table)
+    file = Delimited.read(path, settings.encoding, settings.delimiter, expect)
+    head = file.rows(min(settings.header_row or HEAD_ROWS, settings.last_row or 10**9))
+    headings, top = _header(path, head, settings, expect, headless)
+    columns, lengths = file.columns(top, settings.last_row, len(headings))
+    return _body(_table(path, headings, columns, top, settings, comma=file.delimiter in ", "), lengths)
+
+
+def _header(
+    path: Path, rows: list[list[Cell]], settings: TableFile, expect: Collection[str], headless: bool
+) -> tuple[list[str], int]:
+    """The headings, and how many rows lie above the data."""
+    index = settings.header_row - 1 if settings.header_row else find_header(rows, expect)
+    if index >= len(rows) or all(cell == "" for cell in rows[index]):
+        what = f"header_row = {settings.header_row} names an empty row" if settings.header_row else "is empty"
+        raise InputError(f"{path}: {what}")
+    width = _checked_width(path, len(rows[index]))
+    headings = [as_text(cell) for cell in rows[index]]
+    numeric = sum(bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)? ?%?", heading)) for heading in headings)
+    if (
+        headless
+        and numeric > width / 2
+        and not (settings.header_row or header_score([rows[index]], expect)[0])
+    ):
+        end = max(i + 1 for i, heading in enumerate(headings) if heading)
+        return [f"#{i + 1}" if i < end else "" for i in range(width)], index
+    return headings, index + 1
+
+
+def _checked_width(path: Path, width: int) -> int:
+    if width > MAX_COLUMNS:
+        raise InputError(f"{path}: has a row of {width:,} cells; the limit is {MAX_COLUMNS:,}")
+    return width
+
+
+def _table(
+    path: Path,
+    headings: list[str],
+    columns: list[Column],
+    top: int,
+    settings: TableFile,
+    sheet: str | None = None,
+    comma: bool = False,
+) -> Table:
+    if not columns:
+        raise InputError(f"{path}: is empty")
+    padded = headings + [""] * (len(columns) - len(headings))
+    return Table(path, padded, columns, top + 1 + np.arange(len(columns[0].typed)), settings, sheet, comma)
+
+
+def _body(table: Table, lengths: list[int] | None = None) -> Table:
+    """The rows that hold data, once none of them is a total or out of line with the header."""
+    positions = body_positions(table.columns)
+    if not positions.size:
+        raise InputError(f"{table.place}: has no rows below its header")
+    if len(positions) < len(table):
+        table = replace(table.select(positions), whole=None)
+    problems = {} if lengths is None else _ragged(table, np.array(lengths)[positions].tolist())
+    for position, label in totals_rows(table.columns).items():
+        if (row := table.rows[position]) != table.options.last_row:
+            fix = f"set last_row = {row - 1} or delete it" if position == len(table) - 1 else "delete it"
+            problems[position] = f"{quoted(label)} looks like a row of totals; {fix}"
+    if problems:
+        raise CellError(table.place, [(int(table.rows[i]), "", cause) for i, cause in problems.items()])
+    return table
+
+
+def _ragged(table: Table, lengths: list[int]) -> dict[int, str]:
+    """A cell too few or too many shifts the rest of its row into the wrong columns."""
+    width = max((i + 1 for i, heading in enumerate(table.headings) if heading), default=0)
+    usual = Counter(lengths).most_common(1)[0][0]
+    spills = np.any([np.zeros(len(table), bool), *(c.filled() for c in table.columns[width:])], axis=0)
+    causes = {}
+    for i, length in enumerate(lengths):
+        counts = f"has {length} cell{'s' * (length > 1)} under {width} headings"
+        if length < width:
+            fix = f", or set last_row = {table.rows[i] - 1} to leave it out" if i == len(table) - 1 else ""
+            causes[i] = f"{counts}, so it may be cut short. Give blank cells their delimiters too{fix}"
+        elif length > width and (spills[i] or length != usual):
+            causes[i] = f"{counts}. Put quotation marks around a value that holds the delimiter"
+    return causes

@@ -1,0 +1,165 @@
+"""The `[mortality]` table of a run file, and the files that it names."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, TypeAdapter, model_validator
+
+from esg.core.errors import InputError
+from esg.core.spec import Number, Whole, by_shape
+from liabilities.mortality.basis import Adjustments, Basis, Factor, Mortality
+from liabilities.mortality.fit import fit_table
+from liabilities.mortality.laws import NORWAY_2018, GompertzMakeham
+from liabilities.mortality.life_tables import Age, Improvement, ImprovementRate, LifeTable
+from runs.config.documents import located, validated
+from runs.readers.formats.columns import TableOptions
+from runs.readers.formats.table_file import TableFile, read_grid
+from runs.readers.mortality import rates, soa
+from runs.readers.mortality.by_heading import AGE_HEADINGS, headed_tables
+from runs.readers.mortality.found import IMPROVEMENT, MORTALITY, SELECTION, SEX_KEYS, Found, choose
+
+TableName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+
+
+class _Source(TableOptions):
+    """A table in a file, or in the SOA's library."""
+
+    file: str | None = None
+    soa: Annotated[Whole, Field(ge=1, le=999_999)] | None = None
+    table: TableName | None = None
+
+
+class _Scale(_Source):
+    exponential: StrictBool | None = None
+    target: TableName | None = None
+    fade: tuple[Age, Age] | None = None
+
+    @model_validator(mode="after")
+    def _fades(self) -> Self:
+        if (self.target is None) != (self.fade is None) or (self.fade and self.fade[0] >= self.fade[1]):
+            raise ValueError(
+                "target and fade go together: fade = [10, 15] moves to it from year 10 to year 15"
+            )
+        return self
+
+
+def _file_or(source: type[_Source], other: Any) -> BeforeValidator:
+    def read(value: Any) -> Any:
+        if isinstance(value, str | dict):
+            return source.model_validate(_as_keys(value))
+        return TypeAdapter(other).validate_python(value)
+
+    return by_shape(read)
+
+
+def _as_keys(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
+class _Keys(_Source, Adjustments):
+    """What one sex may say."""
+
+    a: Number | None = None
+    b: Number | None = None
+    c: Number | None = None
+    built_in: Literal["norway_2018"] | None = None
+    fit: tuple[Age, Age] | None = None
+    improvement: Annotated[float | _Scale, _file_or(_Scale, ImprovementRate)] | None = None
+    selection: Annotated[tuple[float, ...] | _Source, _file_or(_Source, tuple[Factor, ...])] = ()
+
+
+class _BothSexes(_Keys):
+    male: Any = None
+    female: Any = None
+
+
+_ORIGINS = {"file", "soa", "a", "b", "c", "built_in"}
+_OF_A_TABLE = {*_Source.model_fields, "fit"}
+
+
+def read_mortality(table: dict[str, Any], run_file: Path) -> tuple[Mortality, list[Path]]:
+    """The `[mortality]` table, and the files read. Keys beside `male` and `female` hold for both."""
+    validated(_BothSexes, table, run_file, "mortality")
+    shared = {key: value for key, value in table.items() if key not in SEX_KEYS.values()}
+    if not table.keys() & {*SEX_KEYS.values(), *_ORIGINS}:
+        shared["built_in"] = "norway_2018"
+    bases, files = {}, []
+    for sex, name in SEX_KEYS.items():
+        if name in table or shared.keys() & _ORIGINS:
+            own = _as_keys(table.get(name, {}))
+            key = f"mortality.{name}" if name in table else "mortality"
+            validated(_Keys, own, run_file, key)
+            replaced = _ORIGINS | _OF_A_TABLE if own.keys() & _ORIGINS and shared.keys() & _ORIGINS else set()
+            keys = {key: value for key, value in shared.items() if key not in replaced} | own
+            bases[name], read = read_basis(keys, run_file, key, sex)
+            files += read
+    return Mortality(**bases), list(dict.fromkeys(files))
+
+
+def read_basis(value: Any, run_file: Path, key: str, sex: str | None = None) -> tuple[Basis, list[Path]]:
+    """What one sex of `[mortality]` may be, found at `key`. `sex`, "M" or "F", picks from a file's tables."""
+    keys: _Keys = validated(_Keys, _as_keys(value), run_file, key)
+    reader = _Reader(run_file, key, sex if sex in ("M", "F") else None)
+    parts = {name: getattr(keys, name) for name in [*Adjustments.model_fields, "selection"]}
+    parts |= {"rates": reader.rates(keys), "improvement": reader.improvement(keys)}
+    if isinstance(keys.selection, _Source):
+        with located(run_file, f"{key}.selection"):
+            parts["selection"] = rates.selection(*reader.find(keys.selection, SELECTION))
+    return validated(Basis, parts, run_file, key), list(dict.fromkeys(reader.files))
+
+
+@dataclass
+class _Reader:
+    run_file: Path
+    key: str
+    sex: str | None
+    files: list[Path] = field(default_factory=list)
+
+    def rates(self, keys: _Keys) -> GompertzMakeham | LifeTable:
+        law = keys.model_dump(include={"a", "b", "c"}, exclude_none=True)
+        with located(self.run_file, self.key):
+            if sum([bool(law), keys.built_in is not None, keys.file is not None, keys.soa is not None]) != 1:
+                raise InputError(
+                    'give just one of file, soa, a law\'s a, b and c, or built_in = "norway_2018"'
+                )
+            if keys.file is not None or keys.soa is not None:
+                table = rates.life_table(*self.find(keys, MORTALITY))
+                return table if keys.fit is None else fit_table(table, *keys.fit)
+            for unused in sorted(keys.model_fields_set & _OF_A_TABLE)[:1]:
+                raise InputError(f"{unused} is for a table, not a law")
+            if keys.built_in:
+                if self.sex is None:
+                    raise InputError('the built-in law is by sex, so the policy needs sex = "M" or "F"')
+                return NORWAY_2018[self.sex]
+        return validated(GompertzMakeham, law, self.run_file, self.key)
+
+    def improvement(self, keys: _Keys) -> Improvement | None:
+        given = keys.improvement
+        if not isinstance(given, _Scale):
+            return None if given is None else Improvement.flat(given)
+        with located(self.run_file, f"{self.key}.improvement"):
+            scale = rates.improvement(*self.find(given, IMPROVEMENT), given.exponential)
+            if given.fade is None or keys.base_year is None:
+                return scale
+            found = self.find(given.replace(table=given.target), IMPROVEMENT)
+            return scale.fading_to(rates.improvement(*found, scale.exponential), keys.base_year, *given.fade)
+
+    def find(self, source: _Source, wanted: str) -> tuple[Path, Found]:
+        if (source.file is None) == (source.soa is None):
+            raise InputError("give either file or soa")
+        file = str(soa.library_path(source.soa)) if source.soa else source.file
+        settings = TableFile(file=file, **source.model_dump(include=set(TableOptions.model_fields)))
+        folder = self.run_file.parent
+        path = settings.path(folder)
+        self.files.append(path)
+        return path, choose(path, _tables(settings, folder, wanted), wanted, source.table, self.sex)
+
+
+def _tables(settings: TableFile, folder: Path, wanted: str) -> list[Found]:
+    if soa.is_xml(settings.path(folder)):
+        return soa.xtbml_tables(settings.path(folder), settings.encoding)
+    grid = read_grid(settings, folder, expect=(*AGE_HEADINGS, "q", "qx", "row\\column"))
+    if soa.is_soa_export(grid):
+        return soa.export_tables(settings, folder, grid)
+    return headed_tables(settings, folder, grid, wanted)

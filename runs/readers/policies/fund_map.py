@@ -1,0 +1,49 @@
+"""A table of funds' weights on indices: a fund in each row, and an index in each column beside its name."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from assets.funds.rules import FixedMix
+from esg.core.errors import InputError, suggest
+from esg.core.spec import Fee
+from runs.readers.formats.table_file import TableFile, read_table
+
+
+class FundMap(TableFile):
+    """`assets` picks the weight columns by heading, or else names them all in order."""
+
+    assets: tuple[str, ...] | None = None
+    fees: Annotated[dict[str, Fee], Field(default_factory=dict)]
+
+
+def read_fund_map(settings: FundMap, folder: Path) -> dict[str, FixedMix]:
+    table = read_table(settings, folder, expect=("fund", *(settings.assets or ())))
+    label = table.find("fund") or next(filter(None, table.headings))
+    headings = [heading for heading in table.headings if heading and heading != label]
+    by_name = [heading for asset in settings.assets or () if (heading := table.find(asset))]
+    if by_name and len(by_name) == len(settings.assets or ()):
+        headings = by_name
+    assets = settings.assets or tuple(headings)
+    if not headings or len(set(assets)) != len(headings):
+        raise InputError(
+            f"{table.path}: has {len(headings)} columns of weights after the funds' names, "
+            f"but {len(set(assets))} assets are named"
+        )
+    weights = np.nan_to_num(np.column_stack([table.numbers(heading) for heading in headings]))
+    funds: dict[str, FixedMix] = {}
+    for row, name, mix in zip(table.rows, table.text(label), weights, strict=True):
+        if not name or name in funds:
+            raise InputError(f"{table.path}: row {row}, column {label}: each fund needs a name of its own")
+        if mix.min() < 0 or mix.sum() > 1.001:
+            raise InputError(
+                f"{table.path}: row {row}: weights are decimals from 0 that add up to at most 1, "
+                f"and these add up to {mix.sum():g}"
+            )
+        held = {asset: weight for asset, weight in zip(assets, mix.tolist(), strict=True) if weight}
+        funds[name] = FixedMix(weights=held or {assets[0]: 0}, fee=settings.fees.get(name, 0))
+    for name in settings.fees.keys() - funds.keys():
+        raise InputError(f"{table.path}: has no fund '{name}', which fees names; {suggest(name, funds)}")
+    return funds

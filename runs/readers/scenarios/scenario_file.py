@@ -1,0 +1,89 @@
+"""The keys of a scenario set that is read from files."""
+
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from pydantic import Field, field_validator
+
+from esg.core.errors import InputError, suggest
+from esg.core.spec import Whole
+from esg.models.scenario_set import Measure
+from runs.readers.formats.cells import plain
+from runs.readers.formats.columns import TableOptions
+from runs.readers.formats.table_file import locate
+from runs.readers.scenarios.layouts import SCENARIO, TIME
+from runs.readers.scenarios.series import Values
+
+HEADINGS = {
+    "scenario": SCENARIO,
+    "time": TIME,
+    "discount": ("discount", "discount_factor", "deflator"),
+    "short_rate": ("short_rate",),
+    "batch": ("batch",),
+    "measure": ("measure",),
+}
+_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
+
+
+class ScenarioFile(TableOptions):
+    """A `[scenarios.NAME]` table that has `file`: a file, a folder or list of fund files, or asset = file."""
+
+    file: Any
+    measure: Measure | None = None
+    values: Any = None  # one of Values, or a table of them by series
+    steps_per_year: Annotated[Whole, Field(ge=1, le=8760)] | None = None
+    cash: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    assets: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("file")
+    @classmethod
+    def _paths(cls, file: Any) -> Any:
+        paths = (
+            file.values() if isinstance(file, dict) else file if isinstance(file, list | tuple) else [file]
+        )
+        if not paths or not all(isinstance(path, str) for path in paths):
+            raise ValueError('must be a path in quotes, a list of them, or a table such as { us = "us.csv" }')
+        return file
+
+    @field_validator("values")
+    @classmethod
+    def _kinds(cls, values: Any) -> Any:
+        for kind in values.values() if isinstance(values, dict) else [values or "levels"]:
+            if kind not in get_args(Values):
+                raise ValueError(f"'{kind}' is not known; {suggest(str(kind), get_args(Values))}")
+        return values
+
+    @field_validator("columns")
+    @classmethod
+    def _known_columns(cls, columns: dict[str, str]) -> dict[str, str]:
+        for name in columns.keys() - HEADINGS.keys():
+            raise ValueError(f"'{name}' is not one of our scenario columns; {suggest(name, HEADINGS)}")
+        return columns
+
+    @field_validator("assets", mode="before")
+    @classmethod
+    def _named(cls, assets: Any) -> Any:
+        return {str(heading): heading for heading in assets} if isinstance(assets, list | tuple) else assets
+
+    def files(self, folder: Path = Path()) -> list[str]:
+        """Every file that the set is read from, relative to the run file's `folder`."""
+        return [file for _, file in self.named_files(folder)]
+
+    def named_files(self, folder: Path) -> list[tuple[str, str]]:
+        given = list(self.file.items()) if isinstance(self.file, dict) else []
+        files = [] if given else [self.file] if isinstance(self.file, str) else list(self.file)
+        if len(files) == 1 and (inside := locate(files[0], folder)).is_dir():
+            tables = [p.name for p in inside.glob("[!.~]*") if p.suffix.lower() in _SUFFIXES]
+            files = [f"{files[0]}/{name}" for name in sorted(tables)]
+            if not files:
+                raise InputError(f"{inside}: is a folder with no fund files in it")
+        cash = self.cash or ""
+        if cash.lower().endswith(_SUFFIXES) and cash not in (*files, *dict(given).values()):
+            files.append(cash)
+        return given + [(locate(file, folder).stem, file) for file in files]
+
+    def kind_of(self, name: str) -> Values | None:
+        if isinstance(self.values, dict):
+            return next((kind for key, kind in self.values.items() if plain(key) == plain(name)), None)
+        return None if name == "discount" else self.values

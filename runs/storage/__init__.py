@@ -1,0 +1,1 @@
+"""The output folder: cubes, results and checkpoints."""

@@ -1,0 +1,93 @@
+"""The running sums of a projection, saved every few seconds so that an interrupted one can resume."""
+
+import dataclasses
+import shutil
+import time
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from esg.arrays import Floats
+from esg.core.errors import InputError
+from liabilities.outputs.totals import PolicySums
+from runs.storage.files import whole_file
+
+Arrays = dict[str, Any]
+SECONDS_BETWEEN_SAVES = 2.0
+_TIMES_A_SAVE = 20  # Saving takes at most about a twentieth of the time.
+
+
+@dataclass
+class Tally:
+    """What the first `tasks` tasks add up to, apart from the results of finished chunks of scenarios."""
+
+    tasks: int = 0
+    chunks: int = 0
+    open_sums: Floats = field(default_factory=lambda: np.zeros(()))  # of the chunk under way
+    closed_sums: Floats = field(default_factory=lambda: np.zeros(()))  # over the finished chunks' scenarios
+    slices: dict[int, PolicySums] = field(default_factory=dict)  # by their first policy
+
+
+class Journal:
+    """A projection that ends within a few seconds never writes to it. `key` stands for all its inputs."""
+
+    def __init__(self, out: Path, key: str) -> None:
+        self._folder = out / ".resume" / key
+        self._unsaved: dict[str, Arrays] = {}
+        self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
+
+    def tally(self) -> Tally:
+        if not (self._folder / "tally.npz").is_file():
+            return Tally()
+        saved, slices = self._load("tally"), {}
+        for first in saved["firsts"].tolist():
+            parts: Arrays = {
+                part.name: saved[f"{first}.{part.name}"] for part in dataclasses.fields(PolicySums)
+            }
+            parts["pair"] = int(parts["pair"])
+            slices[first] = PolicySums(**parts)
+        return Tally(
+            int(saved["tasks"]), int(saved["chunks"]), saved["open_sums"], saved["closed_sums"], slices
+        )
+
+    def finished_chunks(self, tally: Tally) -> Iterator[Arrays]:
+        return (self._load(f"chunk-{number}") for number in range(1, tally.chunks + 1))
+
+    def record(self, tally: Tally, chunk: Arrays | None) -> None:
+        """Note one more task, with the chunk that it finished, if any."""
+        if chunk is not None:
+            self._unsaved[f"chunk-{tally.chunks}"] = chunk
+        if time.monotonic() < self._due:
+            return
+        while self._unsaved:
+            self._save(*self._unsaved.popitem())
+        started = time.monotonic()
+        sums = {name: value for name, value in vars(tally).items() if name != "slices"}
+        for first, policies in tally.slices.items():
+            sums |= {f"{first}.{name}": value for name, value in vars(policies).items()}
+        self._save("tally", sums | {"firsts": list(tally.slices)})
+        self._due = time.monotonic() + max(
+            SECONDS_BETWEEN_SAVES, _TIMES_A_SAVE * (time.monotonic() - started)
+        )
+
+    def _save(self, name: str, arrays: Arrays) -> None:
+        with whole_file(self._folder / f"{name}.npz") as partial, partial.open("wb") as file:
+            np.savez(file, **arrays)
+
+    def _load(self, name: str) -> Arrays:
+        try:
+            with np.load(self._folder / f"{name}.npz") as saved:
+                return dict(saved)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{self._folder.parent}: an interrupted run's progress is damaged ({error}). "
+                "Delete this folder to start afresh"
+            ) from error
+
+
+def forget_progress(out: Path) -> None:
+    shutil.rmtree(out / ".resume", ignore_errors=True)
