@@ -21,8 +21,8 @@ from liabilities.hedging.state import Segment
 from liabilities.hedging.valuation import Valuation
 from liabilities.inforce.book import Book
 from liabilities.outputs.totals import Totals
-from runs.config.documents import located
 from runs.config.study import Study
+from runs.readers.formats.documents import located
 
 
 @dataclass(frozen=True)

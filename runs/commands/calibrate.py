@@ -18,7 +18,7 @@ from esg.calibration.surface import fit_surface
 from esg.core.errors import InputError
 from esg.core.spec import Positive, Rate
 from esg.models.rates import Vasicek
-from runs.config.documents import validated
+from runs.readers.formats.documents import validated
 from runs.readers.market.histories import HistoryFile, IndexHistory, read_index, read_rates, read_vix
 from runs.readers.market.market_file import MarketFile
 from runs.readers.market.vol_quotes import read_vol_quotes

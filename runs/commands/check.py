@@ -17,10 +17,10 @@ from esg.simulation.simulate import Simulated
 from liabilities.inforce.book import Book
 from liabilities.risk.revaluation import check_assets
 from runs.commands.analyses import jobs_of
-from runs.config.documents import located, read_toml
 from runs.config.run_file import RunFile, read_run_file
 from runs.config.study import Study, read_study
 from runs.execution.projection import results_bytes
+from runs.readers.formats.documents import located, read_toml
 from runs.readers.scenarios.external import read_scenarios
 from runs.storage.cubes import cube_bytes, open_sources, simulated, why_outdated
 from runs.storage.files import require_space

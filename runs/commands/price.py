@@ -21,9 +21,9 @@ from esg.pricing.european import European, price_european
 from liabilities.unit_linked.contract import UnitLinked, price_unit_linked
 from reports.stored.settings import flatten
 from reports.tables import TableSheet, write_tables
-from runs.config.documents import located, read_toml, validated
 from runs.config.run_file import Tables
 from runs.config.scenario_tables import with_curve
+from runs.readers.formats.documents import located, read_toml, validated
 from runs.readers.mortality.basis import read_basis
 from runs.storage.files import sole_writer, whole_file
 

@@ -21,8 +21,8 @@ from liabilities.engine.projection import month_ends, project_paths
 from liabilities.inforce.book import Book
 from reports.metrics.tail import mean, tail_expectation, tail_terms
 from runs.commands.analyses import Job, store_analysis
-from runs.config.documents import located
 from runs.config.study import Study
+from runs.readers.formats.documents import located
 
 if TYPE_CHECKING:
     from liabilities.hedging.hedger import Hedger

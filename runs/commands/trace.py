@@ -7,8 +7,8 @@ import xarray as xr
 from esg.core.errors import InputError, suggest
 from liabilities.outputs.trace import trace as trace_policy
 from reports.workbooks.trace import write_trace
-from runs.config.documents import located
 from runs.config.study import read_study
+from runs.readers.formats.documents import located
 from runs.storage.cubes import open_sources
 from runs.storage.files import sole_writer, whole_file
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from esg.core.errors import InputError, suggest
 from esg.models.scenario_set import ScenarioSet
-from runs.config.documents import located, validated
+from runs.readers.formats.documents import located, validated
 from runs.readers.formats.table_file import locate
 from runs.readers.scenarios.external import ScenarioFile
 from runs.storage.files import InputFile

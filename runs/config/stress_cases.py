@@ -17,10 +17,10 @@ from liabilities.inforce.book import Book
 from liabilities.risk.assumption_shocks import with_lapses, with_mortality
 from liabilities.risk.revaluation import check_assets, equity_indices, warn_of_annuities
 from runs.config.analysis_tables import Stress
-from runs.config.documents import read_toml
 from runs.config.run_file import run_file_of
 from runs.config.scenario_tables import merged
 from runs.config.study import Study
+from runs.readers.formats.documents import read_toml
 from runs.readers.mortality.basis import read_mortality
 from runs.storage.cubes import open_sources
 

@@ -15,9 +15,9 @@ from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source, chunk_size
 from esg.scenarios.cube import Stored, write_cube
 from esg.simulation.simulate import Simulated
-from runs.config.documents import located
 from runs.config.run_file import RunFile
 from runs.config.study import Study
+from runs.readers.formats.documents import located
 from runs.readers.scenarios.external import read_scenarios
 from runs.storage.files import whole_file
 

@@ -9,8 +9,8 @@ from esg.models.scenario_set import ScenarioSet
 from liabilities.inforce.columns import COLUMNS
 from runs.cli.app import app
 from runs.commands.price import Contract
-from runs.config.documents import _specs
 from runs.config.run_file import Tables
+from runs.readers.formats.documents import _specs
 from runs.readers.market.curves import CurveFile
 from runs.readers.mortality.basis import _BothSexes
 from runs.readers.scenarios.external import ScenarioFile

@@ -4,7 +4,7 @@ import pytest
 from esg.core.errors import InputError, TailcubeWarning
 from esg.curves.bonds import Bond, par_bond
 from esg.curves.smith_wilson import SmithWilson, smith_wilson
-from runs.config.documents import validated
+from runs.readers.formats.documents import validated
 from runs.readers.formats.table_file import TableFile, read_grid
 from runs.readers.market.curves import CurveFile, read_curve
 

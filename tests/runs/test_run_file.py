@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from esg.core.errors import InputError
-from runs.config.documents import read_toml
 from runs.config.run_file import read_run_file, run_file_of
+from runs.readers.formats.documents import read_toml
 from tests.runs.command import tailcube
 from tests.runs.small_run import RUN, edit
 

@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from esg.core.errors import InputError
 from runs.readers.formats.cells import SPACES, Cell, Column, columns_of
-from runs.readers.formats.layout import HEAD_ROWS, header_score
+from runs.readers.formats.table_bounds import HEAD_ROWS, header_score
 from runs.readers.formats.text import read_text
 
 

@@ -10,10 +10,16 @@ import numpy as np
 
 from esg.core.errors import InputError
 from runs.readers.formats.cells import Cell, Column, as_text, columns_of, quoted
-from runs.readers.formats.columns import CellError, Table, TableOptions
 from runs.readers.formats.delimited import Delimited
-from runs.readers.formats.layout import HEAD_ROWS, body_positions, find_header, header_score, totals_rows
 from runs.readers.formats.parquet import PARQUET, read_parquet
+from runs.readers.formats.table import CellError, Table, TableOptions
+from runs.readers.formats.table_bounds import (
+    HEAD_ROWS,
+    body_positions,
+    find_header,
+    header_score,
+    totals_rows,
+)
 from runs.readers.formats.text import read_bytes
 from runs.readers.formats.workbooks import MAX_CELLS, OLE, ZIP, Workbook
 

@@ -16,7 +16,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from esg.core.errors import InputError, suggest
 from runs.readers.formats.cells import UNCALCULATED, Cell, as_cell, plain
-from runs.readers.formats.layout import HEAD_ROWS, header_score
+from runs.readers.formats.table_bounds import HEAD_ROWS, header_score
 from runs.readers.formats.text import MAX_BYTES, read_bytes
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -15,7 +15,7 @@ from esg.core.spec import Number, Years, decimal_between
 from esg.curves.bonds import bootstrap, par_bond, zero_coupon_bond
 from esg.curves.smith_wilson import smith_wilson
 from esg.models.curve import Curve
-from runs.readers.formats.columns import Table
+from runs.readers.formats.table import Table
 from runs.readers.formats.table_file import read_table, sheet_names
 from runs.readers.market import eiopa
 from runs.readers.market import market_file as market

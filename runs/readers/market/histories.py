@@ -13,7 +13,7 @@ import pandas as pd
 from esg.arrays import Floats
 from esg.core.errors import InputError
 from runs.readers.formats.cells import matches
-from runs.readers.formats.columns import Table
+from runs.readers.formats.table import Table
 from runs.readers.formats.table_file import read_table
 from runs.readers.market import market_file as market
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from esg.arrays import Floats
 from runs.readers.formats.cells import matches
-from runs.readers.formats.columns import CellError, Table
+from runs.readers.formats.table import CellError, Table
 from runs.readers.formats.table_file import TableFile
 
 Units = Literal["decimal", "percent"]

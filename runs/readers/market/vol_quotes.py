@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from esg.arrays import Floats
-from runs.readers.formats.columns import Table
+from runs.readers.formats.table import Table
 from runs.readers.formats.table_file import read_table
 from runs.readers.market import market_file as market
 

@@ -12,12 +12,12 @@ from liabilities.mortality.basis import Adjustments, Basis, Factor, Mortality
 from liabilities.mortality.fit import fit_table
 from liabilities.mortality.laws import NORWAY_2018, GompertzMakeham
 from liabilities.mortality.life_tables import Age, Improvement, ImprovementRate, LifeTable
-from runs.config.documents import located, validated
-from runs.readers.formats.columns import TableOptions
+from runs.readers.formats.documents import located, validated
+from runs.readers.formats.table import TableOptions
 from runs.readers.formats.table_file import TableFile, read_grid
 from runs.readers.mortality import rates, soa
 from runs.readers.mortality.by_heading import AGE_HEADINGS, headed_tables
-from runs.readers.mortality.found import IMPROVEMENT, MORTALITY, SELECTION, SEX_KEYS, Found, choose
+from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION, SEX_KEYS, Found, choose
 
 TableName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 

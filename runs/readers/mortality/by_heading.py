@@ -15,10 +15,10 @@ import numpy as np
 
 from esg.core.errors import InputError
 from runs.readers.formats.cells import Cell, as_text, plain
-from runs.readers.formats.columns import Table
-from runs.readers.formats.layout import HEAD_ROWS, body_positions
+from runs.readers.formats.table import Table
+from runs.readers.formats.table_bounds import HEAD_ROWS, body_positions
 from runs.readers.formats.table_file import TableFile, grid_table
-from runs.readers.mortality.found import IMPROVEMENT, MORTALITY, SELECTION, Block, Found, sex_in, words
+from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION, Block, Found, sex_in, words
 
 _ISSUE_AGES = ("issueage", "ageatissue", "ageatentry", "entryage", "[x]")
 AGE_HEADINGS = (

@@ -8,7 +8,7 @@ import numpy as np
 from esg.core.errors import InputError, warn
 from liabilities.mortality.laws import NORWAY_2018
 from liabilities.mortality.life_tables import MOST_IMPROVEMENT, OLDEST, Improvement, LifeTable
-from runs.readers.mortality.found import Block, Found
+from runs.readers.mortality.candidates import Block, Found
 
 
 def life_table(path: Path, found: Found) -> LifeTable:

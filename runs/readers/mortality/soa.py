@@ -14,7 +14,7 @@ from esg.core.errors import InputError
 from runs.readers.formats.cells import Cell, as_text, plain, quoted
 from runs.readers.formats.table_file import TableFile, grid_table
 from runs.readers.formats.text import read_bytes, read_text
-from runs.readers.mortality.found import IMPROVEMENT, MORTALITY, SELECTION, Block, Found, sex_in
+from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION, Block, Found, sex_in
 
 # Select rates are by age at issue, but the CMI's 92 series has q[x−t]+t. AM92 alone does not say so.
 _BY_ATTAINED_AGE = r"q\[x-t\]\+t|\(AM92\)"

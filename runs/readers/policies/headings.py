@@ -8,7 +8,7 @@ from esg.core.errors import InputError, warn
 from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS
 from liabilities.products.kinds import Endowment, Gmwb
 from runs.readers.formats.cells import plain
-from runs.readers.formats.columns import Table
+from runs.readers.formats.table import Table
 
 # These may share a heading with another column without remark.
 _CORE = ("policy_id", "product", "fund", "sex", "age", "account_value", "benefit_base")

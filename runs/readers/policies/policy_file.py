@@ -16,7 +16,7 @@ from pydantic import Field, field_validator
 from esg.core.errors import InputError, suggest, warn
 from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS, PolicyError
 from runs.readers.formats.cells import Mask, as_cell, as_text, plain, why_not
-from runs.readers.formats.columns import CellError, Problem, Table, read_together
+from runs.readers.formats.table import CellError, Problem, Table, read_together
 from runs.readers.formats.table_file import TableFile, read_table
 from runs.readers.policies.headings import check_required, check_unused, match_headings
 

@@ -14,7 +14,7 @@ from esg.models.scenario_set import Measure
 from esg.paths import Source
 from esg.scenarios import cube
 from runs.readers.formats.cells import Column, matches, plain
-from runs.readers.formats.columns import Table, TableOptions, read_together
+from runs.readers.formats.table import Table, TableOptions, read_together
 from runs.readers.formats.table_file import TableFile, locate, read_table
 from runs.readers.formats.text import read_bytes
 from runs.readers.scenarios.layouts import SCENARIO, TIME, LongTable, fund_series, fund_steps_per_year

@@ -12,7 +12,7 @@ import pandas as pd
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, warn
 from runs.readers.formats.cells import as_numpy, matches
-from runs.readers.formats.columns import CellError, Table, read_together
+from runs.readers.formats.table import CellError, Table, read_together
 from runs.readers.scenarios.series import Series
 
 SCENARIO = (

@@ -9,7 +9,7 @@ from esg.core.errors import InputError, suggest
 from esg.core.spec import Whole
 from esg.models.scenario_set import Measure
 from runs.readers.formats.cells import plain
-from runs.readers.formats.columns import TableOptions
+from runs.readers.formats.table import TableOptions
 from runs.readers.formats.table_file import locate
 from runs.readers.scenarios.layouts import SCENARIO, TIME
 from runs.readers.scenarios.series import Values

@@ -9,7 +9,7 @@ import numpy as np
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, warn
 from runs.readers.formats.cells import Mask
-from runs.readers.formats.columns import PROBLEMS_SHOWN, CellError
+from runs.readers.formats.table import PROBLEMS_SHOWN, CellError
 
 Values = Literal["levels", "returns", "log_returns", "factors"]
 

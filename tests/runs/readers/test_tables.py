@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 
 from esg.core.errors import InputError, TailcubeWarning
 from runs.readers.formats import text
-from runs.readers.formats.columns import CellError
+from runs.readers.formats.table import CellError
 from runs.readers.formats.table_file import TableFile, read_grid, read_table
 
 HEADINGS = ("id", "account_value", "issued")
