@@ -9,12 +9,12 @@ from itertools import combinations
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from esg.arrays import Floats
 from esg.core.spec import Correlation, Number, Rate, Share, Spec, decimal_between
 from esg.models.scenario_set import check_correlation
-from liabilities.products.behaviour import one_of
+from liabilities.risk.settings import RateChange, by_maturity, knots
 
 RULES_CHANGE = date(2027, 1, 30)
 LIFE = ("mortality", "longevity", "expense", "lapse", "catastrophe")
@@ -23,27 +23,7 @@ _UP = (70, 70, 64, 59, 55, 52, 49, 47, 44, 42, 39, 37, 35, 34, 33, 31, 30, 29, 2
 _DOWN = (75, 65, 56, 50, 46, 42, 39, 36, 33, 31, 30, 29, 28, 28, 27, 28, 28, 28, 29, 29, 20)
 
 
-def _maturities_as_keys(table: dict[str, float]) -> dict[str, float]:
-    for key in table:
-        if not key.replace(".", "", 1).isdecimal():
-            raise ValueError(f"the key '{key}' is not a maturity in years, as in {{ 1 = 0.01, 20 = 0.005 }}")
-    if not table or len(set(map(float, table))) < len(table):
-        raise ValueError("give one maturity or more, each once")
-    return dict(sorted(table.items(), key=lambda item: float(item[0])))
-
-
-def _by_maturity(form: Any) -> Any:
-    return one_of(form, table=Annotated[dict[str, form], AfterValidator(_maturities_as_keys)])
-
-
-RateChange = Annotated[float | dict[str, float], _by_maturity(Annotated[Number, decimal_between(-0.2, 0.2)])]
-_Relative = Annotated[float | dict[str, float], _by_maturity(Annotated[Number, decimal_between(0, 5)])]
-
-
-def knots(values: float | dict[str, float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The maturities and the values of a term that is one number, or a table by maturity."""
-    table = values if isinstance(values, dict) else {"0": values}
-    return tuple(map(float, table)), tuple(table.values())
+_Relative = Annotated[float | dict[str, float], by_maturity(Annotated[Number, decimal_between(0, 5)])]
 
 
 def _default_table(percentages: tuple[int, ...]) -> Any:

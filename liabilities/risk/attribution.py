@@ -1,5 +1,6 @@
 """Each policy's part of the book's CTE, from a second pass over the scenarios of the tail alone."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +10,7 @@ import xarray as xr
 from esg.arrays import Floats, Ints
 from esg.core.parallel import Mapper
 from esg.core.variables import Variable
+from esg.estimate import cte_terms
 from esg.paths import Paths, Source, chunk_size
 from esg.scenarios.cube import SERIES
 from liabilities.engine.projection import project_paths
@@ -16,7 +18,6 @@ from liabilities.engine.tasks import Task, plan
 from liabilities.inforce.book import Book
 from liabilities.outputs.totals import PolicySums
 from liabilities.risk.revaluation import estimated
-from reports.metrics.attribution import tail_of
 
 LEVELS = (0.7, 0.98)
 LEVEL = Variable("level", ("level",), "share", "Level", "The level of a CTE")
@@ -27,13 +28,26 @@ def policy_parts(book: Book, source: Source, losses: Floats, mapper: Mapper) -> 
     """`losses` is the book's net cost in each scenario. The errors take scenarios to be independent."""
     estimates = []
     for level in LEVELS:
-        tail = tail_of(losses, level)
+        tail_size = (1 - level) * len(losses)
+        groups = _tail_scenarios(losses, level)
         (beyond, variance), (boundary, _), (near, _) = (
-            _moments(book, _Chosen(source, scenarios), mapper) for scenarios in tail[:3]
+            _moments(book, _Chosen(source, scenarios), mapper) for scenarios in groups
         )
-        part = (1 - tail.boundary_weight) * beyond + tail.boundary_weight * boundary
-        estimates.append([part, np.sqrt((variance + level * (part - near) ** 2) / tail.size)])
+        boundary_weight = max(1 - len(groups[0]) / tail_size, 0)
+        part = (1 - boundary_weight) * beyond + boundary_weight * boundary
+        estimates.append([part, np.sqrt((variance + level * (part - near) ** 2) / tail_size)])
     return xr.Dataset(LEVEL.of(LEVELS) | estimated(_PART, estimates))
+
+
+def _tail_scenarios(losses: Floats, level: float) -> tuple[Ints, Ints, Ints]:
+    """Find the scenarios beyond the value at risk, those at it, and those nearest to it."""
+    value_at_risk = cte_terms(losses, level).min()
+    beyond = np.flatnonzero(losses > value_at_risk)
+    boundary = np.flatnonzero(losses == value_at_risk)
+    rank = len(losses) - len(beyond) - 1
+    reach = math.ceil(min(math.sqrt(len(losses)), (1 - level) * len(losses) / 2))
+    near = np.sort(np.argsort(losses)[max(rank - reach, 0) : rank + reach + 1])
+    return beyond, boundary, near if len(boundary) == 1 else boundary
 
 
 class _Chosen:

@@ -15,22 +15,19 @@ from esg.estimate import mean_and_error
 from esg.paths import Source
 from liabilities.engine.tasks import net_costs
 from liabilities.inforce.book import Book
-from reports.stored.results import BOOK
-from runs.config.study import Study
 
+BOOK = "Whole book"
 _LINE = Variable("line", ("line",), "text", "Product", "Each product, and last the whole book")
 
 
-def equity_indices(
-    study: Study, name: str, source: Source, bonds: Mapping[str, float], key: str
-) -> list[str]:
+def equity_indices(book: Book, source: Source, bonds: Mapping[str, float], place: str, key: str) -> list[str]:
     """The assets that the book's funds hold, but for bond funds, cash and those in `bonds`."""
-    held = {asset for fund in study.book.funds.values() for asset in fund.asset_names or source.assets}
+    held = {asset for fund in book.funds.values() for asset in fund.asset_names or source.assets}
     risky = source.model.risky_assets if source.model else _not_cash(source)
     indices = [asset for asset in risky if asset in held and asset not in bonds]
     if source.model is None and len(indices) > 1 and not bonds:
         warn(
-            f"scenarios.{name}: {', '.join(indices)} are all taken as equity. If some hold bonds, give their "
+            f"{place}: {', '.join(indices)} are all taken as equity. If some hold bonds, give their "
             f"durations in {key}.bonds"
         )
     return indices
@@ -43,11 +40,21 @@ def _not_cash(source: Source) -> list[str]:
     return [asset for asset, moved in zip(source.assets, moves, strict=True) if moved or not moves.any()]
 
 
-def check_assets(study: Study, sources: Mapping[str, Source], names: Iterable[str], key: str) -> None:
-    known = dict.fromkeys(asset for source in sources.values() for asset in source.assets)
+def check_assets(sources: Iterable[Source], names: Iterable[str], key: str) -> None:
+    known = dict.fromkeys(asset for source in sources for asset in source.assets)
     for name in names:
         if name not in known:
-            raise InputError(f"{study.run.path}: {key}: no set has an asset '{name}'; {suggest(name, known)}")
+            raise InputError(f"{key}: no set has an asset '{name}'; {suggest(name, known)}")
+
+
+def warn_of_horizon(book: Book, what: str) -> None:
+    if book.cut_off:
+        warn(f"{what} exclude claims and fees after horizon_years")
+
+
+def require_risk_neutral(source: Source, what: str) -> None:
+    if source.measure != "risk_neutral":
+        raise InputError(f'{what} needs scenarios with measure = "risk_neutral"')
 
 
 def warn_of_annuities(book: Book, key: str) -> None:

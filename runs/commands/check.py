@@ -111,7 +111,8 @@ def _check_run(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, An
 def _check_greeks(study: Study, sources: dict[str, Source]) -> None:
     if "greeks" in study.run.tables.model_fields_set:
         settings = study.run.tables.greeks
-        check_assets(study, study.risk_neutral(sources, "a greek"), settings.bonds, "greeks.bonds")
+        with located(study.run.path):
+            check_assets(study.risk_neutral(sources, "a greek").values(), settings.bonds, "greeks.bonds")
 
 
 def _check_hedge(study: Study, sources: dict[str, Source]) -> None:

@@ -24,10 +24,11 @@ from liabilities.risk.revaluation import (
     estimated,
     lines,
 )
+from liabilities.risk.settings import Greeks
 from runs.commands.analyses import store_analysis, store_missing_results
-from runs.config.analysis_tables import Greeks
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
+from runs.readers.formats.documents import located
 from runs.storage.cubes import open_sources
 from runs.storage.files import sole_writer
 
@@ -64,7 +65,8 @@ def greeks(
     answers = {}
     with open_sources(study) as sources:
         chosen = study.risk_neutral(sources, "a greek")
-        check_assets(study, chosen, settings.bonds, "greeks.bonds")
+        with located(study.run.path):
+            check_assets(chosen.values(), settings.bonds, "greeks.bonds")
         with sole_writer(out), Execution(**execution).start() as executor:
             for name, source in chosen.items():
                 found = _greeks_on(study, name, source, settings, out, executor)
@@ -76,7 +78,10 @@ def greeks(
 def _greeks_on(
     study: Study, name: str, source: Source, settings: Greeks, out: Path, executor: Executor
 ) -> xr.Dataset:
-    indices, keys = equity_indices(study, name, source, settings.bonds, "greeks"), settings.key_rates
+    indices, keys = (
+        equity_indices(study.book, source, settings.bonds, f"scenarios.{name}", "greeks"),
+        settings.key_rates,
+    )
     base = _first_results(study, name, source, out, executor)
     pairs = 1 + len(indices) * (len(indices) > 1) + isinstance(source, Simulated) + max(len(keys), 1)
     advance = executor.progress(f"Greeks on {name}", 2 * pairs + (base is None))

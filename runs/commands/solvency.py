@@ -16,6 +16,7 @@ from esg.paths import Source
 from esg.scenarios.certainty_equivalent import CertaintyEquivalent
 from esg.scenarios.stressed import RateShift, Shocked
 from liabilities.capital.provisions import LifeShock, Mix, life_shocks, provisions
+from liabilities.capital.settings import Solvency
 from liabilities.capital.standard_formula import RULES_CHANGE, charges
 from liabilities.engine.tasks import Task, plan
 from liabilities.inforce.book import Book
@@ -30,8 +31,8 @@ from liabilities.risk.revaluation import (
     warn_of_annuities,
 )
 from runs.commands.analyses import Job, store_analysis
-from runs.config.analysis_tables import Solvency
 from runs.config.study import Study
+from runs.readers.formats.documents import located
 
 _VALUES = (
     Variable("unit_provision", ("line",), "money", "Unit provision", "Today's accounts"),
@@ -65,7 +66,8 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
     settings = study.run.tables.solvency
     chosen = study.risk_neutral(sources, "[solvency]")
     for key in ("bonds", "type_2"):
-        check_assets(study, chosen, getattr(settings, key), f"solvency.{key}")
+        with located(study.run.path):
+            check_assets(chosen.values(), getattr(settings, key), f"solvency.{key}")
     for name in sorted(settings.bonds.keys() & settings.type_2):
         raise InputError(f"{study.run.path}: solvency.type_2: '{name}' is in bonds too")
     warnings: list[str] = []
@@ -135,7 +137,7 @@ def _market_shocks(
     study: Study, name: str, source: Source, certain: CertaintyEquivalent, settings: Solvency
 ) -> dict[str, Source | None]:
     """None stands for a type of equity that the book does not hold."""
-    indices, shocks = equity_indices(study, name, source, settings.bonds, "solvency"), {}
+    indices, shocks = equity_indices(study.book, source, settings.bonds, f"scenarios.{name}", "solvency"), {}
     for shock, is_second in (("equity_type_1", False), ("equity_type_2", True)):
         fall = getattr(settings, shock) + settings.symmetric_adjustment
         jumps = {index: -fall for index in indices if (index in settings.type_2) == is_second}

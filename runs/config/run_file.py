@@ -12,10 +12,11 @@ from assets.hedging.programme import Programme
 from esg.core.errors import InputError
 from esg.core.spec import Spec
 from esg.models.scenario_set import ScenarioSet
+from liabilities.capital.settings import Solvency
 from liabilities.capital.statutory import Reserves
 from liabilities.inforce.book import Projection
 from liabilities.products.kinds import Product
-from runs.config.analysis_tables import Greeks, Solvency, Stress
+from liabilities.risk.settings import Greeks, Stress
 from runs.config.scenario_tables import read_set
 from runs.readers.formats.documents import located, read_toml, validated
 from runs.readers.policies.fund_map import FundMap, read_fund_map

@@ -12,15 +12,14 @@ from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from esg.scenarios.stressed import RateShift, Shocked, lowest_vol, with_vol_shift
 from esg.simulation.simulate import Simulated
-from liabilities.capital.standard_formula import knots
 from liabilities.inforce.book import Book
 from liabilities.risk.assumption_shocks import with_lapses, with_mortality
 from liabilities.risk.revaluation import check_assets, equity_indices, warn_of_annuities
-from runs.config.analysis_tables import Stress
+from liabilities.risk.settings import Stress, knots
 from runs.config.run_file import run_file_of
 from runs.config.scenario_tables import merged
 from runs.config.study import Study
-from runs.readers.formats.documents import read_toml
+from runs.readers.formats.documents import located, read_toml
 from runs.readers.mortality.basis import read_mortality
 from runs.storage.cubes import open_sources
 
@@ -33,9 +32,10 @@ class StressCase:
     def __init__(self, study: Study, name: str, stress: Stress, sources: dict[str, Source]) -> None:
         self.name, self.stress, self._base, self._sources = name, stress, study, sources
         self._key = f"stresses.{name}"
-        check_assets(study, sources, stress.bonds, f"{self._key}.bonds")
-        if isinstance(stress.equity_jump, dict):
-            check_assets(study, sources, stress.equity_jump, f"{self._key}.equity_jump")
+        with located(study.run.path):
+            check_assets(sources.values(), stress.bonds, f"{self._key}.bonds")
+            if isinstance(stress.equity_jump, dict):
+                check_assets(sources.values(), stress.equity_jump, f"{self._key}.equity_jump")
         with self._refusing():
             self._study = _overridden(study, stress)
             self.book = _shocked(self._study.book, stress)
@@ -67,7 +67,7 @@ class StressCase:
         stress, jumps = self.stress, self.stress.equity_jump
         if not (jumps or stress.vol_shift or stress.rate_shift):
             return source
-        indices = equity_indices(self._study, name, source, stress.bonds, self._key)
+        indices = equity_indices(self.book, source, stress.bonds, f"scenarios.{name}", self._key)
         if stress.vol_shift:
             if not isinstance(source, Simulated):
                 return None

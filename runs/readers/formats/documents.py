@@ -121,11 +121,11 @@ def _specs(annotation: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def located(file: Path | str, key: str) -> Iterator[None]:
+def located(file: Path | str, key: str = "") -> Iterator[None]:
     """Put the file and the key in front of a refusal that does not know them."""
     try:
         yield
     except InputError as error:
         if str(error).startswith(f"{file}: "):
             raise
-        raise InputError(f"{file}: {key}: {error}") from None
+        raise InputError(f"{file}: {key}: {error}" if key else f"{file}: {error}") from None

@@ -1,0 +1,73 @@
+"""The step that every in-memory analysis starts with: from policies and a cube to a book and a source."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assets.funds.rules import Fund
+from esg.core.errors import warn
+from esg.core.parallel import Executor, spans, threaded
+from esg.paths import Paths, Source, chunk_size
+from esg.scenarios.cube import InMemory
+from esg.simulation.simulate import Simulated
+from liabilities.engine.projection import check_source
+from liabilities.inforce.book import Book, Projection, resolve
+from liabilities.mortality.basis import Mortality
+from liabilities.products.kinds import Product
+
+CUBE = "the cube"
+"""What messages call the scenario set of an in-memory analysis."""
+
+
+def prepare(
+    policies: pd.DataFrame,
+    cube: xr.Dataset,
+    products: Mapping[str, Product],
+    funds: Mapping[str, Fund],
+    mortality: Mortality | None,
+    horizon_years: float | None,
+    valuation_date: date | None,
+    threads: int | None,
+) -> tuple[Book, Source, Executor]:
+    """Resolve the policies, check the cube against them, and issue the book's warnings.
+
+    The source is a `Simulated` one if the cube is exactly what its model generates. Only then can it be
+    simulated again under a shock, as vega and local volatility require.
+    """
+    projection = Projection(horizon_years=horizon_years, valuation_date=valuation_date)
+    book = resolve(policies, products, funds, mortality, projection)
+    source = InMemory(cube, CUBE)
+    check_source(book, source)
+    for message in book.warnings:
+        warn(message)
+    return book, _with_model(source), Executor(threaded(threads))
+
+
+class _GeneratedCube(Simulated):
+    """A simulated set whose paths are already in memory."""
+
+    def __init__(self, cube: InMemory) -> None:
+        assert cube.model is not None
+        super().__init__(cube.model)
+        self._cube = cube
+
+    def paths(self, scenarios: range) -> Paths:
+        return self._cube.paths(scenarios)
+
+
+def _with_model(cube: InMemory) -> Source:
+    """Compare the cube with its model's paths, since it keeps its attributes when it is sliced or edited."""
+    model = cube.model
+    if model is None or (model.count, len(model.times)) != (cube.count, len(cube.times)):
+        return cube
+    simulated = Simulated(model)
+    for scenarios in spans(cube.count, chunk_size(cube)):
+        given, expected = cube.paths(scenarios), simulated.paths(scenarios)
+        for name in ("equity", "discount", "variance", "short_rate"):
+            values = getattr(given, name)
+            if values is None or not np.allclose(values, getattr(expected, name), rtol=1e-6, atol=1e-9):
+                return cube
+    return _GeneratedCube(cube)
