@@ -11,8 +11,8 @@ from pathlib import Path
 from benchmarks.timing import Comparison
 from benchmarks.whole_run import run_cost, write_run
 from liabilities.engine.tasks import Projector, plan
+from runs.config.sources import open_sources
 from runs.config.study import read_study
-from runs.storage.cubes import open_sources
 
 GROWTH = {
     "ten times the policies": ((10_000, 256), (100_000, 256)),

@@ -1,6 +1,7 @@
 from .commands.calibrate import calibrate_index, calibrate_rates, calibrate_surface
 from .commands.check import check
 from .commands.compare import compare
+from .commands.demo import demo
 from .commands.export import export
 from .commands.greeks import greeks
 from .commands.hedge import hedge
@@ -10,7 +11,6 @@ from .commands.run import Outputs, generate, project, report, run
 from .commands.solve import solve
 from .commands.trace import trace
 from .commands.validate import validate_cube
-from .example import demo
 
 __all__ = [
     "Outputs",

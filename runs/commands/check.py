@@ -16,13 +16,14 @@ from esg.scenarios.cube import Stored
 from esg.simulation.simulate import Simulated
 from liabilities.inforce.book import Book
 from liabilities.risk.revaluation import check_assets
-from runs.commands.analyses import jobs_of
+from runs.analyses.jobs import jobs_of
 from runs.config.run_file import RunFile, read_run_file
+from runs.config.sources import open_sources, simulated_source
 from runs.config.study import Study, read_study
 from runs.execution.projection import results_bytes
 from runs.readers.formats.documents import located, read_toml
 from runs.readers.scenarios.external import read_scenarios
-from runs.storage.cubes import cube_bytes, open_sources, simulated, why_outdated
+from runs.storage.cubes import cube_bytes, why_outdated
 from runs.storage.files import require_space
 
 # Seconds on one core.
@@ -94,7 +95,7 @@ def _check_sets(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, A
             elif given.years is None:
                 raise InputError(f"{path}: scenarios.{name}.years: is required without [policies]")
             else:
-                sources[name] = simulated(run, name, given)
+                sources[name] = simulated_source(run, name, given)
         warn(f"{path}: has no [policies], so it can be generated but not run")
         return _estimates(run, None, sources, out, cubes, threads)
 

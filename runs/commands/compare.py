@@ -6,7 +6,7 @@ from esg.core.errors import InputError, warn
 from reports.metrics.changes import Changes, changes
 from reports.stored.results import open_results
 from reports.workbooks.comparison import write_comparison
-from runs.storage.files import sole_writer, whole_file
+from runs.storage.files import atomic_write, lock_folder
 from runs.storage.results import refusing, stored_results
 
 
@@ -18,7 +18,7 @@ def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Change
             found = changes(before, after)
             for name in sorted({one.name for one in before} ^ {one.name for one in after}):
                 warn(f"only one of the runs has the set {name}, so its results are not compared")
-        with sole_writer(Path(out)), whole_file(Path(out, "compare.xlsx")) as partial:
+        with lock_folder(Path(out)), atomic_write(Path(out, "compare.xlsx")) as partial:
             write_comparison(found, str(old), str(new), partial)
     return found
 

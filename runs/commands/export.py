@@ -21,7 +21,7 @@ from esg.paths import Paths, Source, chunk_size
 from esg.scenarios.cube import Stored
 from runs.readers.formats.text import read_bytes
 from runs.readers.scenarios.external import EQUITY, VARIANCE
-from runs.storage.files import whole_file
+from runs.storage.files import atomic_write
 
 FORMATS = ("csv", "parquet", "xlsx", "academy")
 SHEET_ROWS = 1_048_576
@@ -78,7 +78,7 @@ def _write_long(source: Source, chunks: Iterable[Paths], path: Path, format: str
         )
     rest = (_long_table(source, paths) for paths in chunks)
     first = next(rest)
-    with whole_file(path) as partial:
+    with atomic_write(path) as partial:
         if format == "xlsx":
             _write_sheet(partial, first.column_names, chain([first], rest))
             return
@@ -136,7 +136,7 @@ def _write_funds(source: Source, chunks: Iterable[Paths], folder: Path) -> tuple
     files = [folder / f"{stem}.csv" for stem in _file_stems(names)]
     options = pyarrow.csv.WriteOptions(include_header=False)
     with ExitStack() as stack:
-        partials = [stack.enter_context(whole_file(file)) for file in files]
+        partials = [stack.enter_context(atomic_write(file)) for file in files]
         sinks = [stack.enter_context(partial.open("wb")) for partial in partials]
         for paths in chunks:
             for sink, levels in zip(sinks, [*paths.equity, 1 / paths.discount], strict=True):

@@ -25,12 +25,13 @@ from liabilities.risk.revaluation import (
     lines,
 )
 from liabilities.risk.settings import Greeks
-from runs.commands.analyses import store_analysis, store_missing_results
+from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
+from runs.execution.projection import store_missing_results
 from runs.readers.formats.documents import located
-from runs.storage.cubes import open_sources
-from runs.storage.files import sole_writer
+from runs.storage.files import lock_folder
+from runs.storage.results import store_analysis
 
 JUMP, VOL_POINT, BASIS_POINT = 0.01, 0.01, 0.0001
 NO_VEGA = "the set is read from a file, so it cannot be simulated again at another volatility"
@@ -67,7 +68,7 @@ def greeks(
         chosen = study.risk_neutral(sources, "a greek")
         with located(study.run.path):
             check_assets(chosen.values(), settings.bonds, "greeks.bonds")
-        with sole_writer(out), Execution(**execution).start() as executor:
+        with lock_folder(out), Execution(**execution).start() as executor:
             for name, source in chosen.items():
                 found = _greeks_on(study, name, source, settings, out, executor)
                 store_analysis("greeks", found, settings.model_dump(), study, name, source, out)

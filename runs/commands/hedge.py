@@ -16,11 +16,12 @@ from liabilities.hedging.fit import pricing_model
 from liabilities.hedging.hedger import Hedger, prepare_hedge
 from liabilities.hedging.outcomes import Outcome, Trial
 from liabilities.risk.revaluation import finite
-from runs.commands.analyses import store_analysis, store_missing_results
+from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
-from runs.storage.cubes import open_sources
-from runs.storage.files import sole_writer
+from runs.execution.projection import store_missing_results
+from runs.storage.files import lock_folder
+from runs.storage.results import store_analysis
 
 
 @takes_execution_options
@@ -39,7 +40,7 @@ def hedge(
     hedgers: dict[str, Hedger] = {}  # Sets that differ only in their measure share one fit.
     with open_sources(study) as sources:
         fitters = {name: prepare_hedge(study, name, sources[name]) for name in _with_models(sources)}
-        with sole_writer(out), Execution(**execution).start() as executor:
+        with lock_folder(out), Execution(**execution).start() as executor:
             for name, fit in fitters.items():
                 source = sources[name]
                 assert isinstance(source.model, ScenarioSet)

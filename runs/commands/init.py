@@ -11,7 +11,7 @@ import xlsxwriter
 
 from esg.core.errors import InputError
 from reports.excel.cells import NAVY
-from runs.storage.files import whole_file
+from runs.storage.files import atomic_write
 
 _LAST_ROW, _LIST_ROWS = 1_048_575, 30
 _MONEY = "#,##0.00"
@@ -57,12 +57,12 @@ _NOTES = (
 
 def init(folder: Path | str = ".") -> list[Path]:
     """Write `run.toml` and `policies.xlsx`, which run as they are. If either exists, neither is written."""
-    run_file = (resources.files("runs") / "template.toml").read_bytes()
+    run_file = (resources.files("runs.example") / "template.toml").read_bytes()
     files = {Path(folder, "run.toml"): run_file, Path(folder, "policies.xlsx"): _workbook(run_file)}
     for path in filter(os.path.lexists, files):
         raise InputError(f"{path}: exists already, and would be lost. Move it, or name another folder")
     for path, content in files.items():
-        with whole_file(path) as partial:
+        with atomic_write(path) as partial:
             partial.write_bytes(content)
     return list(files)
 

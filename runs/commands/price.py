@@ -25,7 +25,7 @@ from runs.config.run_file import Tables
 from runs.config.scenario_tables import with_curve
 from runs.readers.formats.documents import located, read_toml, validated
 from runs.readers.mortality.basis import read_basis
-from runs.storage.files import sole_writer, whole_file
+from runs.storage.files import atomic_write, lock_folder
 
 Contract = European | FundOption | CppiGuarantee | WorstCase | UnitLinked
 Figures = dict[str, Any]
@@ -53,7 +53,7 @@ def price(
                 raise InputError("its value overflows. Look for an extreme volatility, rate or leverage")
         advance(1)
     if out is not None:
-        with sole_writer(Path(out)), whole_file(Path(out, "price.xlsx")) as partial:
+        with lock_folder(Path(out)), atomic_write(Path(out, "price.xlsx")) as partial:
             write_tables(partial, f"Prices from {path.name}", list(_sheets(contracts, prices)))
     return prices
 

@@ -13,14 +13,15 @@ from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from esg.scenarios.cube import Stored
 from esg.simulation.simulate import Simulated
-from runs.commands.analyses import jobs_of
+from runs.analyses.jobs import jobs_of
 from runs.config.run_file import read_run_file
+from runs.config.sources import open_sources, simulated_source
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
 from runs.execution.projection import results_bytes, store_results
-from runs.storage.cubes import cube_bytes, cube_path, open_sources, simulated, store_cube, why_outdated
-from runs.storage.files import require_space, sole_writer, whole_file
-from runs.storage.journal import forget_progress
+from runs.storage.checkpoint import forget_progress
+from runs.storage.cubes import cube_bytes, cube_path, store_cube, why_outdated
+from runs.storage.files import atomic_write, lock_folder, require_space
 from runs.storage.results import results_path, stored_results, summaries, write_run_report
 
 
@@ -48,9 +49,9 @@ def generate(
             raise InputError(f"{run.path}: scenarios.{open_ended[0]}.years: is required without [policies]")
         study = read_study(run.path)
         models = {name: study.with_years(model) for name, model in models.items()}
-    sources = {name: simulated(run, name, model) for name, model in models.items()}
+    sources = {name: simulated_source(run, name, model) for name, model in models.items()}
     require_space(out, sum(map(cube_bytes, sources.values())), f"{run.path}: at this count, the cubes")
-    with sole_writer(out), Execution(**execution).start() as executor:
+    with lock_folder(out), Execution(**execution).start() as executor:
         return Outputs({name: store_cube(run, name, one, out, executor) for name, one in sources.items()})
 
 
@@ -69,7 +70,7 @@ def project(
         for name, cause in _outdated(study, stored, out).items():
             raise InputError(f"{cube_path(out, name)}: {cause}. Run `tailcube generate`, or `tailcube run`")
         _require_space(study, sources, [], out)
-        with sole_writer(out), Execution(**execution).start() as executor:
+        with lock_folder(out), Execution(**execution).start() as executor:
             results = _project_all(
                 study, sources, [] if execution.get("scheduler") else list(stored), out, executor
             )
@@ -83,7 +84,7 @@ def report(out: Path | str = "out") -> Outputs:
     out = Path(out)
     if not (files := stored_results(out)):
         raise InputError(f"{out / 'results'}: holds no results. Run `tailcube project`, or `tailcube run`")
-    with sole_writer(out):
+    with lock_folder(out):
         workbook = write_run_report(files, out)
         summary = summaries(files)
     return Outputs(results={path.stem: path for path in files}, summary=summary, report=workbook)
@@ -102,7 +103,7 @@ def run(
     with open_sources(study) as sources:
         stored, jobs = _to_store(sources) if cubes else {}, jobs_of(study, sources)
         _require_space(study, sources, [stored[name] for name in _outdated(study, stored, out)], out)
-        with sole_writer(out), Execution(**execution).start() as executor:
+        with lock_folder(out), Execution(**execution).start() as executor:
             for name in _outdated(study, stored, out):
                 store_cube(study.run, name, stored[name], out, executor)
             results = _project_all(
@@ -143,7 +144,7 @@ def _project_all(
         for name, source in sources.items():
             if name in stored:
                 source = files.enter_context(Stored(cube_path(out, name)))
-            partial = files.enter_context(whole_file(results_path(out, name)))
+            partial = files.enter_context(atomic_write(results_path(out, name)))
             store_results(study, name, source, partial, out, executor)
     forget_progress(out)
     return {name: results_path(out, name) for name in sources}

@@ -13,11 +13,11 @@ from esg.paths import Source
 from liabilities.engine.tasks import net_costs, plan
 from liabilities.pricing.fair_fee import FeeSearch
 from reports.tables import TableSheet, write_tables
+from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
 from runs.execution.projection import is_controlled
-from runs.storage.cubes import open_sources
-from runs.storage.files import sole_writer, whole_file
+from runs.storage.files import atomic_write, lock_folder
 
 Fees = dict[str, dict[str, Any]]
 
@@ -38,9 +38,9 @@ def solve(
     study.warn_of_horizon("the fair fees")
     with open_sources(study) as sources:
         chosen = study.risk_neutral(sources, "a fair fee")
-        with sole_writer(out), Execution(**execution).start() as executor:
+        with lock_folder(out), Execution(**execution).start() as executor:
             fees = {name: _fair_fees(study, name, one, executor) for name, one in chosen.items()}
-            with whole_file(out / "solve.xlsx") as partial:
+            with atomic_write(out / "solve.xlsx") as partial:
                 write_tables(partial, study.run.path.name, [_sheet(study, fees)])
     return fees
 

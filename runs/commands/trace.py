@@ -7,10 +7,10 @@ import xarray as xr
 from esg.core.errors import InputError, suggest
 from liabilities.outputs.trace import trace as trace_policy
 from reports.workbooks.trace import write_trace
+from runs.config.sources import open_sources
 from runs.config.study import read_study
 from runs.readers.formats.documents import located
-from runs.storage.cubes import open_sources
-from runs.storage.files import sole_writer, whole_file
+from runs.storage.files import atomic_write, lock_folder
 
 
 def trace(
@@ -40,6 +40,6 @@ def trace(
         months = trace_policy(study.book, str(policy), paths)
     months.attrs |= {"scenario_set": name, "measure": source.measure}
     if out is not None:
-        with sole_writer(Path(out)), whole_file(Path(out, "trace.xlsx")) as partial:
+        with lock_folder(Path(out)), atomic_write(Path(out, "trace.xlsx")) as partial:
             write_trace(months, partial)
     return months

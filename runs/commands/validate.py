@@ -10,7 +10,7 @@ from esg.scenarios.cube import Stored
 from esg.validation import validate
 from esg.validation.real_world import MET, MISSED
 from reports.stored.results import MEASURES, Results
-from runs.storage.files import whole_file
+from runs.storage.files import atomic_write
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def validate_cube(
         from reports.excel.workbook import write_workbook
         from reports.sheets.validation import sheets
 
-        with whole_file(Path(out, "validation.xlsx")) as partial:
+        with atomic_write(Path(out, "validation.xlsx")) as partial:
             write_workbook(partial, sheets([_ChecksAlone(checks, Path(path), source.measure)]))
     frame = checks.to_dataframe().rename(columns=lambda name: name.removeprefix("check_"))
     return Validation(source.measure, source.count, frame)

@@ -17,12 +17,12 @@ from liabilities.capital.statutory import Reserves
 from liabilities.inforce.book import Projection
 from liabilities.products.kinds import Product
 from liabilities.risk.settings import Greeks, Stress
+from runs.config.input_files import InputFile
 from runs.config.scenario_tables import read_set
 from runs.readers.formats.documents import located, read_toml, validated
 from runs.readers.policies.fund_map import FundMap, read_fund_map
 from runs.readers.policies.policy_file import PolicyFile
 from runs.readers.scenarios.external import ScenarioFile
-from runs.storage.files import InputFile
 
 
 class Tables(Spec):

@@ -6,10 +6,10 @@ from typing import Any
 
 from esg.core.errors import InputError, suggest
 from esg.models.scenario_set import ScenarioSet
+from runs.config.input_files import InputFile
 from runs.readers.formats.documents import located, validated
 from runs.readers.formats.table_file import locate
 from runs.readers.scenarios.external import ScenarioFile
-from runs.storage.files import InputFile
 
 Table = dict[str, Any]
 _FILE_NAME = re.compile(r'(?![. ])[^\x00-\x1f/\\:*?"<>|]{1,60}(?<![. ])')

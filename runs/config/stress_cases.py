@@ -18,10 +18,10 @@ from liabilities.risk.revaluation import check_assets, equity_indices, warn_of_a
 from liabilities.risk.settings import Stress, knots
 from runs.config.run_file import run_file_of
 from runs.config.scenario_tables import merged
+from runs.config.sources import open_sources
 from runs.config.study import Study
 from runs.readers.formats.documents import located, read_toml
 from runs.readers.mortality.basis import read_mortality
-from runs.storage.cubes import open_sources
 
 _NAMED = ("scenarios", "funds", "products")
 

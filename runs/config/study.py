@@ -19,11 +19,11 @@ from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, resolve
 from liabilities.inforce.columns import PolicyError
 from liabilities.mortality.basis import Mortality
+from runs.config.input_files import InputFile
 from runs.config.run_file import RunFile, read_run_file
 from runs.readers.formats.documents import located
 from runs.readers.mortality.basis import read_mortality
 from runs.readers.policies.policy_file import PolicyTable, read_policies
-from runs.storage.files import InputFile
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,9 @@ from liabilities.outputs.control_variates import Controls, can_control, control_
 from liabilities.outputs.results import VARIABLES, Summed, by_scenario, coordinates, horizon_warnings, overall
 from liabilities.outputs.totals import PolicySums
 from runs.config.study import Study
-from runs.storage.journal import Arrays, Journal, Tally
+from runs.storage.checkpoint import Arrays, Journal, Tally, forget_progress
+from runs.storage.files import atomic_write
+from runs.storage.results import results_path
 
 
 def results_bytes(book: Book, source: Source) -> int:
@@ -66,6 +68,18 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
         file.set_attrs(attrs | {"warnings": json.dumps([*dict.fromkeys(study.warnings), *cut_off])})
     for message in cut_off:
         warn(f"{name}: {message}")
+
+
+def store_missing_results(
+    study: Study, name: str, source: Source, out: Path, executor: Executor
+) -> Path | None:
+    """`report` shows an analysis only beside its set's results. Returns their path if it had to make them."""
+    if (path := results_path(out, name)).exists():
+        return None
+    with atomic_write(path) as partial:
+        store_results(study, name, source, partial, out, executor)
+    forget_progress(out)
+    return path
 
 
 def _chunks(

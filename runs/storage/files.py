@@ -1,13 +1,11 @@
 """Files that appear whole or not at all, and the fingerprints of those that were read."""
 
 import errno
-import hashlib
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 import filelock
 
@@ -15,7 +13,7 @@ from esg.core.errors import InputError
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Yield a temporary path, which replaces `path` only if the block ends without an error."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
@@ -38,7 +36,7 @@ def _cause(error: OSError, path: Path) -> str:
 
 
 @contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Keep other commands out of an output folder, and clear away what a killed one left half written."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -62,15 +60,3 @@ def require_space(folder: Path, needed: float, what: str) -> None:
         raise InputError(
             f"{what} would take {needed / 1e9:,.1f} GB, and {folder} has {free / 1e9:,.1f} GB free"
         )
-
-
-class InputFile(NamedTuple):
-    role: str
-    path: Path
-
-    def record(self, relative_to: Path) -> dict[str, str]:
-        """What a stored file says of it."""
-        with self.path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        shown = self.path.relative_to(relative_to) if self.path.is_relative_to(relative_to) else self.path
-        return {"role": self.role, "path": shown.as_posix(), "sha256": digest}

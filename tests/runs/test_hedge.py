@@ -7,10 +7,10 @@ import numpy as np
 import openpyxl
 import pytest
 import xarray as xr
-from runs.execution.progress import silent
 from scipy.special import ndtr
 
 from esg.core.errors import InputError, TailcubeWarning
+from esg.core.parallel import silent
 from esg.scenarios.cube import generate
 from liabilities.engine.projection import project_paths
 from liabilities.hedging.hedger import prepare_hedge
@@ -20,8 +20,8 @@ from reports.sheets import path_values
 from reports.stored.results import open_results
 from runs.cli import hedge as command
 from runs.commands.hedge import hedge
+from runs.config.sources import open_sources
 from runs.config.study import read_study
-from runs.storage.cubes import open_sources
 from tests.esg.markets import scenario_set
 from tests.reports.reading import tables
 from tests.runs.small_run import RUN, edit, write_run

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import runs
-from runs.storage.files import sole_writer
+from runs.storage.files import lock_folder
 from tests.runs.command import tailcube
 from tests.runs.small_run import contents, edit
 
@@ -79,7 +79,7 @@ def test_a_workbook_open_in_excel_is_named(out, monkeypatch):
 
 
 def test_a_second_run_into_one_folder_is_refused(run_file, out):
-    with sole_writer(out):
+    with lock_folder(out):
         outcome = tailcube("run", run_file, "-o", out)
     assert (outcome.code, "another tailcube is writing" in outcome.err) == (2, True)
 
@@ -87,8 +87,8 @@ def test_a_second_run_into_one_folder_is_refused(run_file, out):
 @pytest.mark.parametrize("stop_after", [1, 4, 5])
 def test_an_interrupted_projection_resumes_to_the_same_digits(run_file, tmp_path, monkeypatch, stop_after):
     monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 20_000)
-    monkeypatch.setattr("runs.storage.journal.SECONDS_BETWEEN_SAVES", 0)
-    monkeypatch.setattr("runs.storage.journal._TIMES_A_SAVE", 0)
+    monkeypatch.setattr("runs.storage.checkpoint.SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr("runs.storage.checkpoint._TIMES_A_SAVE", 0)
     whole = runs.project(run_file, tmp_path / "a", cubes=False)
     calls, stages = itertools.count(), []
 

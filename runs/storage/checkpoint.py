@@ -14,7 +14,7 @@ import numpy as np
 from esg.arrays import Floats
 from esg.core.errors import InputError
 from liabilities.outputs.totals import PolicySums
-from runs.storage.files import whole_file
+from runs.storage.files import atomic_write
 
 Arrays = dict[str, Any]
 SECONDS_BETWEEN_SAVES = 2.0
@@ -75,7 +75,7 @@ class Journal:
         )
 
     def _save(self, name: str, arrays: Arrays) -> None:
-        with whole_file(self._folder / f"{name}.npz") as partial, partial.open("wb") as file:
+        with atomic_write(self._folder / f"{name}.npz") as partial, partial.open("wb") as file:
             np.savez(file, **arrays)
 
     def _load(self, name: str) -> Arrays:

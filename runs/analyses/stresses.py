@@ -14,9 +14,10 @@ from esg.paths import Source
 from liabilities.risk.attribution import LEVEL, LEVELS, policy_parts
 from liabilities.risk.revaluation import Revaluer, by_line, estimated, lines
 from reports.metrics.tail import mean, tail_expectation, tail_terms
-from runs.commands.analyses import Job, store_analysis
+from runs.analyses.jobs import Job
 from runs.config.stress_cases import StressCase
 from runs.config.study import Study
+from runs.storage.results import store_analysis
 
 _STRESS = Variable("stress", ("stress",), "text", "Stress", "The stress's name in the run file")
 _CHANGE = Variable("change", ("stress", "line"), "money", "Change", "The change in mean net cost")

@@ -30,9 +30,10 @@ from liabilities.risk.revaluation import (
     lines,
     warn_of_annuities,
 )
-from runs.commands.analyses import Job, store_analysis
+from runs.analyses.jobs import Job
 from runs.config.study import Study
 from runs.readers.formats.documents import located
+from runs.storage.results import store_analysis
 
 _VALUES = (
     Variable("unit_provision", ("line",), "money", "Unit provision", "Today's accounts"),

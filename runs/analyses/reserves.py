@@ -20,9 +20,10 @@ from liabilities.capital.statutory import Reserves, assets_needed
 from liabilities.engine.projection import month_ends, project_paths
 from liabilities.inforce.book import Book
 from reports.metrics.tail import mean, tail_expectation, tail_terms
-from runs.commands.analyses import Job, store_analysis
+from runs.analyses.jobs import Job
 from runs.config.study import Study
 from runs.readers.formats.documents import located
+from runs.storage.results import store_analysis
 
 if TYPE_CHECKING:
     from liabilities.hedging.hedger import Hedger

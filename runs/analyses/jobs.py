@@ -1,0 +1,25 @@
+"""Analyses beyond the projection. Each is stored as `results/KIND/SET.nc`, where the report finds it."""
+
+import importlib
+from collections.abc import Callable
+from pathlib import Path
+
+from esg.core.parallel import Executor
+from esg.paths import Source
+from runs.config.study import Study
+
+Job = Callable[[Path, Executor], object]
+"""An analysis whose input has been checked. It takes the output folder."""
+
+_PART_OF_A_RUN = {
+    "runs.analyses.stresses": ("stresses",),
+    "runs.analyses.solvency": ("solvency",),
+    "runs.analyses.reserves": ("general_account", "reserves"),
+}
+
+
+def jobs_of(study: Study, sources: dict[str, Source]) -> list[Job]:
+    """The analyses that the run file asks of `project` and `run`. Their modules load only if it does."""
+    asked = study.run.tables.model_fields_set
+    modules = [module for module, tables in _PART_OF_A_RUN.items() if asked.intersection(tables)]
+    return [importlib.import_module(module).prepare(study, sources) for module in modules]

@@ -1,0 +1,58 @@
+"""A run file's scenario sets, opened as sources of paths."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from esg.core.errors import noting, warn
+from esg.core.parallel import spans
+from esg.models.equity import StochasticVariance
+from esg.models.scenario_set import ScenarioSet
+from esg.paths import Source, chunk_size
+from esg.scenarios.cube import Stored
+from esg.simulation.simulate import Simulated
+from runs.config.run_file import RunFile
+from runs.config.study import Study
+from runs.readers.formats.documents import located
+from runs.readers.scenarios.external import ScenarioFile, read_scenarios
+
+
+@contextmanager
+def open_sources(study: Study, names: Iterable[str] | None = None) -> Iterator[dict[str, Source]]:
+    """Open the named scenario sets, or all of them, and check that each can project the book."""
+    sources: dict[str, Source] = {}
+    with ExitStack() as files:
+        with noting(study.warnings):
+            for name in study.run.sets if names is None else names:
+                given = study.run.sets[name]
+                if isinstance(given, ScenarioSet):
+                    sources[name] = simulated_source(study.run, name, study.with_years(given))
+                else:
+                    sources[name] = external_source(study.run, name, given, files)
+                study.check_source(name, sources[name])
+        # Reading a cube validates its values. Do it now, so that a bad value cannot stop a long run late.
+        for source in sources.values():
+            if isinstance(source, Stored):
+                for scenarios in spans(source.count, chunk_size(source)):
+                    source.paths(scenarios)
+        yield sources
+
+
+def simulated_source(run: RunFile, name: str, model: ScenarioSet) -> Simulated:
+    """The source that simulates the set `name` from its model and seed."""
+    for asset, equity in model.risky_assets.items():
+        if isinstance(equity, StochasticVariance) and equity.kappa > model.steps_per_year:
+            warn(
+                f"scenarios.{name}.equity.{asset}: with kappa = {equity.kappa:g} the variance reverts to its "
+                "mean within one time step, which biases the paths. "
+                f"Raise steps_per_year to {12 * math.ceil(equity.kappa / 6)}"
+            )
+    with located(run.path, f"scenarios.{name}"):
+        return Simulated(model)
+
+
+def external_source(run: RunFile, name: str, settings: ScenarioFile, files: ExitStack) -> Source:
+    """The source that reads the set `name` from its files. A cube stays open until `files` closes."""
+    with located(run.path, f"scenarios.{name}"):
+        source = read_scenarios(settings, run.path.parent)
+    return files.enter_context(source) if isinstance(source, Stored) else source
