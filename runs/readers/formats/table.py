@@ -27,16 +27,27 @@ T = TypeVar("T")
 
 
 class TableOptions(Spec):
-    """How to read a table. Each key is needed only where the file itself leaves a doubt."""
+    """How to read a table. Each key is needed only where the file itself is ambiguous."""
 
     sheet: str | None = None
+    """The name of the workbook's sheet. Default: the only visible sheet that could hold the table."""
     encoding: str | None = None
+    """A text file's encoding, such as "cp1251". Default: UTF-8 or UTF-16, else Windows-1252 with a warning.
+    """
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    """The character between the cells of a text file; " " means any run of spaces. Default: detected."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. Default: the one that the column, or else the rest of the file, shows."""
     date_order: DateOrder | None = None
+    """Whether 01/06/2014 is 1 June or January 6. Default: the order that the file's other dates show."""
     header_row: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None
+    """The row of the headings, counted from 1 as in a spreadsheet. Default: detected in the first 200 rows.
+    """
     last_row: Annotated[Whole, Field(ge=1, le=1_000_000_000)] | None = None
+    """The last row to read, counted from 1, where totals or notes follow the table. Default: the file's last.
+    """
     missing: tuple[str, ...] = ()
+    """Words that stand for a blank cell, such as "NA". They never apply to policy ids."""
 
 
 class CellError(InputError):

@@ -27,9 +27,10 @@ MAX_COLUMNS = 20_000
 
 
 class TableFile(TableOptions):
-    """A table's file, relative to the run file, and how to read it."""
+    """A table in a file, and how to read it."""
 
     file: str
+    """The path of a text, xlsx, xls, ods or Parquet file, relative to the run file."""
 
     def path(self, folder: Path) -> Path:
         return locate(self.file, folder)

@@ -26,15 +26,32 @@ _MOST_QUOTES = 2400  # Smith-Wilson solves a dense system of this size for each 
 
 
 class CurveFile(market.MarketFile):
-    """The `curve` of a Hull-White model. With `ufr`, Smith-Wilson runs through the quotes and beyond."""
+    """The `curve` of a Hull-White model: EIOPA's workbook, US Treasury par yields or a table of spot rates.
+
+    The file's layout shows which it is. Without `ufr`, forward rates are constant between maturities and
+    beyond the last. With `ufr`, the Smith-Wilson method interpolates and extrapolates the quotes.
+    """
 
     country: str | None = None
+    """The curve to read from EIOPA's workbook, by name ("Euro", "Sweden") or code ("EUR", "SE")."""
     volatility_adjustment: StrictBool = False
+    """Whether to read EIOPA's curve with the volatility adjustment."""
     date: datetime.date | None = None
+    """The day whose Treasury par yields to use, as in 2023-10-10. Default: the latest in the file."""
     ufr: Annotated[Number, decimal_between(-0.05, 0.2)] | None = None
+    """The ultimate forward rate for Smith-Wilson, as an annually compounded decimal. Default: none."""
     last_liquid_point: Years | None = None
+    """With `ufr`, the longest maturity whose quote is used, in years. Default: the last quote's. Required for
+    EIOPA's curves, which are extrapolated already.
+    """
     convergence_point: Years | None = None
+    """With `ufr`, the maturity at which the forward rate is within 1 bp of it, in years. Default: 40 years
+    after the last liquid point, and at least 60.
+    """
     alpha: Annotated[Number, Field(ge=0.001, le=3)] | None = None
+    """With `ufr`, the speed of convergence, per year. Default: the least value from 0.05 that meets the
+    convergence point.
+    """
 
     @field_validator("date", mode="before")
     @classmethod

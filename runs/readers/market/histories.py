@@ -23,7 +23,11 @@ _ADJUSTED = "Adj Close"
 
 
 class HistoryFile(market.MarketFile):
+    """A file with a date and one or more values in each row."""
+
     column: str | None = None
+    """The heading of the series to read. Default: the publisher's usual one, or the only column of numbers.
+    """
 
 
 class IndexHistory(NamedTuple):

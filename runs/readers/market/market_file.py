@@ -22,9 +22,12 @@ _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[\s_-]*(w|wk|week|m|mo|month|y|yr|year)s?
 
 
 class MarketFile(TableFile):
-    """`units` says how rates or volatilities are written, where the file does not."""
+    """A table of market data in a file."""
 
     units: Units | None = None
+    """Whether bare rates and volatilities are decimals (0.02) or percentages (2). Needed where the file does
+    not show which.
+    """
 
 
 def tenor_years(text: str) -> float | None:

@@ -26,14 +26,28 @@ class _Source(TableOptions):
     """A table in a file, or in the SOA's library."""
 
     file: str | None = None
+    """The path of a table, relative to the run file: columns `age` and `q`, the SOA's XTbML or CSV export, or
+    a table as the DAV, the Human Mortality Database or lifelib publishes it.
+    """
     soa: Annotated[Whole, Field(ge=1, le=999_999)] | None = None
+    """The table's number in the Society of Actuaries' library, in place of `file`. It needs the `soa` extra.
+    """
     table: TableName | None = None
+    """Which of the file's tables to use, by enough words of its name to tell it from the others."""
 
 
 class _Scale(_Source):
+    """A mortality improvement scale, by age or by age and calendar year."""
+
     exponential: StrictBool | None = None
+    """Whether an improvement rate g multiplies death rates by exp(−g) a year, in place of 1 − g. Default:
+    true for the DAV's trends, and otherwise false. Required for any other column headed "trend".
+    """
     target: TableName | None = None
+    """The name of another scale in the same file, to which the improvement rates converge. It needs `fade`.
+    """
     fade: tuple[Age, Age] | None = None
+    """The start and end of the linear convergence to `target`, in years after `base_year`."""
 
     @model_validator(mode="after")
     def _fades(self) -> Self:
@@ -58,20 +72,31 @@ def _as_keys(value: Any) -> Any:
 
 
 class _Keys(_Source, Adjustments):
-    """What one sex may say."""
+    """The mortality of one sex: a table or a law, and the adjustments to it."""
 
     a: Number | None = None
+    """The constant term of a Gompertz-Makeham force of mortality, a + b·exp(c·age), per year."""
     b: Number | None = None
+    """The scale of the Gompertz-Makeham law's exponential term, per year."""
     c: Number | None = None
+    """The growth rate of the Gompertz-Makeham law's exponential term, per year of age."""
     built_in: Literal["norway_2018"] | None = None
+    """A built-in law, for demonstration. It is the default if no table or law is given."""
     fit: tuple[Age, Age] | None = None
+    """A first and a last age, in years. The Gompertz-Makeham law fitted to those ages replaces the table."""
     improvement: Annotated[float | _Scale, _file_or(_Scale, ImprovementRate)] | None = None
+    """The yearly fall in death rates, as a decimal or as a scale in a file. It needs `base_year`."""
     selection: Annotated[tuple[float, ...] | _Source, _file_or(_Source, tuple[Factor, ...])] = ()
+    """Factors on the death rates of the first policy years, as a list or as a table in a file."""
 
 
 class _BothSexes(_Keys):
+    """The `[mortality]` table. Keys beside `male` and `female` apply to both sexes."""
+
     male: Any = None
+    """Male mortality: the path of a table, or any of the other keys of `[mortality]`."""
     female: Any = None
+    """Female mortality: the path of a table, or any of the other keys of `[mortality]`."""
 
 
 _ORIGINS = {"file", "soa", "a", "b", "c", "built_in"}

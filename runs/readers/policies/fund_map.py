@@ -13,10 +13,18 @@ from runs.readers.formats.table_file import TableFile, read_table
 
 
 class FundMap(TableFile):
-    """`assets` picks the weight columns by heading, or else names them all in order."""
+    """The `[fund_map]` table: a file that defines a `fixed_mix` fund in each row.
+
+    The column `fund`, or else the first, names the fund. Each other column holds its weight on an asset, as
+    a decimal. Whatever the weights leave is held in cash.
+    """
 
     assets: tuple[str, ...] | None = None
+    """The assets' names. If all are headings, only those columns are read; otherwise they name every column
+    of weights, in order. Default: the headings.
+    """
     fees: Annotated[dict[str, Fee], Field(default_factory=dict)]
+    """Each fund's yearly fee, as a decimal, by the fund's name. Default: 0."""
 
 
 def read_fund_map(settings: FundMap, folder: Path) -> dict[str, FixedMix]:

@@ -30,13 +30,24 @@ _SEXES = {
 
 
 class PolicyFile(TableFile):
-    """The `[policies]` table."""
+    """The `[policies]` table: the in-force file, and how its headings map to the policy columns."""
 
-    columns: dict[str, str] = Field(default_factory=dict)  # our name = the user's heading
-    accounts: dict[str, str] = Field(default_factory=dict)  # a fund = the heading of the money held in it
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Policy column = heading in the file, where the two differ, as in `{ age = "Age Now" }`. One heading may
+    serve several columns.
+    """
+    accounts: dict[str, str] = Field(default_factory=dict)
+    """Fund = the heading of the amount held in it, for accounts that are spread over several funds. A heading
+    `account_value.FUND` does the same.
+    """
     defaults: dict[str, Any] = Field(default_factory=dict)
+    """Policy column = the value for its blank cells, or for every row if the file has no such column."""
     where: dict[str, Any] = Field(default_factory=dict)
+    """Heading = a value or a list of values. Only rows that meet every condition are kept. Text matches in
+    any case, and 2 matches 2.0. A selection of no rows is refused.
+    """
     ignore: tuple[str, ...] = ()
+    """Headings that are not to be read, although they are, or resemble, the names of policy columns."""
 
     @field_validator("columns", "defaults")
     @classmethod

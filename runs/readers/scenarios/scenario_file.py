@@ -26,15 +26,32 @@ _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 
 
 class ScenarioFile(TableOptions):
-    """A `[scenarios.NAME]` table that has `file`: a file, a folder or list of fund files, or asset = file."""
+    """A `[scenarios.NAME]` table that has `file`: external scenarios, which are read and not simulated."""
 
     file: Any
+    """The path of a NetCDF cube or a long table, relative to the run file. For fund files in the Academy's
+    layout: a folder, a list of paths, or a table of asset = path.
+    """
     measure: Measure | None = None
-    values: Any = None  # one of Values, or a table of them by series
+    """"risk_neutral" or "real_world". Required, unless the file states it."""
+    values: Any = None
+    """What the series hold: "levels" (an index), "returns" (0.01 for 1% over a step), "log_returns" or
+    "factors" (1.01 for 1% over a step); or a table of these by series. Only levels are recognised without it.
+    """
     steps_per_year: Annotated[Whole, Field(ge=1, le=8760)] | None = None
+    """The number of time steps in a year, a multiple of 12. Needed where the file does not show it."""
     cash: str | None = None
+    """The series or fund file to discount with. Default: the column `discount`, or else the series with a
+    name such as `money`, `money_market` or `cash`.
+    """
     columns: dict[str, str] = Field(default_factory=dict)
+    """In a long table, the headings of `scenario`, `time`, `discount`, `short_rate`, `batch` and `measure`,
+    where they have other names.
+    """
     assets: dict[str, str] = Field(default_factory=dict)
+    """In a long table, the columns that are assets, as a list of headings or a table of name = heading.
+    Default: every other column of numbers.
+    """
 
     @field_validator("file")
     @classmethod
