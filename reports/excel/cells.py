@@ -13,10 +13,12 @@ from reports.excel.columns import PADDING, Column
 from reports.excel.content import ERROR, Table, group_of, heading_of
 from reports.excel.formats import is_number
 from reports.excel.text import line_count, printable
+from reports.palette import NAVY
 
 Style = dict[str, Any]
 
-NAVY, PALE, GREY = "#1F3864", "#DCE4F2", "#666666"
+PALE = "#DCE4F2"
+GREY = "#666666"
 LINE, TALLEST = 20, 545  # pixels
 PARAGRAPHS: dict[str, Style] = {
     "title": {"bold": True, "font_size": 16, "font_color": NAVY},

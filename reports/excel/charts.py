@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from reports.excel.cells import NAVY
 from reports.excel.content import Chart, Table, group_of, heading_of
 from reports.excel.formats import axis_format, finite_numbers, round_step
 from reports.excel.text import printable
+from reports.palette import COLOURS, INNER_BAND, NAVY, OUTER_BAND
 
-COLOURS = ("#2F5597", "#D9622B", "#3A9668", "#8064A2", "#C9A227", "#4BACC6", "#7F7F7F", "#A23B52")
 MOST_SERIES = 255
 _SCALED = {"type": "scatter", "subtype": "straight_with_markers"}
 _TYPES = {
@@ -103,7 +102,7 @@ def _plot(workbook: xlsxwriter.Workbook, kind: str, series: list[dict], scaled: 
 
 def _fan(workbook: xlsxwriter.Workbook, series: list[dict]) -> Any:
     drawn = workbook.add_chart({"type": "area", "subtype": "stacked"})
-    fills = [{"none": True}, {"color": "#CFDBF0"}, {"color": "#8FAADC"}, {"color": "#CFDBF0"}]
+    fills = [{"none": True}, {"color": OUTER_BAND}, {"color": INNER_BAND}, {"color": OUTER_BAND}]
     for one, fill in zip(series[:-1], fills, strict=True):
         drawn.add_series(one | {"fill": fill, "border": {"none": True}})
     middle = workbook.add_chart({"type": "line"})

@@ -214,7 +214,7 @@ def _samples(results: Results, product: str | None) -> dict[str, Floats]:
 
     def read(name: str) -> Floats:
         if product is None:
-            return results.of_book(name)
+            return results.total(name)
         return results.read(name, finite=True, product=results.products.index(product))
 
     claims, fees = read("pv_claims"), read("pv_fees")

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from reports.metrics.tail import Floats, batch_deviations, mean
-from reports.stored.results import Results
+from reports.stored.results import Results, computed_once
 from reports.stored.settings import flatten
 
 ROUNDING = 1e-9
@@ -38,6 +38,7 @@ class Check(NamedTuple):
     verdict: str
 
 
+@computed_once
 def money_checks(results: Results) -> list[Check]:
     """Money in against money out for each product and the book, and the policies against their total."""
     on_paths, on_average = [], []
@@ -57,6 +58,7 @@ def money_checks(results: Results) -> list[Check]:
     return [*on_paths, *on_average, *(_adds_up(results, flow) for flow in ("claims", "fees"))]
 
 
+@computed_once
 def cube_tests(results: Results) -> pd.DataFrame:
     """The stored `check_*` variables, without the prefix."""
     texts = ("test", "subject", "verdict")
@@ -116,7 +118,7 @@ def _funds_explain(results: Results, lost: float) -> bool:
 
 
 def _adds_up(results: Results, flow: str) -> Check:
-    total, book = results.read(f"policy_pv_{flow}").sum(), results.of_book(f"pv_{flow}").mean()
+    total, book = results.read(f"policy_pv_{flow}").sum(), results.total(f"pv_{flow}").mean()
     return _judged(
         f"The policies' {flow} against the book's", results.lines[-1], total, book, ROUNDING * total
     )

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from reports.metrics.tail import Estimate, Floats, mean, tail_expectation, value_at_risk
-from reports.stored.results import Results
+from reports.stored.results import Results, computed_once
 
 
 def summarise(results: xr.Dataset) -> pd.DataFrame:
@@ -20,9 +20,10 @@ def summarise(results: xr.Dataset) -> pd.DataFrame:
     opening account value. What does not exist, such as a share of nothing, is NaN. The means of claims, fees
     and net cost use the control variates, where the results have them.
     """
-    return headline(Results(results, results.encoding.get("source", "the results")))
+    return headline(Results.from_dataset(results))
 
 
+@computed_once
 def headline(results: Results) -> pd.DataFrame:
     """`summarise`, for results that are already open."""
     rows, batch = [], results.batch

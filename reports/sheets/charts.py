@@ -45,7 +45,7 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     losses, fans, flows = [], [], []
     data: list[Block] = []
     for results in sets:
-        net_cost = results.of_book("pv_claims") - results.of_book("pv_fees")
+        net_cost = results.total("pv_claims") - results.total("pv_fees")
         spread, years, label = histogram(net_cost), _by_year(results), results.label
         data += [Heading(f"The whole book's net cost: {label}"), spread, Heading(f"By year: {label}"), years]
         losses.append(_of(NET_COST, label, spread))
@@ -79,7 +79,7 @@ def _by_year(results: Results) -> Table:
     """From year 0, which has the opening account and no flows."""
     parts = [np.full((len(PERCENTILES), 1), results.policy_totals("policy_account_value")[-1])]
     for years in results.year_blocks():
-        book = results.of_book("account_value", year=years)
+        book = results.total("account_value", year=years)
         parts.append(np.percentile(book, list(PERCENTILES.values()), axis=-1, method="inverted_cdf"))
     levels = np.hstack(parts)
     flows = {name.title(): np.append(np.nan, results.yearly[name][-1, :, 0]) for name in ("fees", "claims")}

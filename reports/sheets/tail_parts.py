@@ -32,7 +32,7 @@ def sheets(sets: list[Results]) -> list[Sheet]:
 def _by_product(sets: list[Results]) -> Table:
     groups, lines = {}, sets[0].lines
     for results in sets:
-        whole = results.of_book("pv_claims") - results.of_book("pv_fees")
+        whole = results.total("pv_claims") - results.total("pv_fees")
         tails = [tail_of(whole, level) for level in LEVELS]
         parts = [[contribution(cost, tail, results.batch) for tail in tails] for cost in results.net_costs()]
         parts[-1] = [tail_expectation(whole, level, results.batch) for level in LEVELS]  # as on Tail risk

@@ -2,11 +2,11 @@
 
 import json
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,16 @@ YEARLY = ("fees", "claims", "account_value", "benefit_base")
 BLOCK_VALUES = 4_000_000
 _REMEDY = "run `tailcube project` again"
 
+Value = TypeVar("Value")
+
 
 class Results:
     """A results Dataset. What is missing, unreadable or not finite is refused in the name of `source`."""
 
     def __init__(self, dataset: xr.Dataset, source: Path | str = "the results") -> None:
-        self.dataset, self.source = dataset, source
+        self.dataset = dataset
+        self.source = source
+        self.cache: dict[Callable, Any] = {}
         version, measure = dataset.attrs.get("format_version"), str(dataset.attrs.get("measure"))
         if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
             raise ReportError(
@@ -44,6 +48,13 @@ class Results:
         self.batch = self.read("batch").astype(int) if "batch" in dataset else None
         self.products = self.text("product")
         self.lines = [*self.products, f"{BOOK} (all products)" if BOOK in self.products else BOOK]
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        """Wrap results that a user passed in, named after their file if they came from one."""
+        if not isinstance(dataset, xr.Dataset):
+            raise ReportError(f"the results must be an xarray Dataset, not a {type(dataset).__name__}")
+        return cls(dataset, dataset.encoding.get("source", "the results"))
 
     def __contains__(self, name: str) -> bool:
         return name in self.dataset
@@ -70,9 +81,25 @@ class Results:
             yield values
         yield total
 
-    def of_book(self, name: str, **part: slice) -> Floats:
-        """The last of `by_line`, without keeping the others."""
-        return deque(self.by_line(name, **part), maxlen=1)[0]
+    def line_of(self, product: str | None) -> int:
+        """Return the position of a product in `lines`. None means the whole book."""
+        if product is None:
+            return len(self.products)
+        if product not in self.products:
+            raise ReportError(
+                f"{self.source}: there is no product {product!r}; choose from {', '.join(self.products)}"
+            )
+        return self.products.index(product)
+
+    def total(self, name: str, product: str | None = None, **part: slice) -> Floats:
+        """Read a variable for one product or, by default, summed over the whole book."""
+        if product is None:
+            return deque(self.by_line(name, **part), maxlen=1)[0]
+        return self.read(name, finite=True, product=self.line_of(product), **part)
+
+    def net_cost(self, product: str | None = None) -> Floats:
+        """Return each scenario's present value of claims less fees, for one product or the whole book."""
+        return self.total("pv_claims", product) - self.total("pv_fees", product)
 
     def net_costs(self) -> Iterator[Floats]:
         """The present value of claims less fees in each scenario, for each of `lines`."""
@@ -123,6 +150,18 @@ class Results:
             return variable.isel(part).compute().transpose(..., "scenario", missing_dims="ignore").values
         except (OSError, RuntimeError, ValueError) as error:
             raise ReportError(f"{self.source}: {name} cannot be read ({error}); {_REMEDY}") from error
+
+
+def computed_once(compute: Callable[[Results], Value]) -> Callable[[Results], Value]:
+    """Cache a function's value on the results, so that several sheets and the command can share it."""
+
+    @wraps(compute)
+    def cached(results: Results) -> Value:
+        if compute not in results.cache:
+            results.cache[compute] = compute(results)
+        return results.cache[compute]
+
+    return cached
 
 
 @contextmanager

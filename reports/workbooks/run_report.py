@@ -24,7 +24,7 @@ from reports.sheets import (
     tail_risk,
     validation,
 )
-from reports.stored.results import open_results
+from reports.stored.results import Results, open_results
 
 IN_ORDER = (
     summary,
@@ -53,5 +53,10 @@ def write_report(results: Sequence[Path | str], path: Path | str) -> None:
     Results that cannot be reported are a `ReportError`, and a failure to write is an `OSError`.
     """
     with open_results(results) as sets:
-        sheets = [sheet for topic in IN_ORDER for sheet in topic.sheets(sets)]
+        write_open_report(sets, path)
+
+
+def write_open_report(sets: list[Results], path: Path | str) -> None:
+    """Write the workbook of results that are already open. The caller can then reuse their cached figures."""
+    sheets = [sheet for topic in IN_ORDER for sheet in topic.sheets(sets)]
     write_workbook(path, [*sheets, *glossary.sheets()])
