@@ -38,7 +38,11 @@ NOTE = Note(
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
-    tested = [tests.assign(set=results.label) for results in sets if len(tests := cube_tests(results))]
+    return sheets_of_tests({results.label: cube_tests(results) for results in sets})
+
+
+def sheets_of_tests(tests_by_set: dict[str, pd.DataFrame]) -> list[Sheet]:
+    tested = [tests.assign(set=label) for label, tests in tests_by_set.items() if len(tests)]
     if not tested:
         return []
     tests = _in_order(pd.concat(tested))
