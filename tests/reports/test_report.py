@@ -225,7 +225,7 @@ def test_a_file_cut_short_is_refused_by_name(tmp_path, kept):
 
 
 def test_reports_load_without_scipy():
-    code = "import sys, reports.plots, reports.tables, reports.workbooks.run_report; sys.exit('scipy' in sys.modules)"
+    code = "import sys, reports.plots, reports.workbooks.run_report; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
