@@ -2,15 +2,24 @@ from .cppi.terms import CppiGuarantee
 from .fund_option.terms import FundOption
 from .funds.api import unit_prices
 from .funds.rules import Cppi, FixedMix, MultiTargetVol, TargetVol
+from .general_account.portfolio import CouponBond, GeneralAccount
+from .hedging.programme import Futures, HedgeProgramme, PutOption, VarianceSwap, ZeroCouponBond
 from .worst_case.terms import WorstCase
 
 __all__ = [
+    "CouponBond",
     "Cppi",
     "CppiGuarantee",
     "FixedMix",
     "FundOption",
+    "Futures",
+    "GeneralAccount",
+    "HedgeProgramme",
     "MultiTargetVol",
+    "PutOption",
     "TargetVol",
+    "VarianceSwap",
     "WorstCase",
+    "ZeroCouponBond",
     "unit_prices",
 ]

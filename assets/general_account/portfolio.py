@@ -1,7 +1,7 @@
-"""The insurer's own assets: cash and bonds that take in a book's income and pay its claims.
+"""The general account: the insurer's own cash and bonds, which receive a book's income and pay its claims.
 
-Bonds are free of default, carried at market value and traded without cost. So the account is self-financing
-but for the book's flows and the spread on its loans.
+Bonds are default-free, carried at market value and traded without cost. The account is therefore
+self-financing, apart from the book's cash flows and the spread paid on borrowing.
 """
 
 from collections.abc import Iterator
@@ -20,42 +20,67 @@ from esg.scenarios.cube import InMemory
 Amount = Annotated[Number, Field(ge=-1e18, le=1e18)]
 
 
-class Bond(Spec):
-    """`face` is repaid after `maturity` years, to the nearest month. Yearly coupons count back from then."""
+class CouponBond(Spec):
+    """A default-free fixed-coupon bond that the general account holds on the valuation date.
+
+    Examples
+    --------
+    >>> CouponBond(face=8000, coupon=0.03, maturity=7).coupon
+    0.03
+    """
 
     face: Annotated[Amount, Field(gt=0)]
+    """The amount repaid at maturity, in money."""
     maturity: Annotated[Number, Field(gt=0, le=100)]
+    """The remaining term in years. It is rounded to the nearest month."""
     coupon: Fee = 0
+    """The annual coupon, as a decimal share of `face`. Coupon dates are counted back from maturity."""
 
 
 class GeneralAccount(Spec):
-    """The `[general_account]` table. Between year ends every flow goes through cash, at the short rate.
+    """The insurer's own assets and their investment strategy: the `[general_account]` table of a run file.
 
-    At a year end, cash above `cash_share` of the account's value buys par bonds of `reinvest_years`, if that
-    is given. Cash below it is made up by selling a share of every bond, unless `when_short` is "borrow".
-    An overdraft that remains costs `borrowing_spread` over the short rate for the coming year.
+    The account receives guarantee fees and charges, and pays claims and expenses. It trades at year ends. In
+    between, all cash flows go through cash, which earns or pays the short rate. It pays no tax or dividends.
+    Bonds are priced by the interest rate model, so with external scenarios the account holds only cash.
+
+    Examples
+    --------
+    >>> account = GeneralAccount(cash=2000, bonds=[CouponBond(face=8000, maturity=7)], reinvest_years=5)
+    >>> account.when_short
+    'sell'
     """
 
     cash: Amount = 0
-    bonds: tuple[Bond, ...] = ()
+    """Cash on the valuation date, in money. A negative amount is a loan."""
+    bonds: tuple[CouponBond, ...] = ()
+    """The bonds held on the valuation date."""
     reinvest_years: Annotated[Whole, Field(ge=1, le=100)] | None = None
+    """The term, in years, of the par bonds bought at each year end with cash in excess of `cash_share`. By
+    default excess cash stays in cash."""
     cash_share: Share = 0
+    """The decimal share of the account's market value to keep in cash."""
     when_short: Literal["sell", "borrow"] = "sell"
+    """What to do at a year end when cash is below `cash_share`: "sell" the same proportion of every bond, or
+    "borrow" and keep the bonds."""
     borrowing_spread: Fee = 0
+    """The annual spread over the short rate, as a decimal, paid for the next year on a negative cash balance
+    at a year end."""
 
 
 def check_account(account: GeneralAccount, source: Source) -> None:
+    """Refuse bonds if the scenario set has no interest rate model to price them."""
     if not (account.bonds or account.reinvest_years):
         return
     if source.model is None or (isinstance(source, InMemory) and source.paths(range(1)).short_rate is None):
         raise InputError(
-            "has no model of interest rates to price the general account's bonds with. Hold only cash, by "
-            "leaving out bonds and reinvest_years, or use a set that tailcube simulates"
+            "the scenario set has no interest rate model to price the general account's bonds. Remove bonds "
+            "and reinvest_years to hold only cash, or use scenarios that tailcube generates"
         )
 
 
 def opening_bonds(account: GeneralAccount, rates: Rates) -> tuple[float, float]:
-    """The bonds' value today, and minus its derivative by a parallel shift of the continuous zero rates."""
+    """The opening bonds' market value, and their money duration for a parallel shift of zero rates."""
     payments = _payments(account)
     months = np.arange(len(payments))
     values = payments * rates.discount(months / 12)
@@ -63,42 +88,51 @@ def opening_bonds(account: GeneralAccount, rates: Rates) -> tuple[float, float]:
 
 
 def market_values(
-    account: GeneralAccount, paths: Paths, steps: slice, ends: Ints, flows: Floats, *, at_once: bool = False
+    account: GeneralAccount,
+    paths: Paths,
+    steps: slice,
+    ends: Ints,
+    flows: Floats,
+    *,
+    invest_now: bool = False,
 ) -> Floats:
-    """The account's value (end, scenario) at the months `ends`: 0, the year ends and the last month.
+    """The account's market value at the months `ends` (0, each year end, the last month), by scenario.
 
-    `steps` picks the months from the paths' times. `flows` (period, scenario) is the net income between the
-    ends, discounted to time 0. With `at_once` the account trades at time 0 too.
+    `steps` selects month ends from the paths' times. `flows` (period, scenario) is the net income between the
+    ends, discounted to time 0. With `invest_now` the account also trades at time 0.
     """
-    discount, count = paths.discount[steps], len(paths.scenarios)
-    payments, term = _payments(account), account.reinvest_years or 0
-    bought = 12 * np.arange(1, len(ends) + term) if term else np.empty(0, int)
-    dates = np.union1d(np.flatnonzero(payments), bought)
-    due = np.zeros((len(dates), count))
+    discount = paths.discount[steps]
+    count = len(paths.scenarios)
+    payments = _payments(account)
+    term = account.reinvest_years or 0
+    reinvestment_dates = 12 * np.arange(1, len(ends) + term) if term else np.empty(0, int)
+    dates = np.union1d(np.flatnonzero(payments), reinvestment_dates)
+    due = np.zeros((len(dates), count))  # what the bonds held will pay on each date
     due[np.isin(dates, np.flatnonzero(payments))] = payments[payments > 0, None]
-    lasts = np.searchsorted(dates, np.maximum(ends + 12 * term, len(payments)), "right")
-    held = list(map(slice, np.searchsorted(dates, ends, "right"), lasts))
-    cash, values = np.full(count, float(account.cash)), np.empty((len(ends), count))
-    for k, prices in enumerate(_prices(paths, steps, ends, dates, held)):
-        if k:
+    stops = np.searchsorted(dates, np.maximum(ends + 12 * term, len(payments)), "right")
+    held = list(map(slice, np.searchsorted(dates, ends, "right"), stops))
+    cash = np.full(count, float(account.cash))
+    values = np.empty((len(ends), count))
+    for k, prices in enumerate(_zero_coupon_prices(paths, steps, ends, dates, held)):
+        if k > 0:
             paid = slice(held[k - 1].start, held[k].start)
             cash *= np.where(cash < 0, np.exp(account.borrowing_spread * (ends[k] - ends[k - 1]) / 12), 1)
             income = flows[k - 1] + (due[paid] * discount[dates[paid]]).sum(axis=0)
             cash = (cash * discount[ends[k - 1]] + income) / discount[ends[k]]
         values[k] = cash + (due[held[k]] * prices).sum(axis=0)
-        if len(prices) and (k or at_once) and k + 1 < len(ends):
-            _trade(account, cash, due[held[k]], prices, dates[held[k]] - ends[k])
+        if len(prices) and (k > 0 or invest_now) and k + 1 < len(ends):
+            _rebalance(account, cash, due[held[k]], prices, dates[held[k]] - ends[k])
     return values
 
 
 def earned_index(account: GeneralAccount, paths: Paths, steps: slice, ends: Ints) -> Floats:
-    """What 1 grows to, invested today by the account's rule and left alone."""
+    """The accumulated value of 1 invested today under the account's strategy, with no other cash flows."""
     flows = np.zeros((len(ends) - 1, 1))
-    return market_values(account.replace(cash=1, bonds=()), paths, steps, ends, flows, at_once=True)
+    return market_values(account.replace(cash=1, bonds=()), paths, steps, ends, flows, invest_now=True)
 
 
 def _payments(account: GeneralAccount) -> Floats:
-    """What the starting bonds pay, by month from 0."""
+    """The opening bonds' coupons and redemptions, by month from time 0."""
     months = [max(1, round(12 * bond.maturity)) for bond in account.bonds]
     payments = np.zeros(max(months, default=0) + 1)
     for bond, last in zip(account.bonds, months, strict=True):
@@ -107,29 +141,32 @@ def _payments(account: GeneralAccount) -> Floats:
     return payments
 
 
-def _prices(paths: Paths, steps: slice, ends: Ints, dates: Ints, held: list[slice]) -> Iterator[Floats]:
-    """At each end, the prices (date, scenario) of 1 paid on each of the dates `held`."""
+def _zero_coupon_prices(
+    paths: Paths, steps: slice, ends: Ints, dates: Ints, held: list[slice]
+) -> Iterator[Floats]:
+    """At each year end, the zero-coupon prices (date, scenario) for the payment dates in `held`."""
     if not len(dates):
         yield from np.empty((len(ends), 0, 1))
         return
     assert paths.model is not None and paths.short_rate is not None
-    rates, tenors = paths.model.rates, np.maximum(dates - ends[:, None], 0) / 12
-    at_zero, durations = rates.bond_price(ends[:, None] / 12, tenors, 0), decay_integral(rates.speed, tenors)
+    tenors = np.maximum(dates - ends[:, None], 0) / 12
+    at_zero = paths.model.rates.bond_price(ends[:, None] / 12, tenors, 0)
+    durations = decay_integral(paths.model.rates.speed, tenors)
     for k, short_rate in enumerate(paths.short_rate[steps][ends]):
         yield at_zero[k, held[k], None] * np.exp(-durations[k, held[k], None] * short_rate)
 
 
-def _trade(account: GeneralAccount, cash: Floats, due: Floats, prices: Floats, months_left: Ints) -> None:
+def _rebalance(account: GeneralAccount, cash: Floats, due: Floats, prices: Floats, months_left: Ints) -> None:
     """Buy or sell bonds, changing `cash` and `due` in place."""
     bonds = (due * prices).sum(axis=0)
-    spare = cash - account.cash_share * np.maximum(cash + bonds, 0)
+    excess_cash = cash - account.cash_share * np.maximum(cash + bonds, 0)
     if account.when_short == "sell":
-        sold = np.clip(-spare, 0, np.maximum(bonds, 0))
+        sold = np.clip(-excess_cash, 0, np.maximum(bonds, 0))
         due *= 1 - sold / np.where(bonds > 0, bonds, 1)
         cash += sold
     if account.reinvest_years:
         coupons = np.searchsorted(months_left, 12 * np.arange(1, account.reinvest_years + 1))
-        face = np.maximum(spare, 0)
+        face = np.maximum(excess_cash, 0)
         due[coupons] += face * (1 - prices[coupons[-1]]) / prices[coupons].sum(axis=0)
         due[coupons[-1]] += face
         cash -= face

@@ -1,4 +1,4 @@
-"""What a fund holds, as known at the start of each step. A guarantee's delta passes through this."""
+"""A fund's asset weights at the start of each step, which convert a fund delta into index deltas."""
 
 from typing import NamedTuple
 
@@ -13,12 +13,15 @@ from esg.paths import Paths
 
 
 class Holdings(NamedTuple):
+    """A fund's unit price and composition along some paths."""
+
     price: Floats  # (time, scenario)
     weights: Floats  # (asset, step, scenario), as shares of the fund
     floor: Floats  # (step, scenario): a CPPI fund's floor over its price, up to 1; 0 for other funds
 
 
 def holdings(fund: Fund, paths: Paths) -> Holdings:
+    """The fund's holdings, using only what is known at the start of each step."""
     price = unit_prices(fund, paths)
     if isinstance(fund, Cppi):
         return _cppi_holdings(fund, paths, price)
@@ -29,10 +32,9 @@ def holdings(fund: Fund, paths: Paths) -> Holdings:
         else:
             variance = instantaneous_variance(fund, paths)[:-1]
         exposure = capped_exposure(variance, fund.target, fund.cap, whole_steps(fund.lag, paths.times))
-    wanted = basket(fund, paths.assets)[:, None, None] * exposure
-    return Holdings(
-        price, _drifting(fund, wanted, paths.equity, price, paths.times), np.zeros(exposure.shape)
-    )
+    targets = basket(fund, paths.assets)[:, None, None] * exposure
+    weights = _drifted_weights(fund, targets, paths.equity, price, paths.times)
+    return Holdings(price, weights, np.zeros(exposure.shape))
 
 
 def basket(fund: Fund, assets: tuple[str, ...]) -> Floats:
@@ -49,7 +51,7 @@ def basket(fund: Fund, assets: tuple[str, ...]) -> Floats:
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
-    """0 where nothing is left to divide by."""
+    """top / bottom, or 0 where the denominator is not positive."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 
@@ -57,28 +59,27 @@ def _cppi_holdings(fund: Cppi, paths: Paths, price: Floats) -> Holdings:
     risky = holdings(fund.underlying or FixedMix(asset=fund.asset, weight=1), paths)
     times = paths.times[:-1, None]
     tenor = np.maximum(fund.term - times, 0)
-    factor = np.exp(-fund.floor_rate * tenor)
+    floor_discount = np.exp(-fund.floor_rate * tenor)
     if fund.bond_floor:
         assert paths.model is not None and paths.short_rate is not None
-        factor = paths.model.rates.bond_price(times, tenor, paths.short_rate[:-1])
+        floor_discount = paths.model.rates.bond_price(times, tenor, paths.short_rate[:-1])
     peak = np.maximum.accumulate(price[:-1] * trading(fund, paths.times).due[:, None])
-    cushion = ratio(
-        np.maximum(price[:-1] - np.maximum(fund.floor, fund.ratchet * peak) * factor, 0), price[:-1]
-    )
-    wanted = np.minimum(fund.cap, fund.multiplier * cushion)[None]
-    held = _drifting(fund, wanted, risky.price[None], price, paths.times)
+    floor = np.maximum(fund.floor, fund.ratchet * peak) * floor_discount
+    cushion = ratio(np.maximum(price[:-1] - floor, 0), price[:-1])
+    targets = np.minimum(fund.cap, fund.multiplier * cushion)[None]
+    held = _drifted_weights(fund, targets, risky.price[None], price, paths.times)
     return Holdings(price, held * risky.weights, 1 - cushion)
 
 
-def _drifting(fund: Fund, wanted: Floats, levels: Floats, price: Floats, times: Floats) -> Floats:
-    """Weights that drift until the fund trades. Its carry and costs are too small to move them."""
+def _drifted_weights(fund: Fund, targets: Floats, levels: Floats, price: Floats, times: Floats) -> Floats:
+    """The weights held, which drift between rebalancing dates. The effect of carry and costs is ignored."""
     rule = trading(fund, times)
     if rule.band == 0 and rule.due.all():
-        return wanted
+        return targets
     drift = ratio(levels[:, 1:], levels[:, :-1]) * ratio(price[:-1], price[1:]) * rule.after_fee[:, None]
-    held = wanted.copy()
+    held = targets.copy()
     for k in range(1, len(rule.due)):
         drifted = held[:, k - 1] * drift[:, k - 1]
-        trades = rule.due[k] & (abs(wanted[:, k] - drifted).sum(axis=0) > rule.band)
-        held[:, k] = np.where(trades, wanted[:, k], drifted)
+        trades = rule.due[k] & (abs(targets[:, k] - drifted).sum(axis=0) > rule.band)
+        held[:, k] = np.where(trades, targets[:, k], drifted)
     return held

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assets.hedging.programme import Bond, Futures, Instrument, Put, VarianceSwap
-from assets.hedging.valuation_dates import Market
+from assets.hedging.programme import Futures, Instrument, PutOption, VarianceSwap
+from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError
 from esg.models.equity import EquityModel, KnownVolatility, StochasticVariance
@@ -17,103 +17,113 @@ from esg.pricing.characteristic import why_no_formula
 from esg.pricing.transform import time_values
 from esg.pricing.variance import expected_variation
 
-_LOG_STRIKES = 0.03 * np.sinh(np.linspace(-6, 6, 121))  # over the forward, out to e⁶ either way
+_LOG_STRIKES = 0.03 * np.sinh(np.linspace(-6, 6, 121))  # ln(strike / forward), from −6 to 6
 _VOLS = 2 * np.linspace(0.04, 1, 25) ** 2
-_TINY = 1e-100  # an index that has fallen to 0 still has a logarithm
+_TINY = 1e-100  # keeps the logarithm finite for an index that has fallen to 0
 
 
-class Quotes(NamedTuple):
-    """One contract over each step, (step, scenario). It is financed in cash."""
+class InstrumentPaths(NamedTuple):
+    """One contract, financed in cash and held over each step. Arrays have shape (step, scenario)."""
 
     gain: Floats  # discounted to time 0
-    greeks: dict[str, Floats]  # at the step's start; those left out are 0
-    opening_cost: Floats  # of trading it at the step's start, discounted
-    closing_cost: Floats  # at the step's end
+    greeks: dict[str, Floats]  # at the step's start; a missing greek is 0
+    opening_cost: Floats  # the discounted cost of trading it at the step's start
+    closing_cost: Floats  # the same at the step's end
     bought: Ints  # (step,): the date on which the contract was bought
 
 
 def check_instrument(instrument: Instrument, rates: Rates, equity: EquityModel) -> None:
+    """Refuse an instrument that cannot be priced in this model."""
     vol = equity.vol if isinstance(equity, KnownVolatility) else 0.0
     if isinstance(instrument, VarianceSwap) and isinstance(vol, VolSurface):
-        raise InputError("a variance swap has no formula under a volatility that depends on the level")
-    if isinstance(instrument, Put):
+        raise InputError("a variance swap has no pricing formula under local volatility")
+    if isinstance(instrument, PutOption):
         if cause := why_no_formula(rates, equity):
-            raise InputError(f"a put has no formula under {cause}")
+            raise InputError(f"a put has no pricing formula under {cause}")
         if not isinstance(vol, float):
-            raise InputError("a put cannot be rolled under a schedule of volatility; use a variance swap")
+            raise InputError("a put cannot be rolled under time-dependent volatility; use a variance swap")
 
 
-def quote(instrument: Instrument, market: Market, index: int) -> Quotes:
-    """`index` is the underlying's place among the market's indices. A bond has none, and ignores it."""
+def price_instrument(instrument: Instrument, market: HedgeMarket, index: int) -> InstrumentPaths:
+    """Price one contract along the paths. `index` selects its underlying, and is ignored for a bond."""
     steps = np.arange(len(market.times) - 1)
     if isinstance(instrument, Futures):
-        bought, level = 0 * steps, market.level[index]
-        start, end, greeks = level[:-1], level[1:], {"delta": level[:-1]}
-        sizes = start, end
+        bought = np.zeros_like(steps)
     else:
         bought = steps - steps % (instrument.roll_months * market.per_month)
-        pricer = _bond if isinstance(instrument, Bond) else _put if isinstance(instrument, Put) else _swap
-        start, size, greeks = pricer(instrument, market, index, bought, steps)
-        end, last_size, _ = pricer(instrument, market, index, bought, steps + 1)
-        sizes = size, last_size
-    before, after, cost = market.discount[:-1], market.discount[1:], instrument.transaction_cost
-    return Quotes(
-        after * end - before * start, greeks, cost * before * sizes[0], cost * after * sizes[1], bought
-    )
+    price = {"futures": _futures, "bond": _bond, "put": _put, "variance_swap": _variance_swap}[
+        instrument.kind
+    ]
+    start, start_size, greeks = price(instrument, market, index, bought, steps)
+    end, end_size, _ = price(instrument, market, index, bought, steps + 1)
+    before, after = market.discount[:-1], market.discount[1:]
+    cost = instrument.transaction_cost
+    gain = after * end - before * start
+    return InstrumentPaths(gain, greeks, cost * before * start_size, cost * after * end_size, bought)
 
 
-_Priced = tuple[Floats, Floats, dict[str, Floats]]  # the value, what costs are a share of, and the greeks
+# A contract's value, the amount on which transaction costs are charged, and its greeks.
+_Priced = tuple[Floats, Floats, dict[str, Floats]]
 
 
-def _zero_coupon(contract: Any, market: Market, bought: Ints, now: Ints) -> tuple[Floats, Floats, Floats]:
-    """The years left, the price of 1 paid then, and its duration."""
-    rates, tenor = market.model.rates, contract.maturity - (now - bought)[:, None] / market.per_year
-    return (
-        tenor,
-        rates.bond_price(market.times[now], tenor, market.rate[now]),
-        decay_integral(rates.speed, tenor),
-    )
+def _futures(futures: Any, market: HedgeMarket, index: int, bought: Ints, now: Ints) -> _Priced:
+    level = market.level[index, now[0] : now[-1] + 1]
+    return level, level, {"delta": level}
 
 
-def _bond(bond: Any, market: Market, index: int, bought: Ints, now: Ints) -> _Priced:
+def _zero_coupon(
+    contract: Any, market: HedgeMarket, bought: Ints, now: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """The contract's remaining term in years, and the price and duration of a bond that matures with it."""
+    rates = market.model.rates
+    tenor = contract.maturity - (now - bought)[:, None] / market.per_year
+    price = rates.bond_price(market.times[now], tenor, market.rate[now])
+    return tenor, price, decay_integral(rates.speed, tenor)
+
+
+def _bond(bond: Any, market: HedgeMarket, index: int, bought: Ints, now: Ints) -> _Priced:
     _, price, duration = _zero_coupon(bond, market, bought, now)
     return price, price, {"rho": -duration * price}
 
 
-def _swap(swap: Any, market: Market, index: int, bought: Ints, now: Ints) -> _Priced:
-    """On the sum of squared log returns between the market's dates.
+def _variance_swap(swap: Any, market: HedgeMarket, index: int, bought: Ints, now: Ints) -> _Priced:
+    """A swap on the sum of squared log returns between the valuation dates.
 
-    The returns to come are valued as if watched continuously, which leaves a bias of the order of the step.
+    Future returns are valued as if monitored continuously, which leaves a bias of the order of the step.
     """
-    equity, variance = list(market.model.risky_assets.values())[index], market.variance[index]
+    equity = list(market.model.risky_assets.values())[index]
+    variance = market.variance[index]
     tenor, bond, duration = _zero_coupon(swap, market, bought, now)
     logs = np.log(market.level[index] + _TINY)
     realised = np.cumsum(np.diff(logs, axis=0, prepend=logs[:1]) ** 2, axis=0)
-    ahead = expected_variation(equity, market.times[now], tenor, variance[now])
+    remaining = expected_variation(equity, market.times[now], tenor, variance[now])
     strike = expected_variation(equity, market.times[bought], swap.maturity, variance[bought])
-    value = bond * (realised[now] - realised[bought] + ahead - strike)
+    value = bond * (realised[now] - realised[bought] + remaining - strike)
     greeks = {"gamma": 2 * bond, "rho": -duration * value}
     if isinstance(equity, StochasticVariance):
         greeks["vega"] = bond * decay_integral(equity.kappa, tenor)
-    return value, bond * ahead, greeks
+    return value, bond * remaining, greeks
 
 
-def _put(put: Any, market: Market, index: int, bought: Ints, now: Ints) -> _Priced:
+def _put(put: Any, market: HedgeMarket, index: int, bought: Ints, now: Ints) -> _Priced:
     """Price = (S + K·P)·f(ln(K·P/S), √v), with P the bond and f interpolated between exact prices."""
-    equity, level = list(market.model.risky_assets.values())[index], market.level[index] + _TINY
+    equity = list(market.model.risky_assets.values())[index]
+    level = market.level[index] + _TINY
     tenor, bond, duration = _zero_coupon(put, market, bought, now)
-    spot, strike = level[now], put.strike * level[bought] * bond
+    spot = level[now]
+    strike = put.strike * level[bought] * bond
     log_strike = np.log(strike / spot).clip(_LOG_STRIKES[0], _LOG_STRIKES[-1])
     vol = np.sqrt(market.variance[index][now]).clip(_VOLS[0], _VOLS[-1])
-    f, slope, curve, by_vol = parts = np.zeros((4, *spot.shape))
+    f, slope, curvature, by_vol = parts = np.zeros((4, *spot.shape))
     for years in np.unique(tenor):
-        dates, surface = tenor[:, 0] == years, _put_surface(market.model.rates, equity, float(years))
+        dates = tenor[:, 0] == years
+        surface = _put_surface(market.model.rates, equity, float(years))
         for part, (dx, dy) in zip(parts, ((0, 0), (1, 0), (2, 0), (0, 1)), strict=True):
             part[dates] = surface(log_strike[dates], vol[dates], dx, dy)
     total = spot + strike
     greeks = {
         "delta": spot * f - total * slope,
-        "gamma": (strike - spot) * slope + total * curve,
+        "gamma": (strike - spot) * slope + total * curvature,
         "rho": -duration * (strike * f + total * slope),
     }
     if isinstance(equity, StochasticVariance):

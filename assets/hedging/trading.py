@@ -1,72 +1,83 @@
-"""Positions that match a liability's greeks, and what they gain and cost."""
+"""The positions that hedge a liability's greeks, with their gains and transaction costs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from assets.hedging.holdings import ratio
-from assets.hedging.instruments import Quotes, quote
-from assets.hedging.programme import Programme
-from assets.hedging.valuation_dates import Greeks, Market
+from assets.hedging.instruments import InstrumentPaths, price_instrument
+from assets.hedging.programme import HedgeProgramme
+from assets.hedging.valuation_dates import HedgeMarket, PathGreeks
 from esg.arrays import Floats
 
-_FADED = 0.2  # of the greek that a contract had when bought
+_GREEK_FLOOR = 0.2  # as a share of the contract's greek on the date of purchase
 
 
 class Trades(NamedTuple):
-    gains: Floats  # (step, scenario), discounted and before costs
+    """The result of trading a programme along some paths."""
+
+    gains: Floats  # (step, scenario), discounted and before transaction costs
     costs: Floats  # (step, scenario), discounted
-    unmatched: Greeks  # the liability's less the hedge's
+    unmatched: PathGreeks  # the liability's greeks less the hedge's
 
 
-class Desk:
-    """A programme's instruments on some paths. Each of the `indices` has its own, except for the bond."""
+class HedgePortfolio:
+    """A programme's instruments along some paths: one bond, and the others for each of the `indices`."""
 
-    def __init__(self, programme: Programme, market: Market, indices: list[int]) -> None:
-        self.programme, self.market = programme, market
-        self.quotes = {
-            (greek, index): quote(instrument, market, index)
+    def __init__(self, programme: HedgeProgramme, market: HedgeMarket, indices: list[int]) -> None:
+        self.programme = programme
+        self.market = market
+        self.instruments = {
+            (greek, index): price_instrument(instrument, market, index)
             for greek, instrument in programme.legs.items()
             for index in ([0] if greek == "rho" else indices)
         }
 
-    def trade(self, liability: Greeks, per_year: int | None = None) -> Trades:
-        """Hedge these greeks, `per_year` times a year if that is not to be the programme's frequency."""
-        market, left = self.market, {name: greek.copy() for name, greek in liability.items()}
-        steps = np.arange(len(market.times) - 1)
+    def trade(self, liability: PathGreeks, per_year: int | None = None) -> Trades:
+        """Hedge the liability's greeks. `per_year` overrides the programme's rebalancing frequency."""
+        unmatched = {name: greek.copy() for name, greek in liability.items()}
+        steps = np.arange(len(self.market.times) - 1)
         rolls = np.zeros(len(steps), bool)
-        for quotes in self.quotes.values():
-            rolls |= quotes.bought == steps
-        due = rolls | (steps % (market.per_year // (per_year or self.programme.rebalances_per_year)) == 0)
-        gains, costs = np.zeros((2, *market.rate[1:].shape))
-        for (greek, index), quotes in self.quotes.items():
-            held = _held(self._target(greek, index, left), due, rolls, self.programme.band)
-            for name, each in quotes.greeks.items():
-                left[name][0 if name == "rho" else index] -= held * each
-            gains += held * quotes.gain
+        for instrument in self.instruments.values():
+            rolls |= instrument.bought == steps
+        interval = self.market.per_year // (per_year or self.programme.rebalances_per_year)
+        due = rolls | (steps % interval == 0)
+        gains, costs = np.zeros((2, *self.market.rate[1:].shape))
+        for (greek, index), instrument in self.instruments.items():
+            held = _positions(self._target(greek, index, unmatched), due, rolls, self.programme.band)
+            for name, per_contract in instrument.greeks.items():
+                unmatched[name][0 if name == "rho" else index] -= held * per_contract
+            gains += held * instrument.gain
             if self.programme.legs[greek].transaction_cost:
-                costs += _costs(held, quotes)
-        return Trades(gains, costs, left)
+                costs += _transaction_costs(held, instrument)
+        return Trades(gains, costs, unmatched)
 
-    def _target(self, greek: str, index: int, left: Greeks) -> Floats:
-        quotes, needed = self.quotes[greek, index], left[greek][index]
-        if greek not in quotes.greeks:
+    def _target(self, greek: str, index: int, unmatched: PathGreeks) -> Floats:
+        """The number of contracts that offsets the unmatched greek."""
+        instrument = self.instruments[greek, index]
+        needed = unmatched[greek][index]
+        if greek not in instrument.greeks:
             return np.zeros(needed.shape)
-        each, other = quotes.greeks[greek], self.quotes.get(("vega", index))
-        if greek == "gamma" and other and "vega" in other.greeks:
-            # Vega is matched next, by contracts that bring gamma with them.
-            brought = _contracts(other.greeks["gamma"], other.greeks["vega"], other)
-            needed, each = needed - brought * left["vega"][index], each - brought * quotes.greeks["vega"]
-        return ratio(needed, each) if greek == "delta" else _contracts(needed, each, quotes)
+        per_contract = instrument.greeks[greek]
+        if greek == "delta":
+            return ratio(needed, per_contract)
+        vega_leg = self.instruments.get(("vega", index))
+        if greek == "gamma" and vega_leg and "vega" in vega_leg.greeks:
+            # Vega is hedged next, with contracts that have gamma too, so solve for both positions together.
+            gamma_per_vega = _contracts(vega_leg.greeks["gamma"], vega_leg.greeks["vega"], vega_leg)
+            needed = needed - gamma_per_vega * unmatched["vega"][index]
+            per_contract = per_contract - gamma_per_vega * instrument.greeks["vega"]
+        return _contracts(needed, per_contract, instrument)
 
 
-def _contracts(needed: Floats, each: Floats, quotes: Quotes) -> Floats:
-    """needed/each. A put far from its strike would take a boundless position, so there it fades to none."""
-    return ratio(needed * each, np.maximum(each**2, (_FADED * each[quotes.bought]) ** 2))
+def _contracts(needed: Floats, per_contract: Floats, instrument: InstrumentPaths) -> Floats:
+    """needed / per_contract, scaled down where the greek is so small that the position would be unbounded."""
+    floor = _GREEK_FLOOR * per_contract[instrument.bought]
+    return ratio(needed * per_contract, np.maximum(per_contract**2, floor**2))
 
 
-def _held(target: Floats, due: np.ndarray, rolls: np.ndarray, band: float) -> Floats:
-    """A position is closed as soon as there is nothing left for it to hedge."""
+def _positions(target: Floats, due: np.ndarray, rolls: np.ndarray, band: float) -> Floats:
+    """The position held over each step. It is closed as soon as its target is zero, even between dates."""
     if band == 0:
         return target[np.maximum.accumulate(np.arange(len(due)) * due)] * (target != 0)
     held = target.copy()
@@ -76,8 +87,8 @@ def _held(target: Floats, due: np.ndarray, rolls: np.ndarray, band: float) -> Fl
     return held
 
 
-def _costs(held: Floats, quotes: Quotes) -> Floats:
-    """A roll sells the whole position and buys the new one, and the last date sells what is left."""
-    closes = np.append(np.diff(quotes.bought) > 0, True)[:, None]
-    kept = np.roll(held * ~closes, 1, axis=0)
-    return abs(held - kept) * quotes.opening_cost + closes * abs(held) * quotes.closing_cost
+def _transaction_costs(held: Floats, instrument: InstrumentPaths) -> Floats:
+    """A roll sells the whole position and buys a new one. The final position is sold on the last date."""
+    closes = np.append(np.diff(instrument.bought) > 0, True)[:, None]
+    carried = np.roll(held * ~closes, 1, axis=0)
+    return abs(held - carried) * instrument.opening_cost + closes * abs(held) * instrument.closing_cost

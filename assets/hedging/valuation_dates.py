@@ -1,4 +1,4 @@
-"""The market on the dates when a hedge is valued, and the moves that greeks are measured against."""
+"""The market on a hedge's valuation dates, and the risk factors' increments between those dates."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,20 +11,20 @@ from esg.models.equity import StochasticVariance
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths
 
-Greeks = dict[str, Floats]
+PathGreeks = dict[str, Floats]
 """Arrays (index, date, scenario), in money of that date. With S an index, v its variance and r the short
 rate, "delta" is S·∂/∂S, "gamma" is S²·∂²/∂S², "vega" is ∂/∂v, and "rho", which has one row, is ∂/∂r."""
 
 
 @dataclass(frozen=True)
-class Market:
-    """Paths on `per_year` dates a year. The indices are the model's risky assets."""
+class HedgeMarket:
+    """Scenario paths sampled on `per_year` valuation dates a year. The indices are the risky assets."""
 
     paths: Paths
     model: ScenarioSet
     per_year: int
-    steps: slice  # the dates' places among the paths' times
-    rows: list[int]  # the indices' places among the paths' assets
+    steps: slice  # selects the valuation dates from the paths' times
+    rows: list[int]  # the positions of the indices among the paths' assets
     times: Floats  # (date, 1)
     level: Floats  # (index, date, scenario)
     variance: Floats  # (index, date, scenario)
@@ -35,7 +35,8 @@ class Market:
     def of(cls, paths: Paths, months: int, per_year: int = 12) -> Self:
         model = paths.model
         assert model is not None and paths.variance is not None and paths.short_rate is not None
-        stride, dates = round(1 / paths.times[1]) // per_year, months * per_year // 12
+        stride = round(1 / paths.times[1]) // per_year
+        dates = months * per_year // 12
         steps = slice(0, dates * stride + 1, stride)
         rows = [paths.assets.index(name) for name in model.risky_assets]
         times = np.arange(dates + 1)[:, None] / per_year
@@ -47,33 +48,31 @@ class Market:
         return self.per_year // 12
 
     @cached_property
-    def moves(self) -> dict[str, Floats]:
-        """What each first-order greek is multiplied by over a step. Under risk_neutral each has mean zero."""
-        worth = self.level * self.discount
-        returns = np.divide(
-            worth[:, 1:], worth[:, :-1], out=np.ones(worth[:, 1:].shape), where=worth[:, :-1] > 0
-        )
+    def increments(self) -> dict[str, Floats]:
+        """The risk factor's increment over each step, by first-order greek. Its risk-neutral mean is 0."""
+        deflated = self.level * self.discount
+        start, end = deflated[:, :-1], deflated[:, 1:]
+        returns = np.divide(end, start, out=np.ones(start.shape), where=start > 0)
         variances = np.zeros(returns.shape)
         for row, equity in enumerate(self.model.risky_assets.values()):
             if isinstance(equity, StochasticVariance) and equity.xi > 0:
-                variances[row] = self._surprise(self.variance[row] - equity.theta, equity.kappa)
+                variances[row] = self._innovation(self.variance[row] - equity.theta, equity.kappa)
         rates = self.model.rates
         factor = (self.rate - rates.mean_rate(self.times)) * (rates.vol > 0)
-        return {"delta": returns - 1, "rho": self._surprise(factor, rates.speed)[None], "vega": variances}
+        return {"delta": returns - 1, "rho": self._innovation(factor, rates.speed)[None], "vega": variances}
 
-    def explained(self, greeks: Greeks) -> Floats:
-        """The discounted change in value that delta, rho and vega each account for, (3, scenario)."""
+    def attribution(self, greeks: PathGreeks) -> Floats:
+        """The discounted profit and loss attributed to delta, rho and vega, with shape (3, scenario)."""
         parts = [
-            np.einsum("ids,ids,ds->s", greeks[name], move, self.discount[:-1])
-            for name, move in self.moves.items()
+            np.einsum("ids,ids,ds->s", greeks[name], increment, self.discount[:-1])
+            for name, increment in self.increments.items()
         ]
         return np.array(parts)
 
-    def no_greeks(self) -> Greeks:
-        shape = self.level[:, 1:].shape
-        return {name: np.zeros(shape) for name in ("delta", "gamma", "vega")} | {
-            "rho": np.zeros((1, *shape[1:]))
-        }
+    def zero_greeks(self) -> PathGreeks:
+        rows = {"delta": len(self.rows), "gamma": len(self.rows), "vega": len(self.rows), "rho": 1}
+        return {name: np.zeros((count, *self.rate[1:].shape)) for name, count in rows.items()}
 
-    def _surprise(self, deviation: Floats, speed: float) -> Floats:
+    def _innovation(self, deviation: Floats, speed: float) -> Floats:
+        """The change in a mean-reverting factor over each step, less its expected change."""
         return deviation[1:] - np.exp(-speed / self.per_year) * deviation[:-1]

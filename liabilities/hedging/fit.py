@@ -18,7 +18,7 @@ import numpy as np
 
 from assets.funds.prices import unit_prices
 from assets.hedging.holdings import ratio
-from assets.hedging.valuation_dates import Greeks, Market
+from assets.hedging.valuation_dates import HedgeMarket, PathGreeks
 from esg.arrays import Floats, Ints
 from esg.core.parallel import spans
 from esg.models.scenario_set import ScenarioSet
@@ -43,7 +43,7 @@ class Fitted:
     terms: Ints
     surfaces: list[Surface]  # by month
 
-    def along(self, market: Market, state: State, *, gamma: bool = False) -> tuple[Floats, Greeks]:
+    def along(self, market: HedgeMarket, state: State, *, gamma: bool = False) -> tuple[Floats, PathGreeks]:
         """The value and greeks on each of the state's dates. A month's functions serve all its dates."""
         size, weights = state.account + state.base, state.weights
         outputs = self._outputs(state, 1.0)
@@ -130,9 +130,9 @@ def _sample(segment: Segment, source: Simulated) -> np.ndarray:
     lots = spans(source.count, min(chunk_size(source), LANES * max(1, source.count // (48 * LANES))))
     reach = _reach(segment, source.paths(lots[0]))
     for lot, place in zip(lots, np.linspace(-1, 1, len(lots)), strict=True):
-        market = Market.of(source.paths(lot), months)
+        market = HedgeMarket.of(source.paths(lot), months)
         state = segment.scaled(math.exp(reach * place**3)).state(market)
-        size, moves = state.account + state.base, market.moves
+        size, moves = state.account + state.base, market.increments
         x, mix = ratio(state.account, size), segment.mix(source.assets, market.rows)
         equity, variance = (
             x * (state.weights * moves["delta"]).sum(axis=0),

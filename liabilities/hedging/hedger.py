@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from assets.hedging.instruments import check_instrument
-from assets.hedging.programme import Programme
-from assets.hedging.trading import Desk
-from assets.hedging.valuation_dates import Market
+from assets.hedging.programme import HedgeProgramme
+from assets.hedging.trading import HedgePortfolio
+from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats
 from esg.core.errors import InputError
 from esg.core.parallel import Executor
@@ -30,13 +30,13 @@ class Hedger:
     """A programme with the fitted greeks that it trades on."""
 
     book: Book
-    programme: Programme
+    programme: HedgeProgramme
     valuation: Valuation
 
-    def desk(self, paths: Paths) -> Desk:
-        market = Market.of(paths, self.book.months, self.programme.dates_per_year)
+    def desk(self, paths: Paths) -> HedgePortfolio:
+        market = HedgeMarket.of(paths, self.book.months, self.programme.dates_per_year)
         held = sum(fit.segment.mix(paths.assets, market.rows) for fit in self.valuation.fits)
-        return Desk(self.programme, market, np.flatnonzero(held).tolist())
+        return HedgePortfolio(self.programme, market, np.flatnonzero(held).tolist())
 
     def gains(self, paths: Paths, totals: Totals) -> Floats:
         """The whole book's hedge gains less costs, (month, scenario), discounted to time 0.
@@ -56,7 +56,7 @@ def prepare_hedge(study: Study, name: str, source: Source) -> Callable[[Executor
     return partial(_fit, study.book, programme, pricing_model(model, 1), name)
 
 
-def _checked(programme: Programme, source: Source) -> ScenarioSet:
+def _checked(programme: HedgeProgramme, source: Source) -> ScenarioSet:
     first = None if isinstance(source, Simulated) else source.paths(range(1))
     if (model := source.model) is None or (first and (first.variance is None or first.short_rate is None)):
         raise InputError(
@@ -76,7 +76,7 @@ def _checked(programme: Programme, source: Source) -> ScenarioSet:
     return model
 
 
-def _fit(book: Book, programme: Programme, model: ScenarioSet, name: str, executor: Executor) -> Hedger:
+def _fit(book: Book, programme: HedgeProgramme, model: ScenarioSet, name: str, executor: Executor) -> Hedger:
     segments = [Segment.of(book, place) for place in range(len(book.segments))]
     advance, fits = executor.progress(f"Fitting value and greeks for {name}", len(segments)), []
     for fit in executor.map(partial(fit_segment, model, programme.fit_count), segments):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assets.hedging.trading import Desk
-from assets.hedging.valuation_dates import Market
+from assets.hedging.trading import HedgePortfolio
+from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats
 from esg.paths import Source
 from liabilities.engine.layout import LANES
@@ -83,12 +83,12 @@ class Trial:
         book, outer = self.hedger.book, self.source.paths(range(point.scenario, point.scenario + 1))
         assert self.source.model is not None
         nested = nested_values(book, pricing_model(self.source.model, 2), outer, point.month, point.futures)
-        market = Market.of(outer, book.months)
+        market = HedgeMarket.of(outer, book.months)
         fitted = np.array([_profile(market, valued)[:2, point.month, 0] for valued in self._valued(market)])
         value = fitted[:, 0], nested.value, nested.value_error
         return np.array([value, (fitted[:, 1], 0.01 * nested.delta, 0.01 * nested.delta_error)])
 
-    def _valued(self, market: Market) -> Iterator[Valued]:
+    def _valued(self, market: HedgeMarket) -> Iterator[Valued]:
         whole = nothing(market)
         for product in range(len(self.hedger.book.products)):
             valued = self.hedger.valuation.along(market, product)
@@ -96,7 +96,7 @@ class Trial:
             yield valued
         yield whole
 
-    def _line(self, desk: Desk, valued: Valued, kept: int) -> Outcome:
+    def _line(self, desk: HedgePortfolio, valued: Valued, kept: int) -> Outcome:
         market, trades = desk.market, desk.trade(valued.greeks)
         by_frequency = []
         for frequency in self.frequencies:
@@ -111,14 +111,14 @@ class Trial:
             valued.value[0],
             trades.gains.sum(axis=0),
             trades.costs.sum(axis=0),
-            np.array([market.explained(valued.greeks), market.explained(trades.unmatched)]),
+            np.array([market.attribution(valued.greeks), market.attribution(trades.unmatched)]),
             np.array(by_frequency),
             _profile(market, valued)[:, self.profile_months, :kept],
             valued.in_force[:, None],
         )
 
 
-def _profile(market: Market, valued: Valued) -> Floats:
+def _profile(market: HedgeMarket, valued: Valued) -> Floats:
     """By month: the value, and its change for 1% of equity, a point of volatility and 1 bp of the rate."""
     months = slice(0, -1, market.per_month)
     delta, vega, rho = (valued.greeks[name][:, :: market.per_month] for name in ("delta", "vega", "rho"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from assets.funds.rules import Fund
 from assets.hedging.holdings import basket, holdings, ratio
-from assets.hedging.valuation_dates import Market
+from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats
 from liabilities.engine.projection import project_paths
 from liabilities.inforce.book import SEVERAL, Book
@@ -64,7 +64,7 @@ class Segment:
         sizes = np.sum([share * abs(basket(fund, assets)[rows]) for fund, share in self.funds], axis=0)
         return ratio(sizes, sizes.sum())
 
-    def state(self, market: Market, totals: Totals | None = None) -> State:
+    def state(self, market: HedgeMarket, totals: Totals | None = None) -> State:
         """`totals` are the whole book's by month, if it has been projected already."""
         book, row = self.book, 0 if totals is None else self.place
         sums = project_paths(book, market.paths, period=1) if totals is None else totals
@@ -92,7 +92,7 @@ class Segment:
         net_cost = monthly("pv_claims") - monthly("pv_fees")
         return State(account, base.repeat(per_month, axis=0), factors, weights, net_cost)
 
-    def _holdings(self, market: Market, dates: int) -> tuple[Floats, Floats, Floats]:
+    def _holdings(self, market: HedgeMarket, dates: int) -> tuple[Floats, Floats, Floats]:
         """An account in several funds is never rebalanced, so each counts by what it has grown to."""
         steps = slice(0, dates * market.steps.step, market.steps.step)
         price = floor = np.zeros(market.rate[:dates].shape)

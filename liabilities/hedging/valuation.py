@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assets.hedging.valuation_dates import Greeks, Market
+from assets.hedging.valuation_dates import HedgeMarket, PathGreeks
 from esg.arrays import Floats
 from liabilities.hedging.fit import Fitted
 from liabilities.outputs.totals import Totals
@@ -15,7 +15,7 @@ class Valued(NamedTuple):
     """Some policies on some paths. A date's figures depend on nothing that comes after it."""
 
     value: Floats  # (month, scenario): of the net cost still to come, at the month's start
-    greeks: Greeks
+    greeks: PathGreeks
     net_cost: Floats  # (scenario,): the present value of what the path turned out to cost
     in_force: Floats  # (2,): accounts and bases summed over dates and paths; beyond the fit, and in all
 
@@ -25,7 +25,7 @@ class Valuation:
     fits: list[Fitted]  # by segment
     gamma: bool = False
 
-    def along(self, market: Market, product: int | None = None, totals: Totals | None = None) -> Valued:
+    def along(self, market: HedgeMarket, product: int | None = None, totals: Totals | None = None) -> Valued:
         """One product or the whole book. `totals` are the book's by month, if it has been projected."""
         whole = nothing(market)
         for fit in self.fits:
@@ -37,9 +37,9 @@ class Valuation:
         return whole
 
 
-def nothing(market: Market) -> Valued:
+def nothing(market: HedgeMarket) -> Valued:
     value: Floats = np.zeros(market.rate[1 :: market.per_month].shape)
-    return Valued(value, market.no_greeks(), np.zeros(value.shape[1]), np.zeros(2))
+    return Valued(value, market.zero_greeks(), np.zeros(value.shape[1]), np.zeros(2))
 
 
 def add(whole: Valued, part: Valued) -> None:

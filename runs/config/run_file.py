@@ -8,7 +8,7 @@ from pydantic import Field
 
 from assets.funds.rules import Fund
 from assets.general_account.portfolio import GeneralAccount
-from assets.hedging.programme import Programme
+from assets.hedging.programme import HedgeProgramme
 from esg.core.errors import InputError
 from esg.core.spec import Spec
 from esg.models.scenario_set import ScenarioSet
@@ -36,7 +36,7 @@ class Tables(Spec):
     policies: PolicyFile | None = None
     projection: Projection = Field(default_factory=Projection)
     greeks: Greeks = Field(default_factory=Greeks)
-    hedge: Programme = Field(default_factory=Programme)
+    hedge: HedgeProgramme = Field(default_factory=HedgeProgramme)
     stresses: dict[str, Stress] = Field(default_factory=dict)
     solvency: Solvency = Field(default_factory=Solvency)
     general_account: GeneralAccount = Field(default_factory=GeneralAccount)

@@ -9,10 +9,10 @@ from pydantic import ValidationError
 from assets.funds.prices import unit_prices
 from assets.funds.rules import Cppi, FixedMix, MultiTargetVol, TargetVol
 from assets.hedging.holdings import holdings
-from assets.hedging.instruments import quote
-from assets.hedging.programme import Bond, Futures, Programme, Put, VarianceSwap
-from assets.hedging.trading import Desk
-from assets.hedging.valuation_dates import Market
+from assets.hedging.instruments import price_instrument
+from assets.hedging.programme import Futures, HedgeProgramme, PutOption, VarianceSwap, ZeroCouponBond
+from assets.hedging.trading import HedgePortfolio
+from assets.hedging.valuation_dates import HedgeMarket
 from esg.estimate import mean_and_error
 from esg.paths import Paths
 from esg.pricing.transform import option_prices
@@ -24,7 +24,7 @@ MANAGED = TargetVol(asset="a", target=0.1, window=0.25, lag=1 / 12, fee=0.01)
 
 def simulated_market(equity=SVJD, count=64, years=2, **keys):
     paths = Simulated(scenario_set(equity, count=count, years=years, **keys)).paths(range(count))
-    return Market.of(paths, 12 * years)
+    return HedgeMarket.of(paths, 12 * years)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def by_hand(levels):
     paths = Paths(
         range(1), np.arange(len(levels)) / 12, ("index",), level, ones, 0.04 + 0 * level, 0 * ones, model
     )
-    return Market.of(paths, len(levels) - 1)
+    return HedgeMarket.of(paths, len(levels) - 1)
 
 
 @pytest.mark.parametrize(
@@ -71,31 +71,36 @@ def by_hand(levels):
 )
 def test_futures_gains_and_costs_worked_by_hand(keys, gains, costs):
     market = by_hand([100, 110, 88, 98])
-    greeks = market.no_greeks()
+    greeks = market.zero_greeks()
     greeks["delta"][0, :, 0] = [-50, -44, -0.54 * 88]
-    trades = Desk(Programme(delta=Futures(transaction_cost=0.01), **keys), market, [0]).trade(greeks)
+    trades = HedgePortfolio(HedgeProgramme(delta=Futures(transaction_cost=0.01), **keys), market, [0]).trade(
+        greeks
+    )
     assert trades.gains[:, 0] == pytest.approx(gains)
     assert trades.costs[:, 0] == pytest.approx(costs)
 
 
 def test_a_roll_pays_to_sell_the_old_contract_and_buy_the_new():
     market = by_hand([100] * 7)
-    greeks = market.no_greeks()
+    greeks = market.zero_greeks()
     greeks["rho"][:] = -1  # with no interest a bond costs 1, and its duration is its term
-    bond = Bond(maturity=0.5, transaction_cost=0.01)
-    trades = Desk(Programme(rho=bond, rebalances_per_year=1), market, [0]).trade(greeks)
+    bond = ZeroCouponBond(maturity=0.5, transaction_cost=0.01)
+    trades = HedgePortfolio(HedgeProgramme(rho=bond, rebalances_per_year=1), market, [0]).trade(greeks)
     assert trades.costs[:, 0] == pytest.approx([0.02, 0, 0.02, 0.02, 0, 0.02])
 
 
 def test_a_variance_swap_gains_the_squared_return_less_the_variance_expected():
-    gains = quote(VarianceSwap(maturity=2), by_hand([100, 110, 88]), 0).gain[:, 0]
+    gains = price_instrument(VarianceSwap(maturity=2), by_hand([100, 110, 88]), 0).gain[:, 0]
     assert gains == pytest.approx(np.log([1.1, 0.8]) ** 2 - 0.04 / 12)
 
 
 @pytest.mark.parametrize("equity", [BLACK_SCHOLES, SVJD])
 def test_a_puts_cost_and_greeks_match_its_exact_price(equity):
     market = simulated_market(equity, count=4)
-    quotes, model = quote(Put(maturity=1, strike=0.9, transaction_cost=0.25), market, 0), market.model
+    quotes, model = (
+        price_instrument(PutOption(maturity=1, strike=0.9, transaction_cost=0.25), market, 0),
+        market.model,
+    )
     for path in range(4):
         date, strike = 10, 0.9 * market.level[0, 6, path]  # the second contract, four months on
 
@@ -120,28 +125,33 @@ def test_a_puts_cost_and_greeks_match_its_exact_price(equity):
 
 
 @pytest.mark.parametrize(
-    "instrument", [Futures(), Bond(maturity=10), VarianceSwap(maturity=3), Put(maturity=1)]
+    "instrument", [Futures(), ZeroCouponBond(maturity=10), VarianceSwap(maturity=3), PutOption(maturity=1)]
 )
 def test_an_instruments_mean_gain_is_zero_under_the_risk_neutral_measure(instrument):
-    mean, error = mean_and_error(quote(instrument, simulated_market(count=4000), 0).gain.sum(axis=0))
+    mean, error = mean_and_error(
+        price_instrument(instrument, simulated_market(count=4000), 0).gain.sum(axis=0)
+    )
     assert abs(mean) < 3.5 * error
 
 
 def test_four_instruments_match_four_greeks():
     market = simulated_market(HESTON)
-    programme = Programme(
-        delta=Futures(), gamma=Put(maturity=0.25), vega=VarianceSwap(maturity=5), rho=Bond(maturity=10)
+    programme = HedgeProgramme(
+        delta=Futures(),
+        gamma=PutOption(maturity=0.25),
+        vega=VarianceSwap(maturity=5),
+        rho=ZeroCouponBond(maturity=10),
     )
     greeks = {
         name: values + size
-        for (name, values), size in zip(market.no_greeks().items(), (-3, 5, 7, -11), strict=True)
+        for (name, values), size in zip(market.zero_greeks().items(), (-3, 5, 7, -11), strict=True)
     }
-    for left in Desk(programme, market, [0]).trade(greeks).unmatched.values():
+    for left in HedgePortfolio(programme, market, [0]).trade(greeks).unmatched.values():
         assert left == pytest.approx(0, abs=1e-9)
 
 
 def test_a_programme_that_names_no_greek_matches_delta():
-    assert list(Programme(band=0.1).legs) == ["delta"]
-    assert list(Programme(rho={"maturity": 5}).legs) == ["rho"]
-    with pytest.raises(ValidationError, match="too much alike"):
-        Programme(gamma=Put(maturity=1), vega=Put(maturity=1))
+    assert list(HedgeProgramme(band=0.1).legs) == ["delta"]
+    assert list(HedgeProgramme(rho={"maturity": 5}).legs) == ["rho"]
+    with pytest.raises(ValidationError, match="too similar"):
+        HedgeProgramme(gamma=PutOption(maturity=1), vega=PutOption(maturity=1))

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import ndtr
 
 from assets.funds.rules import Cppi, FixedMix, TargetVol
-from assets.hedging.valuation_dates import Market
+from assets.hedging.valuation_dates import HedgeMarket
 from esg.pricing.transform import option_prices
 from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import project_paths
@@ -43,7 +43,7 @@ def test_value_delta_and_gamma_on_real_world_paths_match_black_scholes(weight):
     """A constant mix is lognormal but for its monthly rebalancing, and its delta is scaled by its weight."""
     model = scenario_set(BLACK_SCHOLES | {"drift": 0.08}, constant(0.02), measure="real_world")
     book, vol = put_book(5, weight), 0.2 * weight
-    market = Market.of(Simulated(model).paths(range(500)), 60)
+    market = HedgeMarket.of(Simulated(model).paths(range(500)), 60)
     valuation = fitted(book, model)
     found, account = valuation.along(market), valuation.fits[0].segment.state(market).account
     left = 5 - market.times[:-1]
@@ -71,7 +71,7 @@ def test_vega_and_rho_match_hestons_formula():
     model = scenario_set(HESTON, VASICEK)
     valuation, found, exact = fitted(put_book(5), model), [], []
     for path in range(12):
-        market = Market.of(Simulated(model).paths(range(path, path + 1)), 60)
+        market = HedgeMarket.of(Simulated(model).paths(range(path, path + 1)), 60)
         greeks = valuation.along(market).greeks
         for month in (6, 24, 42):
             found.append([greeks[name][0, month, 0] for name in ("vega", "rho")])
@@ -90,7 +90,7 @@ def test_nested_value_and_delta_match_bates_formula():
     model = scenario_set(SVJD | {"drift": 0.08}, VASICEK, measure="real_world")
     outer = Simulated(model).paths(range(3, 4))
     market, nested = (
-        Market.of(outer, 60),
+        HedgeMarket.of(outer, 60),
         nested_values(put_book(5), pricing_model(model, 2), outer, 20, range(20_000)),
     )
     delta = (exact_put(model, market, 20, jump=0.01) - exact_put(model, market, 20, jump=-0.01)) / 0.02
@@ -138,7 +138,7 @@ def test_value_and_greeks_use_nothing_from_a_paths_future(mixed, step):
     ours, others = (Simulated(model).paths(scenarios) for scenarios in (range(32), range(32, 64)))
     for name in ("equity", "discount", "variance", "short_rate"):
         getattr(others, name)[..., : step + 1, :] = getattr(ours, name)[..., : step + 1, :]
-    first, second = (valuation.along(Market.of(paths, book.months, 24)) for paths in (ours, others))
+    first, second = (valuation.along(HedgeMarket.of(paths, book.months, 24)) for paths in (ours, others))
     assert np.array_equal(first.value[: step // 2 + 1], second.value[: step // 2 + 1])
     for name, greek in first.greeks.items():
         assert np.array_equal(greek[:, : step + 1], second.greeks[name][:, : step + 1])
@@ -150,7 +150,7 @@ def test_a_mixed_books_fitted_values_are_near_its_nested_ones(mixed):
     found, nested = [], []
     for path in range(10):
         outer = Simulated(model).paths(range(path, path + 1))
-        valued = valuation.along(Market.of(outer, book.months))
+        valued = valuation.along(HedgeMarket.of(outer, book.months))
         futures = range(2000 * path, 2000 * (path + 1))
         brute = nested_values(book, pricing_model(model, 2), outer, 18, futures)
         found.append([valued.value[18, 0], valued.greeks["delta"][:, 18, 0].sum()])
@@ -161,6 +161,6 @@ def test_a_mixed_books_fitted_values_are_near_its_nested_ones(mixed):
 
 def test_a_books_own_totals_give_the_same_state(mixed):
     book, model, valuation = mixed
-    market = Market.of(Simulated(model).paths(range(16)), book.months)
+    market = HedgeMarket.of(Simulated(model).paths(range(16)), book.months)
     given = valuation.along(market, totals=project_paths(book, market.paths, period=1))
     assert given.value == pytest.approx(replace(valuation, gamma=False).along(market).value)

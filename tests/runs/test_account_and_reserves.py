@@ -117,5 +117,5 @@ def test_a_set_without_a_model_holds_cash_but_no_bonds(tmp_path):
     project(write_run(tmp_path, run, PUT), tmp_path, threads=1)
     assets = xr.load_dataset(tmp_path / "results/general_account/one.nc")["assets"]
     assert assets.sel(year_end=5).values == pytest.approx(np.exp(0.15))
-    with pytest.raises(InputError, match=r"scenarios\.one: has no model of interest rates"):
+    with pytest.raises(InputError, match=r"scenarios\.one: the scenario set has no interest rate model"):
         project(write_run(tmp_path, run + "reinvest_years = 5", PUT), tmp_path, threads=1)
