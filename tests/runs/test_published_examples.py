@@ -1,4 +1,4 @@
-"""The run files behind docs/fair-fees.md and docs/xue.md, on fewer scenarios."""
+"""The run files behind the manual's verification pages, on fewer scenarios."""
 
 import math
 import re
@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from scipy.optimize import brentq
 from scipy.special import ndtri
 from scipy.stats import qmc
 
 import runs
+from esg.pricing.black import black_price
 from runs.config.study import read_study
 from tests.reports.reading import tables
+from tests.runs.small_run import edit
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -37,32 +40,79 @@ def test_static_gmwb_fees_match_quadrature(tmp_path):
     assert (abs(fees + 12e4 * np.expm1(-continuous / 12e4)) < 4 * errors).all()
 
 
-def test_lifetime_fees_are_near_holz_kling_and_russ_and_fair_in_a_plain_model(shared_data, tmp_path):
+def death_rates(run_file, age, years):
+    """A man's rates from 2008, on the run file's basis."""
+    year = np.arange(years)
+    return read_study(run_file).mortality.male.q(age + year, year, 2008 + year)
+
+
+def lifetime_net_cost(fee, withdrawal_rate, deaths, growths):
+    """Simulate the discounted account in yearly steps. Those who die stop paying the fee in their month."""
+    account = 1.0
+    alive = 1.0
+    total = 0.0
+    months = np.arange(12)
+    kept = 1 - fee / 12e4
+    for year, (q, growth) in enumerate(zip(deaths, growths, strict=False), start=1):
+        withdrawal = withdrawal_rate * math.exp(-0.04 * year)
+        total -= alive * np.mean(account) * (1 - kept) * np.sum(kept**months * (1 - q) ** (months / 12))
+        account = account * growth * kept**12
+        alive *= 1 - q
+        total += alive * np.mean(np.maximum(withdrawal - account, 0))
+        account = np.maximum(account - withdrawal, 0)
+    return total
+
+
+def test_lifetime_fees_match_a_yearly_model_and_are_within_a_fifth_of_holz_kling_and_russ(
+    shared_data, tmp_path
+):
     fees, errors = fair_fees("holz", 512, tmp_path)
-    # The published fees leave the mortality table open, and its forms differ by a fifth.
+    # The paper leaves the form of the mortality table open, and the choice moves a fee by a fifth.
     assert fees == pytest.approx([3, 12, 43, 117, 105, 11, 80], rel=0.2)
-    years = np.arange(56)
-    deaths = read_study(tmp_path / "run.toml").mortality.male.q(65 + years, years, 2008 + years)
-    growths = np.exp(-(0.15**2) / 2 + 0.15 * ndtri(qmc.Sobol(56, seed=0).random(2**16).T))
+    growths = np.exp(-(0.15**2) / 2 + 0.15 * ndtri(qmc.Sobol(66, seed=0).random(2**16).T))
+    level_contracts = [(0.03, 65), (0.04, 65), (0.05, 65), (0.06, 65), (0.05, 55), (0.05, 75)]
+    for (rate, age), fee, error in zip(level_contracts, fees[:6], errors[:6], strict=True):
+        deaths = death_rates(tmp_path / "run.toml", age, 121 - age)
+        assert lifetime_net_cost(fee - 4 * error, rate, deaths, growths) > 0
+        assert lifetime_net_cost(fee + 4 * error, rate, deaths, growths) < 0
+
+
+def roll_up_fee(deaths, *, steps_per_year, paid_after_roll_up):
+    """The fair fee of a 6% roll-up death benefit, in basis points. The benefit is a strip of puts."""
+    steps = np.arange(1, len(deaths) * steps_per_year + 1)
+    years = steps / steps_per_year
+    survival = np.cumprod(np.repeat((1 - deaths) ** (1 / steps_per_year), steps_per_year))
+    alive = np.concatenate([[1], survival[:-1]])
+    bases = 1.06 ** ((steps - 1) // steps_per_year + paid_after_roll_up)
 
     def net_cost(fee):
-        """Of 6% a year, in discounted money and steps of a year. Those who die stop paying in their month."""
-        account, alive, total, months = 1.0, 1.0, 0.0, np.arange(12)
-        for year, q, growth in zip(years, deaths, growths, strict=True):
-            kept, withdrawal = 1 - fee / 12e4, 0.06 * math.exp(-0.04 * (year + 1))
-            total -= alive * np.mean(account) * (1 - kept) * np.sum(kept**months * (1 - q) ** (months / 12))
-            account, alive = account * growth * kept**12, alive * (1 - q)
-            total += alive * np.mean(np.maximum(withdrawal - account, 0))
-            account = np.maximum(account - withdrawal, 0)
-        return total
+        kept = (1 - fee / 12e4) ** (12 / steps_per_year)
+        forwards = kept**steps * np.exp(0.04 * years)
+        puts = black_price("put", forwards, bases, 0.15**2 * years, np.exp(-0.04 * years))
+        return (alive - survival) @ puts - alive @ (kept ** (steps - 1) * (1 - kept))
 
-    assert net_cost(fees[3] - 4 * errors[3]) > 0 > net_cost(fees[3] + 4 * errors[3])
+    return brentq(net_cost, 0, 100)
 
 
-def test_fees_match_bauer_kling_and_russ_to_their_rounding_but_for_the_roll_up(shared_data, tmp_path):
+def test_four_fees_match_bauer_kling_and_russ_and_the_roll_up_matches_its_closed_form(shared_data, tmp_path):
     fees, errors = fair_fees("bauer", 1024, tmp_path)
     assert (abs(fees[:4] - [7, 76, 1, 4]) < 0.5 + 4 * errors[:4]).all()
-    assert fees[3] < fees[4] < 14
+    deaths = death_rates(tmp_path / "run.toml", 40, 25)
+    assert abs(fees[4] - roll_up_fee(deaths, steps_per_year=12, paid_after_roll_up=False)) < 4 * errors[4]
+
+
+@pytest.mark.parametrize(("fade", "recomputed"), [("[10, 15]", 13.1), ("[5, 10]", 13.7)])
+def test_year_end_deaths_and_a_faster_fade_account_for_the_published_roll_up_fee(
+    shared_data, tmp_path, fade, recomputed
+):
+    """This explains Bauer, Kling and Russ's 14 bp, and does not test the engine, whose deaths are monthly.
+
+    The faster fade was found by searching mortality bases, so it is not independent evidence.
+    """
+    run_file = smaller("fair_fees/bauer.toml", 1024, tmp_path)
+    edit(run_file, "fade = [10, 15]", f"fade = {fade}")
+    fee = roll_up_fee(death_rates(run_file, 40, 25), steps_per_year=1, paid_after_roll_up=True)
+    assert fee == pytest.approx(recomputed, abs=0.05)
 
 
 def test_xue_finds_a_thinner_tail_without_jumps_and_a_dearer_guarantee_with_leverage(tmp_path):

@@ -1,0 +1,191 @@
+"""An MkDocs hook that writes the reference from the code.
+
+A page asks for a part with a comment on a line of its own, such as `<!-- generated: commands -->`.
+"""
+
+import datetime
+import inspect
+import json
+import re
+import sys
+import types
+import typing
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
+
+from liabilities.inforce import columns
+from runs.cli.app import app
+from tests.compatibility.surface import TABLES
+
+RUN_FILE = TABLES["run"]
+TAGS = ("model", "kind")
+TYPE_NAMES = {
+    bool: "true or false",
+    int: "whole number",
+    float: "number",
+    str: "text",
+    Path: "path",
+    datetime.date: "date",
+}
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    parts = {"keys": run_file_keys, "columns": policy_columns, "commands": commands}
+    return re.sub(r"^<!-- generated: (\w+) -->$", lambda m: "\n\n".join(parts[m[1]]()), markdown, flags=re.M)
+
+
+def table(headings: list[str], rows: Iterable[list[str]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(map(table_cell, line)) + " |" for line in lines)
+
+
+def table_cell(text: str) -> str:
+    """Put text on one line, and escape the bars that are outside code."""
+    return re.sub(r"(`[^`]*`)|\|", lambda match: match[1] or r"\|", " ".join(text.split()))
+
+
+def run_file_keys() -> Iterator[str]:
+    """A section for each table. A table that may stand in several places is described at the first."""
+    described: set[type] = set()
+    for key, field in RUN_FILE.model_fields.items():
+        place = key if key == "mortality" else nested_place(key, field)
+        yield f"## `[{place}]` {{#{key}}}"
+        yield field.description or ""
+        yield from spec_sections(TABLES.get(key, field.annotation), place, described)
+
+
+def spec_sections(annotation: Any, place: str, described: set[type]) -> Iterator[str]:
+    specs = [spec for spec in dict.fromkeys(specs_in(annotation)) if spec not in described]
+    described.update(specs)
+    for spec in specs:
+        yield f"### {place}: {label(spec)} {{#{anchor(spec)}}}"
+        yield re.split(r"\n\w[\w ]*\n-{3,}", inspect.cleandoc(spec.__doc__ or ""))[0]
+        rows = [
+            [f"`{key}`", value_type(accepted(key, field)), default(field), field.description or ""]
+            for key, field in spec.model_fields.items()
+            if key != tag_key(spec)
+        ]
+        yield table(["Key", "Value", "Default", "Meaning"], rows)
+    for spec in specs:
+        for key, field in spec.model_fields.items():
+            yield from spec_sections(accepted(key, field), nested_place(f"{place}.{key}", field), described)
+
+
+def accepted(key: str, field: FieldInfo) -> Any:
+    """The field's type, with the file form that a run file also accepts, as it does for `curve`."""
+    if key in TABLES and key not in RUN_FILE.model_fields:
+        return field.annotation | TABLES[key]
+    return field.annotation
+
+
+def nested_place(place: str, field: FieldInfo) -> str:
+    return f"{place}.NAME" if typing.get_origin(field.annotation) is dict else place
+
+
+def is_spec(annotation: Any) -> bool:
+    return (
+        not typing.get_origin(annotation)
+        and inspect.isclass(annotation)
+        and issubclass(annotation, BaseModel)
+    )
+
+
+def specs_in(annotation: Any) -> Iterator[Any]:
+    if is_spec(annotation):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from specs_in(argument)
+
+
+def tag_key(spec: Any) -> str | None:
+    """The key, `model` or `kind`, that tells this table from its alternatives."""
+    fields = spec.model_fields
+    return next((tag for tag in TAGS if tag in fields and isinstance(fields[tag].default, str)), None)
+
+
+def label(spec: Any) -> str:
+    if tag := tag_key(spec):
+        return f'`{tag} = "{spec.model_fields[tag].default}"`'
+    return " ".join(re.findall(r"[A-Z][a-z\d]*", spec.__name__)).lower()
+
+
+def anchor(spec: Any) -> str:
+    return f"{spec.__module__}.{spec.__name__}".replace(".", "-").lower()
+
+
+def value_type(annotation: Any) -> str:
+    """A type annotation in the words of TOML."""
+    origin = typing.get_origin(annotation)
+    arguments = [argument for argument in typing.get_args(annotation) if argument is not types.NoneType]
+    if is_spec(annotation):
+        return f"[{label(annotation)}](#{anchor(annotation)})"
+    if origin is typing.Annotated:
+        return value_type(arguments[0])
+    if origin is typing.Literal:
+        return ", ".join(f"`{json.dumps(choice)}`" for choice in arguments)
+    if origin in (typing.Union, types.UnionType):
+        return " or ".join(dict.fromkeys(map(value_type, arguments)))
+    if origin in (tuple, list):
+        return f"list ({value_type(arguments[0])})"
+    if origin is dict:
+        return f"table ({value_type(arguments[1])})"
+    return TYPE_NAMES.get(annotation, "any")
+
+
+def default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    if value is None or isinstance(value, BaseModel) or value in ({}, ()):
+        return ""
+    return f"`{toml_value(value)}`"
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {toml_value(part)}" for key, part in value.items()) + " }"
+    return json.dumps(value, default=str)
+
+
+def policy_columns() -> Iterator[str]:
+    rows = [
+        [f"`{name}`", kind, columns.DESCRIPTIONS[name]]
+        for name, kind in columns.COLUMNS.items()
+        if name not in columns.OVERRIDES
+    ]
+    yield table(["Column", "Value", "Meaning"], rows)
+    yield "The columns that override a term are " + ", ".join(f"`{name}`" for name in columns.OVERRIDES) + "."
+
+
+def commands() -> Iterator[str]:
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from command_sections(command, f"tailcube {name}")
+
+
+def command_sections(command: Any, path: str) -> Iterator[str]:
+    if hasattr(command, "commands"):
+        for name, part in command.commands.items():
+            yield from command_sections(part, f"{path} {name}")
+        return
+    yield f"### {path}"
+    yield inspect.cleandoc(command.help or "")
+    yield table(["Argument or flag", "Default", "Meaning"], map(parameter_row, command.params))
+
+
+def parameter_row(parameter: Any) -> list[str]:
+    names = [*parameter.opts, *parameter.secondary_opts]
+    spelling = ", ".join(f"`{name if name.startswith('-') else name.upper()}`" for name in names)
+    if parameter.required:
+        usual = "required"
+    elif parameter.default is None or parameter.default is False:
+        usual = ""
+    else:
+        usual = f"`{parameter.default}`"
+    return [spelling, usual, parameter.help or ""]
