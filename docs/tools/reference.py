@@ -20,7 +20,7 @@ from pydantic.fields import FieldInfo
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from liabilities.inforce import columns
+from liabilities.inforce.columns import COLUMNS, DESCRIPTIONS
 from runs.cli.app import app
 from tests.compatibility.surface import TABLES
 
@@ -155,13 +155,8 @@ def toml_value(value: Any) -> str:
 
 
 def policy_columns() -> Iterator[str]:
-    rows = [
-        [f"`{name}`", kind, columns.DESCRIPTIONS[name]]
-        for name, kind in columns.COLUMNS.items()
-        if name not in columns.OVERRIDES
-    ]
+    rows = [[f"`{name}`", kind, DESCRIPTIONS[name]] for name, kind in COLUMNS.items()]
     yield table(["Column", "Value", "Meaning"], rows)
-    yield "The columns that override a term are " + ", ".join(f"`{name}`" for name in columns.OVERRIDES) + "."
 
 
 def commands() -> Iterator[str]:

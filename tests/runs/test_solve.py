@@ -31,13 +31,13 @@ def solved(folder, products, terms, count):
     return tailcube("solve", run_file, "-o", folder, "--json").json["pricing"]
 
 
-def test_static_gmwb_fees_match_the_setting_of_luo_and_shevchenko(tmp_path):
-    published = {4: 17.70e-4, 5: 28.34e-4, 8: 67.01e-4, 10: 95.84e-4}
+def test_static_gmwb_fees_match_quadrature_in_the_setting_of_luo_and_shevchenko(tmp_path):
+    recomputed = {4: 17.70e-4, 5: 28.34e-4, 8: 67.01e-4, 10: 95.84e-4}
     keys = 'kind = "gmwb"\nmortality = false\nwithdrawals_per_year = 4\nwithdrawal_rate = '
     fees = solved(
-        tmp_path, {f"g{g}": f"{keys}{g / 100}" for g in published}, [100 / g for g in published], 32_768
+        tmp_path, {f"g{g}": f"{keys}{g / 100}" for g in recomputed}, [100 / g for g in recomputed], 32_768
     )
-    for g, continuous in published.items():
+    for g, continuous in recomputed.items():
         fair = fees[f"g{g}"]
         assert fair["std_error"] < 0.4e-4
         assert abs(fair["guarantee_fee"] + 12 * math.expm1(-continuous / 12)) < 4 * fair["std_error"]
