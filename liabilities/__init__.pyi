@@ -2,24 +2,41 @@ from .api import project
 from .mortality.basis import Basis, Mortality
 from .mortality.laws import GompertzMakeham
 from .mortality.life_tables import LifeTable
+from .pricing.fair_fee import fair_fees
+from .products.behaviour import DynamicLapse, LapseTable
 from .products.kinds import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
+from .products.riders import Accumulation, Benefit, Income, Withdrawal
+from .risk.greeks import greeks
+from .risk.settings import Greeks, Stress
+from .risk.stresses import stress
 from .unit_linked.contract import UnitLinked
 from .unit_linked.policy import MarkovPolicy, Payment, Transition
 from .unit_linked.reserves import reserves
 
 __all__ = [
+    "Accumulation",
     "Basis",
+    "Benefit",
+    "DynamicLapse",
     "Endowment",
     "Gmwb",
     "GompertzMakeham",
+    "Greeks",
     "GuaranteedFund",
+    "Income",
+    "LapseTable",
     "LifeTable",
     "MarkovPolicy",
     "Mortality",
     "Payment",
+    "Stress",
     "Transition",
     "UnitLinked",
     "VariableAnnuity",
+    "Withdrawal",
+    "fair_fees",
+    "greeks",
     "project",
     "reserves",
+    "stress",
 ]

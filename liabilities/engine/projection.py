@@ -70,7 +70,7 @@ def run_kernel(book: Book, paths: Paths, period: int, weights: Floats | None, di
         paths.scenarios.start,
         policies.pair,
         policies.present_values,
-        policies.spread,
+        policies.squared_deviations,
         policies.scramblings,
     )
     longest = max(book.months, book.cohorts["lifetime"].max(initial=0))
@@ -90,7 +90,7 @@ def _empty_sums(book: Book, paths: Paths) -> PolicySums:
         positions=book.positions,
         scenarios=np.full(len(book), len(paths.scenarios)),
         present_values=np.zeros((len(book), len(FLOWS))),
-        spread=np.full(len(book), np.nan if splits_pairs else 0.0),
+        squared_deviations=np.full(len(book), np.nan if splits_pairs else 0.0),
         scramblings=np.zeros((len(book), SOBOL_SCRAMBLINGS if paths.model and paths.model.sobol else 0)),
         pair=pair,
     )

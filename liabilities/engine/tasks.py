@@ -1,13 +1,17 @@
-"""A projection cut into tasks. The cuts depend on the work alone, so no thread or worker moves a digit."""
+"""A projection divided into tasks, each a slice of the policies on a chunk of the scenarios.
+
+The division depends only on the book and the scenarios, so results do not depend on threads or workers.
+"""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from esg.arrays import Floats
+from esg.core.errors import InputError
 from esg.core.parallel import Mapper, spans
 from esg.paths import Source
 from esg.simulation.cross_fit import CrossFit
@@ -15,8 +19,8 @@ from esg.validation import observe
 from liabilities.engine.layout import LANES
 from liabilities.engine.projection import project_paths, scenarios_per_chunk
 from liabilities.inforce.book import Book
-from liabilities.outputs.control_variates import Controls, Moves, controlled_flows
-from liabilities.outputs.totals import Totals
+from liabilities.outputs.control_variates import Controls, Increments, controlled_flows
+from liabilities.outputs.totals import PolicySums, Totals
 
 _LEAST_WORK = 2e8  # policy-scenario-months: a few tenths of a second, which hides a task's overheads
 _MOST_TASKS = 4096
@@ -28,26 +32,27 @@ class Task(NamedTuple):
 
 
 def plan(book: Book, source: Source) -> list[Task]:
-    """Every slice of the policies on the first chunk of scenarios, then on the next, and so on."""
+    """List every slice of the policies on the first chunk of scenarios, then on the next, and so on."""
     months = max(1.0, float(book.cohorts["months"].sum()))
     work = max(_LEAST_WORK, months * source.count / _MOST_TASKS)
     chunk = min(scenarios_per_chunk(book, source), LANES * max(1, int(work / months / LANES)))
-    slices = max(1, round(months * chunk / work))
-    policies = spans(len(book), math.ceil(len(book) / slices))
-    return [Task(scenarios, some) for scenarios in spans(source.count, chunk) for some in policies]
+    slice_count = max(1, round(months * chunk / work))
+    slices = spans(len(book), math.ceil(len(book) / slice_count))
+    return [Task(scenarios, policies) for scenarios in spans(source.count, chunk) for policies in slices]
 
 
 class Outcome(NamedTuple):
-    """The last task of a chunk of scenarios also takes what the cube's tests and the controls need."""
+    """The result of a task. Only the task that ends a chunk of scenarios has the last two fields."""
 
     totals: Totals
-    observed: Floats | None
-    moves: Moves | None
+    ends_chunk: bool
+    observed: Floats | None  # the statistics that validate the scenarios
+    increments: Increments | None  # for the control variates
 
 
 @dataclass(frozen=True)
 class Projector:
-    """Does a task wherever it is sent."""
+    """Runs tasks. It can be pickled and sent to a worker."""
 
     book: Book
     source: Source
@@ -55,14 +60,17 @@ class Projector:
     observes: bool = True
 
     def __call__(self, task: Task) -> Outcome:
-        paths, is_last = self.source.paths(task.scenarios), task.policies.stop == len(self.book)
+        paths = self.source.paths(task.scenarios)
+        ends_chunk = task.policies.stop == len(self.book)
         return Outcome(
             project_paths(self._policies(task), paths),
-            observe(self.source, paths) if is_last and self.observes else None,
-            self.controls.moves(self.book, paths) if is_last and self.controls else None,
+            ends_chunk,
+            observe(self.source, paths) if ends_chunk and self.observes else None,
+            self.controls.increments(self.book, paths) if ends_chunk and self.controls else None,
         )
 
     def flows(self, task: Task) -> Floats:
+        """Return only the present values of claims and fees, which are cheap for a worker to send back."""
         return controlled_flows(project_paths(self._policies(task), self.source.paths(task.scenarios)))
 
     def _policies(self, task: Task) -> Book:
@@ -71,42 +79,87 @@ class Projector:
         return self.book.select(slice(task.policies.start, task.policies.stop))
 
 
+@dataclass
+class Tally:
+    """The running sums of a projection's tasks, which must be added in the order of `plan`."""
+
+    tasks: int = 0
+    chunks: int = 0  # that are complete
+    open_sums: Floats = field(default_factory=lambda: np.zeros(()))  # of the incomplete chunk
+    closed_sums: Floats = field(default_factory=lambda: np.zeros(()))  # over the complete chunks' scenarios
+    slices: dict[int, PolicySums] = field(default_factory=dict)  # by their first policy
+
+    def add(self, outcome: Outcome) -> Totals | None:
+        """Add a task. If it ends a chunk, return the chunk's totals, whose `sums` cover the whole book."""
+        policies = outcome.totals.policies
+        first = int(policies.positions[0])
+        self.slices[first] = self.slices[first] + policies if first in self.slices else policies
+        self.open_sums = self.open_sums + outcome.totals.sums if self.open_sums.ndim else outcome.totals.sums
+        self.tasks += 1
+        if not outcome.ends_chunk:
+            return None
+        totals = replace(outcome.totals, sums=self.open_sums)
+        self.closed_sums = self.closed_sums + self.open_sums.sum(axis=-1)
+        self.open_sums = np.zeros(())
+        self.chunks += 1
+        return totals
+
+    def policy_sums(self) -> PolicySums:
+        return _joined(list(self.slices.values()))
+
+
+def _joined(slices: list[PolicySums]) -> PolicySums:
+    """Add by halves, since each addition copies both sides."""
+    half = len(slices) // 2
+    return _joined(slices[:half]) + _joined(slices[half:]) if half else slices[0]
+
+
+def finite(values: Floats, place: str) -> Floats:
+    """Return the values, or refuse a projection that has overflowed. The message names `place`."""
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"{place}: the projection overflows. Look for an extreme volatility, rate, shock, leverage "
+            "or amount"
+        )
+    return values
+
+
 def claims_and_fees(
     book: Book, source: Source, mapper: Mapper, advance: Callable[[int], None], *, controlled: bool = False
 ) -> Floats:
-    """Present values (product, 2, scenario), less their controls if `controlled`. `advance` counts tasks."""
-    tasks, flows = plan(book, source), np.zeros((len(book.products), 2, source.count))
-    if controlled:
-        parts = _controlled_parts(book, source, tasks, mapper)
-    else:
-        by_task = mapper(Projector(book, source).flows, tasks)
-        parts = ([(task.scenarios, part)] for task, part in zip(tasks, by_task, strict=True))
-    for of_task in parts:
-        for scenarios, part in of_task:
-            np.add.at(flows[..., scenarios.start : scenarios.stop], book.segment_product, part)
+    """Return present values as (product, 2, scenario), less their control variates if `controlled`.
+
+    `advance` is called after each task.
+    """
+    tasks = plan(book, source)
+    flows = np.zeros((len(book.products), 2, source.count))
+
+    def add(scenarios: range, by_segment: Floats) -> None:
+        np.add.at(flows[..., scenarios.start : scenarios.stop], book.segment_product, by_segment)
+
+    if not controlled:
+        for task, by_segment in zip(tasks, mapper(Projector(book, source).flows, tasks), strict=True):
+            add(task.scenarios, by_segment)
+            advance(1)
+        return flows
+
+    controls = Controls.of(book)
+    fit = CrossFit(source.count, source.batch)
+    tally = Tally()
+    for outcome in mapper(Projector(book, source, controls, observes=False), tasks):
+        if (totals := tally.add(outcome)) and outcome.increments:
+            by_segment = controlled_flows(totals)
+            add(totals.scenarios, by_segment)
+            gains = controls.gains(outcome.increments, totals)
+            for scenarios, explained in fit.add(totals.scenarios, gains, by_segment):
+                add(scenarios, -explained)
         advance(1)
     return flows
-
-
-def _controlled_parts(
-    book: Book, source: Source, tasks: list[Task], mapper: Mapper
-) -> Iterator[list[tuple[range, Floats]]]:
-    """After each task, what is ready to be added by segment: flows, and the opposite of their controls."""
-    controls, fit, sums = Controls.of(book), CrossFit(source.count, source.batch), np.zeros(())
-    outcomes = mapper(Projector(book, source, controls, observes=False), tasks)
-    for task, (totals, _, moves) in zip(tasks, outcomes, strict=True):
-        sums = sums + totals.sums if task.policies.start else totals.sums
-        parts = [(task.scenarios, controlled_flows(totals))]
-        if moves:
-            whole = replace(totals, sums=sums)
-            explained = fit.add(task.scenarios, controls.gains(moves, whole), controlled_flows(whole))
-            parts += [(scenarios, -part) for scenarios, part in explained]
-        yield parts
 
 
 def net_costs(
     book: Book, source: Source, mapper: Mapper, advance: Callable[[int], None], *, controlled: bool = False
 ) -> Floats:
-    """The present value of claims less fees, by product and scenario."""
+    """Return the present value of claims less fees, as (product, scenario)."""
     flows = claims_and_fees(book, source, mapper, advance, controlled=controlled)
     return flows[:, 0] - flows[:, 1]

@@ -1,26 +1,26 @@
 """The variables of a results file, and how they come from a projection's totals."""
 
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from esg.arrays import Floats
 from esg.core.errors import warn
-from esg.core.parallel import ordered_map, spans
+from esg.core.parallel import ordered_map
 from esg.core.variables import FORMAT_VERSION, Variable
 from esg.paths import Source
 from esg.scenarios.cube import BATCH, SCENARIO
 from liabilities.engine.layout import FLOWS, SUMS
-from liabilities.engine.projection import check_source, project_paths, scenarios_per_chunk
+from liabilities.engine.projection import check_source
+from liabilities.engine.tasks import Projector, Tally, finite, plan
 from liabilities.inforce.book import Book
-from liabilities.outputs.totals import PolicySums, Totals
+from liabilities.outputs.totals import Totals
 
 Variables = dict[str, xr.Variable]
 
-# What is summed: its heading and its meaning.
+# The heading and the meaning of each quantity that a projection sums.
 MEANINGS = {
     "claims": ("Claims", "what the guarantees pay beyond the account"),
     "fees": ("Guarantee fees", "the guarantee fees taken from accounts"),
@@ -39,7 +39,7 @@ _YEARLY = ("claims", "fees", "account_value", "benefit_base")
 
 
 def _family(prefix: str, names: tuple[str, ...], dims: str, heading: str, meaning: str) -> list[Variable]:
-    """Variables alike but for what they sum, whose heading and meaning fill the braces."""
+    """Define one variable for each of `names`, whose entries in MEANINGS fill the templates' braces."""
     return [
         Variable(
             prefix + name,
@@ -52,8 +52,10 @@ def _family(prefix: str, names: tuple[str, ...], dims: str, heading: str, meanin
     ]
 
 
-_PV, _PRESENT = "PV of {lower}", "The present value of {}"
-_IN_YEAR, _YEAR_END = "Undiscounted, in the projection year: {}", "At the end of the projection year: {}"
+_PV = "PV of {lower}"
+_PRESENT = "The present value of {}"
+_IN_YEAR = "Undiscounted, in the projection year: {}"
+_YEAR_END = "At the end of the projection year: {}"
 _DEFINITIONS = [
     *_family("pv_", (*FLOWS, "investment_gain", "fund_fees"), "product scenario", _PV, _PRESENT),
     *_family("policy_pv_", FLOWS, "policy", _PV, "The mean present value of {}"),
@@ -65,14 +67,15 @@ _DEFINITIONS = [
         "mean_", FLOWS[2:], "product year", "{}", "The mean in the projection year, undiscounted, of {}"
     ),
     *_family("mean_", STOCKS[:1], "product year", "{}", "The mean at the end of the projection year of {}"),
-    *_family(
-        "horizon_", STOCKS, "product", "{} at the horizon", "The mean, when the horizon ends them, of {}"
-    ),
+    *_family("horizon_", STOCKS, "product", "{} at the horizon", "The mean at the horizon of {}"),
     *_family("policy_", STOCKS[1:], "policy", "{}", "Today: {}"),
     *_family("segment_opening_", STOCKS[1:2], "segment", "Opening {lower}", "Today: {}"),
+    Variable(
+        "net_cost", ("product", "scenario"), "money", "Net cost", "The present value of claims less fees"
+    ),
     Variable("policy_product", ("policy",), "text", "Product", "The policy's product"),
     Variable("policy_fund", ("policy",), "text", "Fund", "The policy's fund, or several"),
-    Variable("policy_count", ("policy",), "count", "Count", "The policies that the row stands for"),
+    Variable("policy_count", ("policy",), "count", "Count", "The number of policies that the row represents"),
     Variable(
         "policy_net_cost_std_error",
         ("policy",),
@@ -90,7 +93,7 @@ _DEFINITIONS = [
         "The greatest present value of accumulated deficiencies: the largest, over time 0 and the year ends, "
         "of the book's present value so far of claims and expenses less fees and charges",
     ),
-    Variable("product", ("product",), "text", "Product", "The product's name in the run file"),
+    Variable("product", ("product",), "text", "Product", "The name of the product"),
     Variable("policy", ("policy",), "text", "Policy", "The policy's id"),
     SCENARIO,
     BATCH,
@@ -100,23 +103,8 @@ _DEFINITIONS = [
 VARIABLES = {variable.name: variable for variable in _DEFINITIONS}
 
 
-@dataclass(frozen=True)
-class Summed:
-    """Sums over scenarios. Those of other scenarios or other policies add with `+`."""
-
-    sums: Floats  # (name, segment, year)
-    policies: PolicySums
-
-    def __add__(self, other: Self) -> Self:
-        return type(self)(self.sums + other.sums, self.policies + other.policies)
-
-
-def summed(totals: Totals) -> Summed:
-    return Summed(totals.sums.sum(axis=-1), totals.policies)
-
-
 def coordinates(book: Book) -> Variables:
-    """All but `scenario`."""
+    """Label every dimension except `scenario`."""
     return _labelled(
         product=book.products,
         policy=book.policy_ids,
@@ -126,14 +114,16 @@ def coordinates(book: Book) -> Variables:
 
 
 def by_scenario(book: Book, totals: Totals) -> Variables:
-    """The variables that have a scenario dimension, from yearly totals of the whole book."""
+    """Make the variables that have a scenario dimension, from the yearly totals of the whole book."""
     if totals.period != 12:
         raise ValueError("results are made from yearly totals")
     present = {name: totals[name].sum(axis=1) for name in SUMS if name.startswith("pv_")}
+    by_product = {name: _by_product(book, values) for name, values in present.items()}
     deficiency = totals["pv_claims"] + totals["pv_expenses"] - totals["pv_fees"] - totals["pv_charges"]
     snapshots = np.array(book.snapshot_years) - 1
     return _labelled(
-        **{name: _by_product(book, values) for name, values in present.items()},
+        **by_product,
+        net_cost=by_product["pv_claims"] - by_product["pv_fees"],
         **{name: _by_product(book, totals[name]).swapaxes(1, 2) for name in _YEARLY},
         **{f"segment_{name}": present[name] for name in ("pv_claims", "pv_fees")},
         **{f"segment_{name}": totals[name][:, snapshots].swapaxes(1, 2) for name in STOCKS[1:]},
@@ -141,13 +131,16 @@ def by_scenario(book: Book, totals: Totals) -> Variables:
     )
 
 
-def overall(book: Book, sums: Summed) -> Variables:
-    """All the other variables, from the sums over every scenario and policy."""
-    policies, segment = sums.policies, book.segment
+def overall(book: Book, tally: Tally) -> Variables:
+    """Make the variables without a scenario dimension, from the sums over every scenario and policy."""
+    policies = tally.policy_sums()
+    segment = book.segment
     if not np.array_equal(policies.positions, book.positions):
         raise ValueError("the sums are not those of this book's policies")
     count = policies.scenarios[0]
-    means = {name: _by_product(book, sums.sums[SUMS.index(name)]) / count for name in (*FLOWS[2:], *STOCKS)}
+    means = {
+        name: _by_product(book, tally.closed_sums[SUMS.index(name)]) / count for name in (*FLOWS[2:], *STOCKS)
+    }
     products, funds = np.array(book.segments, object).T
     account_value = book.account_value
     return _labelled(
@@ -167,13 +160,13 @@ def overall(book: Book, sums: Summed) -> Variables:
 
 
 def horizon_warnings(book: Book, variables: Variables) -> list[str]:
-    """What a horizon cut off, given the `overall` variables."""
+    """Describe what is still in force at the horizon, given the `overall` variables."""
     if not book.cut_off:
         return []
     lives, account, base = (float(variables[f"horizon_{name}"].sum()) for name in STOCKS)
     return [
-        f"horizon_years ends the projection after {book.months / 12:.4g} years, so the guarantees' later "
-        f"cost is left out. Still in force, on average: {lives:,.2f} lives, with accounts of {account:,.0f} "
+        f"horizon_years ends the projection after {book.months / 12:.4g} years, so later claims and fees "
+        f"are excluded. Still in force, on average: {lives:,.2f} lives, with accounts of {account:,.0f} "
         f"and benefit bases of {base:,.0f}"
     ]
 
@@ -182,16 +175,13 @@ def project(book: Book, source: Source, threads: int | None = None) -> xr.Datase
     """Project the book over every scenario of the source, and keep the results in memory."""
     check_source(book, source)
 
-    def work(scenarios: range) -> tuple[Variables, Summed]:
-        totals = project_paths(book, source.paths(scenarios))
-        return by_scenario(book, totals), summed(totals)
-
-    chunks, sums = [], None
-    for chunk, part in ordered_map(work, spans(source.count, scenarios_per_chunk(book, source)), threads):
-        chunks.append(chunk)
-        sums = part if sums is None else sums + part
-    assert sums is not None
-    variables = overall(book, sums)
+    tally = Tally()
+    chunks = []
+    for outcome in ordered_map(Projector(book, source, observes=False), plan(book, source), threads):
+        if totals := tally.add(outcome):
+            finite(totals.sums, "the cube")
+            chunks.append(by_scenario(book, totals))
+    variables = overall(book, tally)
     variables |= {
         name: xr.Variable.concat([chunk[name] for chunk in chunks], "scenario") for name in chunks[0]
     }
@@ -204,7 +194,7 @@ def project(book: Book, source: Source, threads: int | None = None) -> xr.Datase
 
 
 def _by_product(book: Book, by_segment: Floats) -> Floats:
-    """A product's segments are consecutive."""
+    """Sum over the segments of each product, which are consecutive."""
     ends = np.searchsorted(book.segment_product, np.arange(len(book.products) + 1))
     return np.stack([by_segment[first:stop].sum(axis=0) for first, stop in pairwise(ends)])
 

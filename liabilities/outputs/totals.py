@@ -11,12 +11,12 @@ from liabilities.engine.layout import CLAIMS, FEES, SUMS
 
 @dataclass(frozen=True)
 class PolicySums:
-    """Sums over scenarios for some policies. Those of other scenarios or other policies add with `+`."""
+    """Sums over scenarios for some policies. Use `+` to add those of other scenarios or other policies."""
 
     positions: Ints  # in the whole book
     scenarios: Ints  # (policy,): how many were summed
     present_values: Floats  # (policy, flow), in the order of FLOWS
-    spread: Floats  # (policy,): the squared deviations of net cost, summed over scenarios or their pairs
+    squared_deviations: Floats  # (policy,): of net cost, summed over scenarios or antithetic pairs
     scramblings: Floats  # (policy, scrambling): net cost; without columns unless the set is a Sobol one
     pair: int  # 2 for antithetic scenarios, else 1
 
@@ -33,13 +33,14 @@ class PolicySums:
 
     @property
     def net_cost_std_error(self) -> Floats:
-        """As `esg.estimate.mean_and_error` gives it. NaN where there is only one independent draw."""
-        spread, draws, count = self.spread, self.scenarios // self.pair, self.scramblings.shape[1]
-        if count:
+        """The standard error as in `esg.estimate.mean_and_error`, or NaN with only one independent draw."""
+        squares = self.squared_deviations
+        draws = self.scenarios // self.pair
+        if count := self.scramblings.shape[1]:
             sizes = (self.scenarios[:, None] - np.arange(count) + count - 1) // count
-            spread = np.square(self.scramblings - sizes * self.net_cost[:, None]).sum(axis=1)
+            squares = np.square(self.scramblings - sizes * self.net_cost[:, None]).sum(axis=1)
             draws = np.minimum(self.scenarios, count)
-        return np.sqrt(spread * draws / np.where(draws > 1, draws - 1, np.nan)) / self.scenarios
+        return np.sqrt(squares * draws / np.where(draws > 1, draws - 1, np.nan)) / self.scenarios
 
     def _with_scenarios(self, other: Self) -> Self:
         scenarios = self.scenarios + other.scenarios
@@ -48,13 +49,15 @@ class PolicySums:
             self,
             scenarios=scenarios,
             present_values=self.present_values + other.present_values,
-            spread=self.spread + other.spread + self.pair * between,
+            squared_deviations=self.squared_deviations + other.squared_deviations + self.pair * between,
             scramblings=self.scramblings + other.scramblings,
         )
 
     def _widened(self, positions: Ints) -> Self:
-        places, wide = np.searchsorted(positions, self.positions), dict[str, Any]()
-        for name in ("scenarios", "present_values", "spread", "scramblings"):
+        """Add empty sums for the other policies in `positions`."""
+        places = np.searchsorted(positions, self.positions)
+        wide: dict[str, Any] = {}
+        for name in ("scenarios", "present_values", "squared_deviations", "scramblings"):
             values = getattr(self, name)
             wide[name] = np.zeros((len(positions), *values.shape[1:]), values.dtype)
             wide[name][places] = values
@@ -63,7 +66,7 @@ class PolicySums:
 
 @dataclass(frozen=True)
 class Totals:
-    """A book on consecutive scenarios. `totals[name]` is an array (segment, period, scenario).
+    """A book's sums on consecutive scenarios. `totals[name]` is an array (segment, period, scenario).
 
     Period p holds the months p·`period` to (p + 1)·`period` − 1, and the last may be short. The names:
 
@@ -71,10 +74,10 @@ class Totals:
       the start of their month and the others at its end. Benefits include claims, except an accumulation
       rider's, which go into the account.
     - pv_claims, …, pv_expenses: the same flows, each discounted to time 0. They are not cumulative.
-    - pv_investment_gain: Σ L·A·(G·D₁ − D₀), what the accounts earned above cash, after the funds' fees.
-    - pv_fund_fees: what the funds' managers took.
-    - lives, account_value, benefit_base: L, L·A and L·B at the period's end. In the last period these are
-      what a horizon cut off: those accounts are also in that period's benefits.
+    - pv_investment_gain: the present value of what the accounts earned above cash, after the funds' fees.
+    - pv_fund_fees: the present value of the fund managers' fees.
+    - lives, account_value, benefit_base: the amounts in force at the period's end. In the last period they
+      are what is in force at the horizon: those accounts are also in that period's benefits.
 
     The totals of other policies on the same scenarios add with `+`.
     """

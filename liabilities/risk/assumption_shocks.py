@@ -1,4 +1,4 @@
-"""A resolved book under other assumptions. A shock reaches products' tables and policies' own terms alike."""
+"""Shocks to a resolved book's assumptions. They apply to products' terms and to policies' overrides."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +10,7 @@ from liabilities.inforce.book import Book
 
 
 def with_mortality(book: Book, multiplier: float) -> Book:
-    """Every yearly death rate is multiplied, up to 1. The table still ends where it did."""
+    """Multiply every yearly death rate. The engine caps rates at 1, and the table's last age is unchanged."""
     rates = book.tables.death_rates
     return replace(
         book, tables=book.tables._replace(death_rates=np.where(rates < 1, rates * multiplier, rates))
@@ -18,14 +18,16 @@ def with_mortality(book: Book, multiplier: float) -> Book:
 
 
 def with_lapses(book: Book, change: Callable[[Floats], Floats]) -> Book:
-    """`change` maps yearly lapse rates to new ones, up to 1. A dynamic multiplier applies afterwards."""
-    terms, years = book.terms.copy(), book.tables.policy_years.copy()
+    """Apply `change` to the yearly lapse rates, capped at 1. Any dynamic multiplier applies afterwards."""
+    terms = book.terms.copy()
+    years = book.tables.policy_years.copy()
     for monthly in (terms["lapse"], years["lapse"], years["lapse_withdrawing"]):
         monthly[...] = 1 - (1 - np.minimum(change(1 - (1 - monthly) ** 12), 1)) ** (1 / 12)
     return replace(book, terms=terms, tables=book.tables._replace(policy_years=years))
 
 
 def with_expenses(book: Book, multiplier: float, more_inflation: float) -> Book:
+    """Multiply expenses, and add to their yearly rate of inflation."""
     terms = book.terms.copy()
     terms["expense"] *= multiplier
     terms["expense_inflation"] += more_inflation
@@ -33,15 +35,16 @@ def with_expenses(book: Book, multiplier: float, more_inflation: float) -> Book:
 
 
 def dying_in(book: Book, month: int) -> Book:
-    """Every life that is still in force dies in this month, counted from 1 to 12.
+    """Make every life that is still in force die in this month, counted from 1 to 12.
 
-    The calendar is turned so that its second year starts then, with an improvement factor that makes q 1.
+    The next calendar year is made to start in that month, with an improvement factor that raises q to 1.
     """
-    cohorts, now = book.cohorts.copy(), book.tables.improvement[..., :1]
+    cohorts = book.cohorts.copy()
+    current = book.tables.improvement[..., :1]
     cohorts["months"] = np.minimum(cohorts["months"], month)
     tables = book.tables._replace(
         death_rates=np.maximum(book.tables.death_rates, 1e-30),
-        improvement=np.concatenate([now, np.full_like(now, 1e31)], axis=-1),
+        improvement=np.concatenate([current, np.full_like(current, 1e31)], axis=-1),
         first_month=13 - month,
     )
     return replace(book, months=min(book.months, month), cohorts=cohorts, tables=tables)

@@ -1,4 +1,4 @@
-"""What greeks, stresses and solvency share: which assets a shock moves, and figures for each line."""
+"""What the analyses that revalue a book share: checks of their input, and estimates by product."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -13,15 +13,18 @@ from esg.core.parallel import Mapper
 from esg.core.variables import Variable
 from esg.estimate import mean_and_error
 from esg.paths import Source
-from liabilities.engine.tasks import net_costs
+from liabilities.engine.tasks import finite, net_costs
 from liabilities.inforce.book import Book
 
 BOOK = "Whole book"
-_LINE = Variable("line", ("line",), "text", "Product", "Each product, and last the whole book")
+_LINE = Variable("line", ("line",), "text", "Product", "Each product, followed by the whole book")
 
 
 def equity_indices(book: Book, source: Source, bonds: Mapping[str, float], place: str, key: str) -> list[str]:
-    """The assets that the book's funds hold, but for bond funds, cash and those in `bonds`."""
+    """List the assets that the book's funds hold, except bond funds, cash and those in `bonds`.
+
+    A warning calls the scenario set `place`, and the settings that hold `bonds` `key`.
+    """
     held = {asset for fund in book.funds.values() for asset in fund.asset_names or source.assets}
     risky = source.model.risky_assets if source.model else _not_cash(source)
     indices = [asset for asset in risky if asset in held and asset not in bonds]
@@ -34,27 +37,30 @@ def equity_indices(book: Book, source: Source, bonds: Mapping[str, float], place
 
 
 def _not_cash(source: Source) -> list[str]:
-    """Cash is an asset that earns the discount rate where another does not."""
+    """An asset is cash if it earns the discount rate, unless all the assets do."""
     paths = source.paths(range(min(source.count, 16)))
-    moves = np.ptp(np.log(paths.equity.clip(1e-300) * paths.discount), axis=1).max(axis=1) > 1e-6
-    return [asset for asset, moved in zip(source.assets, moves, strict=True) if moved or not moves.any()]
+    is_risky = np.ptp(np.log(paths.equity.clip(1e-300) * paths.discount), axis=1).max(axis=1) > 1e-6
+    return [
+        asset for asset, risky in zip(source.assets, is_risky, strict=True) if risky or not is_risky.any()
+    ]
 
 
 def check_assets(sources: Iterable[Source], names: Iterable[str], key: str) -> None:
+    """Refuse a name, given in the setting `key`, that is an asset of none of the scenario sets."""
     known = dict.fromkeys(asset for source in sources for asset in source.assets)
     for name in names:
         if name not in known:
             raise InputError(f"{key}: no set has an asset '{name}'; {suggest(name, known)}")
 
 
-def warn_of_horizon(book: Book, what: str) -> None:
-    if book.cut_off:
-        warn(f"{what} exclude claims and fees after horizon_years")
-
-
 def require_risk_neutral(source: Source, what: str) -> None:
     if source.measure != "risk_neutral":
         raise InputError(f'{what} needs scenarios with measure = "risk_neutral"')
+
+
+def warn_of_horizon(book: Book, what: str) -> None:
+    if book.cut_off:
+        warn(f"{what} exclude claims and fees after horizon_years")
 
 
 def warn_of_annuities(book: Book, key: str) -> None:
@@ -65,15 +71,9 @@ def warn_of_annuities(book: Book, key: str) -> None:
         )
 
 
-def finite(values: Floats, place: str) -> Floats:
-    if not np.isfinite(values).all():
-        raise InputError(f"{place}: the projection overflows. Look for an extreme volatility, rate or shock")
-    return values
-
-
 @dataclass(frozen=True)
 class Revaluer:
-    """Projects a variant, and counts it as one unit of progress. `place` is what a refusal names."""
+    """Projects a book, and counts each projection as one unit of progress. A refusal names `place`."""
 
     mapper: Mapper
     advance: Callable[[int], None]
@@ -86,16 +86,17 @@ class Revaluer:
 
 
 def by_line(samples: Floats, source: Source) -> Floats:
-    """From (product, scenario) to ((mean, standard error), line). The last line is the whole book."""
+    """Turn (product, scenario) into ((mean, standard error), line). The last line is the whole book."""
     return np.array(mean_and_error(np.vstack([samples, samples.sum(axis=0)]), source.batch))
 
 
 def lines(book: Book) -> dict[str, xr.Variable]:
+    """Label the `line` dimension with the products and the whole book."""
     return _LINE.of([*book.products, f"{BOOK} (all products)" if BOOK in book.products else BOOK])
 
 
 def estimated(variable: Variable, estimates: ArrayLike) -> dict[str, xr.Variable]:
-    """A variable and its `_std_error`, from an array whose last axis but one is (mean, standard error)."""
+    """Label a variable and its `_std_error`. The last axis but one is (mean, standard error)."""
     means, errors = np.moveaxis(np.asarray(estimates), -2, 0)
     error = variable._replace(
         name=f"{variable.name}_std_error",

@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from esg.core.spec import Number, Spec, Years, decimal_between, increasing
 from liabilities.products.behaviour import one_of
+
+_Maturity = Annotated[str, BeforeValidator(str)]
 
 
 def _maturities_as_keys(table: dict[str, float]) -> dict[str, float]:
@@ -19,7 +21,7 @@ def _maturities_as_keys(table: dict[str, float]) -> dict[str, float]:
 
 def by_maturity(form: Any) -> Any:
     """Validate a term that is one number of type `form`, or a table of such numbers by maturity."""
-    return one_of(form, table=Annotated[dict[str, form], AfterValidator(_maturities_as_keys)])
+    return one_of(form, table=Annotated[dict[_Maturity, form], AfterValidator(_maturities_as_keys)])
 
 
 def knots(values: float | dict[str, float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -31,7 +33,7 @@ def knots(values: float | dict[str, float]) -> tuple[tuple[float, ...], tuple[fl
 RateChange = Annotated[float | dict[str, float], by_maturity(Annotated[Number, decimal_between(-0.2, 0.2)])]
 _Jump = Annotated[Number, decimal_between(-0.99, 1)]
 _Multiplier = Annotated[Number, decimal_between(0, 10)]
-_Tables = dict[str, dict[str, Any]]
+_Changes = Annotated[Any, one_of(dict[str, Any])]  # a table of changes, or a spec that replaces the old one
 _RISING = increasing("key_rates").func
 
 
@@ -44,20 +46,59 @@ class BondDurations(Spec):
 
 
 class Greeks(BondDurations):
+    """The settings of `greeks`, and of the `[greeks]` table of a run file.
+
+    Examples
+    --------
+    >>> Greeks(key_rates=(2, 10), bonds={"gilts": 8}).key_rates
+    (2.0, 10.0)
+    """
+
     key_rates: Annotated[
         tuple[Years, ...],
         Field(max_length=50),
         AfterValidator(lambda years: years and _RISING(years)),
     ] = (1, 5, 10, 20, 30)
+    """The maturities, in years and rising, among which rho is divided. A key rate's shift falls linearly to
+    zero at its neighbours, and is flat beyond the first and the last. An empty list gives only the total."""
 
 
 class Stress(BondDurations):
+    """One stress for `stress`, or one `[stresses.NAME]` table of a run file.
+
+    The changes under `scenarios`, `funds`, `products` and `mortality` are merged into the unstressed terms,
+    key by key. A table that names another `model` or `kind` replaces the old one, and so does a spec given in
+    Python. The shocks apply afterwards, just after time 0.
+
+    Examples
+    --------
+    >>> crash = Stress(equity_jump=-0.3, vol_shift=0.05, lapse_multiplier=0.5)
+    >>> higher_fee = Stress(products={"savings": {"guarantee_fee": 0.007}})
+    >>> volatile = Stress(scenarios={"equity": {"index": {"vol": 0.3}}})
+    >>> Stress(rate_shift={10: -0.005, 1: 0.01}).rate_shift
+    {'1': 0.01, '10': -0.005}
+    """
+
     equity_jump: Annotated[float | dict[str, float], one_of(_Jump, table=dict[str, _Jump])] = 0.0
+    """The relative jump of all equity indices, or a table of jumps by asset. -0.3 is a fall of 30%."""
     vol_shift: Annotated[Number, decimal_between(-0.9, 0.9)] = 0.0
+    """The amount added to each equity index's yearly `vol`, or to the square roots of `v0` and `theta`. The
+    stress is left out on external scenarios, with a warning."""
     rate_shift: RateChange = 0.0
+    """The amount added to continuously compounded spot rates. A table by maturity in years is interpolated
+    linearly, and is flat outside its maturities."""
     mortality_multiplier: _Multiplier = 1.0
+    """The factor on every yearly death rate, which is then capped at 1. The table's last age is unchanged."""
     lapse_multiplier: _Multiplier = 1.0
-    scenarios: _Tables = Field(default_factory=dict)
-    funds: _Tables = Field(default_factory=dict)
-    products: _Tables = Field(default_factory=dict)
-    mortality: dict[str, Any] = Field(default_factory=dict)
+    """The factor on every yearly lapse rate, including those in the policy table. The rate is capped at 1
+    before any dynamic multiplier applies."""
+    scenarios: dict[str, _Changes] = Field(default_factory=dict)
+    """Changes to scenario sets, by name. In memory there is only the cube's set, so the name may be left out.
+    `measure`, `count`, `steps_per_year`, `seed`, `antithetic` and `sobol` cannot change."""
+    funds: dict[str, _Changes] = Field(default_factory=dict)
+    """Changes to funds, by name."""
+    products: dict[str, _Changes] = Field(default_factory=dict)
+    """Changes to products, by name. A column of the policy table still overrides a product's term."""
+    mortality: _Changes = Field(default_factory=dict)
+    """Changes to mortality. Keys beside `male` and `female` apply to both sexes. In memory they are the terms
+    of `Basis`."""

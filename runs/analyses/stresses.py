@@ -1,77 +1,50 @@
-"""The run file's stresses, each rerun on the same random numbers."""
+"""Run and store the stresses of a run file."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-import xarray as xr
-
-from esg.arrays import Floats
-from esg.core.errors import warn
 from esg.core.parallel import Executor
-from esg.core.variables import Variable
 from esg.paths import Source
-from liabilities.risk.attribution import LEVEL, LEVELS, policy_parts
-from liabilities.risk.revaluation import Revaluer, by_line, estimated, lines
-from reports.metrics.tail import mean, tail_expectation, tail_terms
+from liabilities.risk.attribution import policy_contributions
+from liabilities.risk.revaluation import Revaluer
+from liabilities.risk.stresses import StressCase, stress_changes, warn_of_no_effect
 from runs.analyses.jobs import Job
-from runs.config.stress_cases import StressCase
+from runs.config.stress_cases import RunFileStress
 from runs.config.study import Study
+from runs.readers.formats.documents import located
 from runs.storage.results import store_analysis
-
-_STRESS = Variable("stress", ("stress",), "text", "Stress", "The stress's name in the run file")
-_CHANGE = Variable("change", ("stress", "line"), "money", "Change", "The change in mean net cost")
-_CTE_CHANGE = Variable("cte_change", ("stress", "level"), "money", "Change", "The change in the book's CTE")
 
 
 def prepare(study: Study, sources: dict[str, Source]) -> Job:
-    stresses = study.run.tables.stresses
-    cases = [StressCase(study, name, stress, sources) for name, stress in stresses.items()]
-    return partial(_stress, study, sources, cases)
+    stresses = [RunFileStress(study, name, sources) for name in study.run.tables.stresses]
+    return partial(_run, study, sources, stresses)
 
 
-def _stress(
-    study: Study,
-    sources: dict[str, Source],
-    cases: list[StressCase],
-    out: Path,
-    executor: Executor,
+def _run(
+    study: Study, sources: dict[str, Source], stresses: list[RunFileStress], out: Path, executor: Executor
 ) -> None:
-    settings = {case.name: case.stress.model_dump(exclude_unset=True) for case in cases}
-    moves: dict[str, bool] = {}
+    settings = {name: one.model_dump(exclude_unset=True) for name, one in study.run.tables.stresses.items()}
+    results = []
     for name, source in sources.items():
-        advance = executor.progress(f"Stressing {name}", len(cases) + 2)
-        base = Revaluer(executor.map, advance, f"{study.run.path}: scenarios.{name}").net_costs(
-            study.book, source
-        )
-        parts = policy_parts(study.book, source, base.sum(axis=0), executor.map)
-        store_analysis("tail_parts", parts, {}, study, name, source, out)
-        advance(1)
-        changes, tails = {}, []
-        for case in cases:
-            with case.on(name) as stressed:
-                if stressed is None:
-                    advance(1)
-                    continue
-                revaluer = Revaluer(executor.map, advance, f"{study.run.path}: stresses.{case.name}")
-                costs = revaluer.net_costs(case.book, stressed)
-            changes[case.name] = by_line(costs - base, source)
-            tails.append(_cte_changes(base.sum(axis=0), costs.sum(axis=0), source))
-            moves[case.name] = moves.get(case.name) or bool(np.any(costs != base))
-        if not changes:
+        advance = executor.progress(f"Stressing {name}", len(stresses) + 2)
+        revaluer = Revaluer(executor.map, advance, f"scenarios.{name}")
+        with located(study.run.path):
+            base = revaluer.net_costs(study.book, source)
+            contributions = policy_contributions(study.book, source, base, executor.map)
+            advance(1)
+            changes = stress_changes(study.book, source, base, _cases_on(name, stresses), revaluer)
+        store_analysis("tail_parts", contributions, {}, study, name, source, out)
+        if changes.sizes["stress"]:
+            store_analysis("stresses", changes, settings, study, name, source, out)
+        else:
             (out / "results" / "stresses" / f"{name}.nc").unlink(missing_ok=True)
-            continue
-        variables = lines(study.book) | _STRESS.of(list(changes)) | LEVEL.of(LEVELS)
-        variables |= estimated(_CHANGE, list(changes.values())) | estimated(_CTE_CHANGE, tails)
-        store_analysis("stresses", xr.Dataset(variables), settings, study, name, source, out)
-    for name in (name for name, moved in moves.items() if not moved):
-        warn(f"stresses.{name} changes no net cost in any scenario")
+        results.append(changes)
+    warn_of_no_effect(results)
 
 
-def _cte_changes(base: Floats, stressed: Floats, source: Source) -> Floats:
-    """((change, standard error), level). A tail too thin to give its CTE an error gives the change none."""
-    changes = []
-    for level in LEVELS:
-        change, error = mean(tail_terms(stressed, level) - tail_terms(base, level), source.batch)
-        changes.append((change, np.nan if np.isnan(tail_expectation(base, level)[1]) else error))
-    return np.transpose(changes)
+def _cases_on(name: str, stresses: list[RunFileStress]) -> Iterator[tuple[StressCase, Source | None]]:
+    """Keep only one stress's scenario file open at a time."""
+    for stress in stresses:
+        with stress.open_source(name) as source:
+            yield stress.case, source

@@ -15,8 +15,8 @@ from esg.paths import Source, chunk_size
 from esg.scenarios.cube import Stored
 from esg.simulation.simulate import Simulated
 from liabilities.inforce.book import Book
-from liabilities.risk.revaluation import check_assets
 from runs.analyses.jobs import jobs_of
+from runs.commands.greeks import validate_greeks
 from runs.config.run_file import RunFile, read_run_file
 from runs.config.sources import open_sources, simulated_source
 from runs.config.study import Study, read_study
@@ -111,9 +111,7 @@ def _check_run(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, An
 
 def _check_greeks(study: Study, sources: dict[str, Source]) -> None:
     if "greeks" in study.run.tables.model_fields_set:
-        settings = study.run.tables.greeks
-        with located(study.run.path):
-            check_assets(study.risk_neutral(sources, "a greek").values(), settings.bonds, "greeks.bonds")
+        validate_greeks(study, sources)
 
 
 def _check_hedge(study: Study, sources: dict[str, Source]) -> None:

@@ -1,22 +1,20 @@
-"""Each product's fair guarantee fee."""
+"""The `solve` command."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
 
-from esg.core.errors import warn
 from esg.core.parallel import Executor
-from esg.estimate import mean_and_error
 from esg.paths import Source
-from liabilities.engine.tasks import net_costs, plan
-from liabilities.pricing.fair_fee import FeeSearch
+from liabilities.pricing.fair_fee import solve_fees, warn_of_policy_fees
+from liabilities.risk.revaluation import warn_of_horizon
 from reports.tables import TableSheet, write_tables
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
 from runs.execution.projection import is_controlled
+from runs.readers.formats.documents import located
 from runs.storage.files import atomic_write, lock_folder
 
 Fees = dict[str, dict[str, Any]]
@@ -28,44 +26,52 @@ def solve(
     out: Path | str = "out",
     **execution: Unpack[ExecutionOptions],
 ) -> dict[str, Fees]:
-    """By risk-neutral set and product, the one `guarantee_fee` that makes net cost zero, and its `std_error`.
+    """Find each product's fair guarantee fee on each risk-neutral scenario set of a run file.
 
-    Every trial uses the same scenarios. The answers go to `out/solve.xlsx` too.
+    The fair fee is the lowest at which net cost is zero. `liabilities.fair_fees` does the same calculation in
+    memory.
+
+    Parameters
+    ----------
+    run_file : path
+        The run file.
+    out : path, default "out"
+        The folder in which `solve.xlsx` is written.
+
+    Returns
+    -------
+    dict
+        By set and product: the yearly `guarantee_fee` and its `std_error`. If no fee covers the claims, both
+        are None and `reason` says why. `control_variates` is present and True if they were used.
+
+    Examples
+    --------
+    >>> solve("run.toml", "out")["pricing"]["income"]["guarantee_fee"]  # doctest: +SKIP
     """
     study, out = read_study(run_file), Path(out)
-    if "guarantee_fee" in study.policies.frame:
-        warn(f"{study.policies.path}: the policies' own guarantee fees give way to one for each product")
-    study.warn_of_horizon("the fair fees")
+    warn_of_policy_fees(study.policies.frame, str(study.policies.path))
+    warn_of_horizon(study.book, "the fair fees")
     with open_sources(study) as sources:
         chosen = study.risk_neutral(sources, "a fair fee")
         with lock_folder(out), Execution(**execution).start() as executor:
-            fees = {name: _fair_fees(study, name, one, executor) for name, one in chosen.items()}
+            fees = {name: _solve_on(study, name, source, executor) for name, source in chosen.items()}
             with atomic_write(out / "solve.xlsx") as partial:
                 write_tables(partial, study.run.path.name, [_sheet(study, fees)])
     return fees
 
 
-def _fair_fees(study: Study, name: str, source: Source, executor: Executor) -> Fees:
-    searches = {product: FeeSearch() for product in study.book.products}
-    trial, controlled = 0, is_controlled(study, name, source)
-    while unsolved := {product: search.fee for product, search in searches.items() if not search.done}:
-        book, trial = _charging(study, unsolved).book, trial + 1
-        advance = executor.progress(f"Solving on {name}, trial {trial}", len(plan(book, source)))
-        costs = net_costs(book, source, executor.map, advance, controlled=controlled)
-        means, errors = mean_and_error(costs, source.batch)
-        for product in unsolved:
-            place = book.products.index(product)
-            searches[product].tell(float(means[place]), float(errors[place]))
-    method = {"control_variates": True} if controlled else {}
-    return {product: search.result() | method for product, search in searches.items()}
-
-
-def _charging(study: Study, fees: dict[str, float]) -> Study:
-    """The policies of these products alone, at these fees."""
-    names = pd.Series(study.book.products).take(study.book.segment_product[study.book.segment])
-    fee = names.map(fees).to_numpy()
-    frame = study.policies.frame.assign(guarantee_fee=fee)[pd.notna(fee)]
-    return replace(study, policies=replace(study.policies, frame=frame))
+def _solve_on(study: Study, name: str, source: Source, executor: Executor) -> Fees:
+    controlled = is_controlled(study, name, source)
+    with located(study.run.path):
+        result = solve_fees(study.book, source, executor, f"scenarios.{name}", controlled=controlled)
+    fees: Fees = {}
+    for product, row in result.to_dataframe().to_dict("index").items():
+        fees[product] = {"guarantee_fee": row["guarantee_fee"], "std_error": row["guarantee_fee_std_error"]}
+        if row["reason"]:
+            fees[product] = {"guarantee_fee": None, "std_error": None, "reason": row["reason"]}
+        if controlled:
+            fees[product]["control_variates"] = True
+    return fees
 
 
 def _sheet(study: Study, fees: dict[str, Fees]) -> TableSheet:

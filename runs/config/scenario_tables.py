@@ -2,18 +2,16 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 from esg.core.errors import InputError, suggest
+from esg.core.merge import Table, merged
 from esg.models.scenario_set import ScenarioSet
 from runs.config.input_files import InputFile
 from runs.readers.formats.documents import located, validated
 from runs.readers.formats.table_file import locate
 from runs.readers.scenarios.external import ScenarioFile
 
-Table = dict[str, Any]
 _FILE_NAME = re.compile(r'(?![. ])[^\x00-\x1f/\\:*?"<>|]{1,60}(?<![. ])')
-_ALTERNATIVES = {"drift": "risk_premium", "risk_premium": "drift"}
 
 
 def read_set(
@@ -53,17 +51,6 @@ def _extended(name: str, tables: dict[str, Table], file: Path) -> Table:
     for each in reversed(line):
         table = merged(table, tables[each])
     return {key: value for key, value in table.items() if key != "extends"}
-
-
-def merged(base: Table, changes: Table) -> Table:
-    """Tables merge key by key. One that names another model or kind replaces."""
-    if any(tag in base and changes.get(tag, base[tag]) != base[tag] for tag in ("model", "kind")):
-        return changes
-    result = {key: value for key, value in base.items() if _ALTERNATIVES.get(key) not in changes}
-    for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        result[key] = merged(base[key], value) if both_tables else value
-    return result
 
 
 def with_curve(table: Table, file: Path, key: str) -> tuple[Table, list[InputFile]]:

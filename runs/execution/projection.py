@@ -4,32 +4,29 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from esg.core import netcdf
-from esg.core.errors import InputError, warn
+from esg.core.errors import warn
 from esg.core.parallel import Executor, Mapper
 from esg.paths import Source
 from esg.scenarios.cube import scenario_labels
 from esg.simulation.cross_fit import CrossFit
 from esg.validation import judge
-from liabilities.engine.tasks import Projector, Task, plan
+from liabilities.engine.tasks import Projector, Tally, Task, finite, plan
 from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, can_control, control_variables, controlled_flows
-from liabilities.outputs.results import VARIABLES, Summed, by_scenario, coordinates, horizon_warnings, overall
-from liabilities.outputs.totals import PolicySums
+from liabilities.outputs.results import VARIABLES, by_scenario, coordinates, horizon_warnings, overall
 from runs.config.study import Study
-from runs.storage.checkpoint import Arrays, Journal, Tally, forget_progress
+from runs.storage.checkpoint import Arrays, Journal, forget_progress
 from runs.storage.files import atomic_write
 from runs.storage.results import results_path
 
 
 def results_bytes(book: Book, source: Source) -> int:
-    by_product = 4 * math.ceil(book.months / 12) + 10
+    by_product = 4 * math.ceil(book.months / 12) + 11
     by_segment = 2 * len(book.snapshot_years) + 2
     return 8 * source.count * (len(book.products) * by_product + len(book.segments) * by_segment) + 250 * len(
         book
@@ -49,6 +46,7 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
     projector = Projector(book, source, Controls.of(book) if controlled else None)
     journal = Journal(out, hashlib.sha256(repr((attrs, tasks, controlled)).encode()).hexdigest()[:24])
     tally = journal.tally()
+    place = f"{study.run.path}: scenarios.{name}"
     resumed = f", resuming after {tally.tasks} of {len(tasks)} tasks" if tally.tasks else ""
     advance = executor.progress(f"Projecting {name}{resumed}", len(tasks))
     with netcdf.create(path, source.count) as file:
@@ -58,10 +56,10 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
             observed.append(chunk["observed"])
             scenarios = range(first, first := first + len(chunk["gpvad"]))
             for variable in filter(VARIABLES.__contains__, chunk):
-                file.write(VARIABLES[variable].of(_finite(chunk[variable], study, name)), scenarios)
+                file.write(VARIABLES[variable].of(finite(chunk[variable], place)), scenarios)
             for some, explained in fit.add(scenarios, chunk["gains"], chunk["flows"]) if controlled else []:
-                file.write(control_variables(book, _finite(explained, study, name)), some)
-        variables = overall(book, Summed(tally.closed_sums, _joined(list(tally.slices.values()))))
+                file.write(control_variables(book, finite(explained, place)), some)
+        variables = overall(book, tally)
         checks = judge(source, np.concatenate(observed, axis=-1))
         file.write(variables | {str(key): check for key, check in checks.variables.items()})
         cut_off = horizon_warnings(book, variables)
@@ -93,37 +91,14 @@ def _chunks(
     """The results of each chunk of scenarios in turn, while `tally` gathers the sums over them all."""
     yield from journal.finished_chunks(tally)
     advance(tally.tasks)
-    remaining = tasks[tally.tasks :]
-    for task, (totals, observed, moves) in zip(remaining, mapper(projector, remaining), strict=True):
-        first, chunk = task.policies.start, None
-        tally.slices[first] = (
-            tally.slices[first] + totals.policies if first in tally.slices else totals.policies
-        )
-        tally.open_sums = tally.open_sums + totals.sums if first else totals.sums
-        tally.tasks += 1
-        if observed is not None:
-            totals = replace(totals, sums=tally.open_sums)
-            variables = by_scenario(projector.book, totals)
-            chunk = {name: variable.values for name, variable in variables.items()} | {"observed": observed}
-            if projector.controls and moves:
-                chunk |= {"gains": projector.controls.gains(moves, totals), "flows": controlled_flows(totals)}
-            tally.closed_sums = tally.closed_sums + tally.open_sums.sum(axis=-1)
-            tally.chunks += 1
+    for outcome in mapper(projector, tasks[tally.tasks :]):
+        chunk: Arrays | None = None
+        if totals := tally.add(outcome):
+            chunk = {name: variable.values for name, variable in by_scenario(projector.book, totals).items()}
+            chunk["observed"] = outcome.observed
+            if projector.controls and outcome.increments:
+                chunk["gains"] = projector.controls.gains(outcome.increments, totals)
+                chunk["flows"] = controlled_flows(totals)
             yield chunk
         journal.record(tally, chunk)
         advance(1)
-
-
-def _joined(slices: list[PolicySums]) -> PolicySums:
-    """By halves, since each addition copies both sides."""
-    half = len(slices) // 2
-    return _joined(slices[:half]) + _joined(slices[half:]) if half else slices[0]
-
-
-def _finite(values: Any, study: Study, name: str) -> Any:
-    if not np.isfinite(values).all():
-        raise InputError(
-            f"{study.run.path}: scenarios.{name}: the projection overflows. Look for an extreme volatility, "
-            "rate, leverage or amount"
-        )
-    return values

@@ -5,31 +5,19 @@ import shutil
 import time
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from esg.arrays import Floats
 from esg.core.errors import InputError
+from liabilities.engine.tasks import Tally
 from liabilities.outputs.totals import PolicySums
 from runs.storage.files import atomic_write
 
 Arrays = dict[str, Any]
 SECONDS_BETWEEN_SAVES = 2.0
 _TIMES_A_SAVE = 20  # Saving takes at most about a twentieth of the time.
-
-
-@dataclass
-class Tally:
-    """What the first `tasks` tasks add up to, apart from the results of finished chunks of scenarios."""
-
-    tasks: int = 0
-    chunks: int = 0
-    open_sums: Floats = field(default_factory=lambda: np.zeros(()))  # of the chunk under way
-    closed_sums: Floats = field(default_factory=lambda: np.zeros(()))  # over the finished chunks' scenarios
-    slices: dict[int, PolicySums] = field(default_factory=dict)  # by their first policy
 
 
 class Journal:

@@ -15,7 +15,7 @@ from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import project_paths
 from liabilities.engine.tasks import claims_and_fees
 from liabilities.inforce.book import resolve
-from liabilities.outputs.control_variates import Controls, fair_twin
+from liabilities.outputs.control_variates import Controls, martingale_proxy
 from liabilities.products.kinds import Gmwb, GuaranteedFund
 
 CONSTANT, LOGNORMAL = {"model": "constant", "rate": 0.03}, {"model": "black_scholes", "vol": 0.2}
@@ -62,9 +62,9 @@ def test_controls_have_no_mean_even_where_the_fund_is_no_martingale(fund):
     spread = {"account_value.f": 0.8, "account_value.g": 0.2}
     book = book_of(GMWB, {"f": fund, "g": FixedMix(asset="b", weight=1)}, 3.5, **spread)
     controls = Controls.of(book)
-    mean, error = mean_and_error(controls.gains(controls.moves(book, paths), project_paths(book, paths)))
+    mean, error = mean_and_error(controls.gains(controls.increments(book, paths), project_paths(book, paths)))
     assert (abs(mean) < 4.5 * error).all()
-    assert unit_prices(fund, paths).min() == 0 < unit_prices(fair_twin(fund), paths).min()
+    assert unit_prices(fund, paths).min() == 0 < unit_prices(martingale_proxy(fund), paths).min()
 
 
 def test_a_put_and_its_fees_match_black_scholes_with_far_smaller_errors():

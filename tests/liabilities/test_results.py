@@ -17,8 +17,9 @@ from esg.core.parallel import spans
 from esg.estimate import mean_and_error
 from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import project_paths
+from liabilities.engine.tasks import Tally
 from liabilities.mortality.basis import Mortality
-from liabilities.outputs.results import by_scenario, overall, project, summed
+from liabilities.outputs.results import by_scenario, overall, project
 from liabilities.products.kinds import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
 from runs.config.study import read_study
 from tests.liabilities.books import book_of, market
@@ -125,7 +126,9 @@ def test_results_do_not_depend_on_chunks_or_slices_of_policies(sampling):
         for scenarios in spans(300, 138)
     ]
     parts = [xr.Dataset(by_scenario(book, totals)) for totals in chunks]
-    joined = xr.concat(parts, "scenario").assign(overall(book, reduce(add, map(summed, chunks))))
+    sums = sum(totals.sums.sum(axis=-1) for totals in chunks)
+    tally = Tally(closed_sums=sums, slices={0: reduce(add, (totals.policies for totals in chunks))})
+    joined = xr.concat(parts, "scenario").assign(overall(book, tally))
     assert set(joined) == set(whole) - {"batch"}
     for name in joined:
         xr.testing.assert_allclose(joined[name].variable, whole[name].variable, rtol=1e-12, atol=1e-9)

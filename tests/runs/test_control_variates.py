@@ -75,4 +75,4 @@ def test_too_few_scenarios_and_those_made_elsewhere_go_without(run_file, tmp_pat
     assert not any(figures["control_variates"] for figures in outcome.json["sets"].values())
     warnings = " ".join(outcome.err.split())
     assert "scenarios.pricing: has no control variates, since they need 128 scenarios" in warnings
-    assert "scenarios.vendor: has no control variates, since scenarios made elsewhere" in warnings
+    assert "scenarios.vendor: has no control variates, since external scenarios" in warnings

@@ -83,7 +83,7 @@ def test_a_set_from_elsewhere_has_all_but_vega(tmp_path, capsys):
     assert found["delta"] == pytest.approx(-0.5)
     assert found["rho"] == pytest.approx(1e-4 * (40 * 7 - 5 * 200 * math.exp(-0.15)), rel=1e-6)
     assert found["vega"] is None
-    assert "read from a file" in found["reason"]
+    assert "cannot be simulated again" in found["reason"]
 
 
 def test_volatility_targeting_removes_vega_and_jumps_take_back_cost(tmp_path):

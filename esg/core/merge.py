@@ -1,0 +1,27 @@
+"""Merging changes into a table of terms, as `extends` and stresses do."""
+
+from typing import Any
+
+from esg.core.spec import Spec
+
+Table = dict[str, Any]
+_TAGS = ("model", "kind")
+_ALTERNATIVES = {"drift": "risk_premium", "risk_premium": "drift"}
+
+
+def merged(base: Table, changes: Table) -> Table:
+    """Merge nested tables key by key. A table that names another model or kind replaces the old one."""
+    if any(tag in base and changes.get(tag, base[tag]) != base[tag] for tag in _TAGS):
+        return changes
+    result = {key: value for key, value in base.items() if _ALTERNATIVES.get(key) not in changes}
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = merged(base[key], value) if both_tables else value
+    return result
+
+
+def as_table(value: Any) -> Any:
+    """Turn specs back into nested tables of the terms that were given, with their model or kind."""
+    if isinstance(value, Spec):
+        value = {key: term for key, term in value if key in value.model_fields_set or key in _TAGS}
+    return {key: as_table(term) for key, term in value.items()} if isinstance(value, dict) else value

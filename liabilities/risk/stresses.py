@@ -1,0 +1,233 @@
+"""Stress tests: the change in net cost under each stress, with common random numbers."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assets.funds.rules import Fund
+from esg.arrays import Floats
+from esg.core.errors import InputError, warn
+from esg.core.variables import Variable
+from esg.estimate import cte_and_error, cte_terms, mean_and_error
+from esg.paths import Source
+from esg.scenarios.stressed import RateShift, Shocked, lowest_vol, with_vol_shift
+from esg.simulation.simulate import Simulated
+from liabilities.engine.projection import check_source
+from liabilities.inforce.book import Book, Projection, resolve
+from liabilities.inputs import CUBE, prepare
+from liabilities.mortality.basis import Mortality
+from liabilities.products.kinds import Product
+from liabilities.risk.assumption_shocks import with_lapses, with_mortality
+from liabilities.risk.attribution import LEVEL, LEVELS, policy_contributions
+from liabilities.risk.changed_terms import changed_scenarios, changed_terms, warn_of_policy_overrides
+from liabilities.risk.revaluation import (
+    Revaluer,
+    by_line,
+    check_assets,
+    equity_indices,
+    estimated,
+    lines,
+    warn_of_annuities,
+    warn_of_horizon,
+)
+from liabilities.risk.settings import Stress, knots
+
+_STRESS = Variable("stress", ("stress",), "text", "Stress", "The name of the stress")
+_CHANGE = Variable("change", ("stress", "line"), "money", "Change", "The change in mean net cost")
+_CTE_CHANGE = Variable("cte_change", ("stress", "level"), "money", "Change", "The change in the book's CTE")
+
+
+def stress(
+    policies: pd.DataFrame,
+    cube: xr.Dataset,
+    *,
+    products: Mapping[str, Product],
+    funds: Mapping[str, Fund],
+    stresses: Mapping[str, Stress],
+    by_policy: bool = False,
+    mortality: Mortality | None = None,
+    horizon_years: float | None = None,
+    valuation_date: date | None = None,
+    threads: int | None = None,
+) -> xr.Dataset:
+    """Project the policies again under each stress, and measure the change in net cost.
+
+    Net cost is the present value of claims less guarantee fees. Every stress uses the same random numbers.
+
+    Parameters
+    ----------
+    policies, products, funds, mortality, horizon_years, valuation_date, threads
+        As for `project`.
+    cube : xarray.Dataset
+        Scenarios under either measure. A stress's `vol_shift` and `scenarios` need a cube from `esg.generate`
+        that has not been sliced or edited. With any other cube, a stress with `vol_shift` is left out with a
+        warning, and one with `scenarios` is refused.
+    stresses : mapping of str to Stress
+        The stresses, by name.
+    by_policy : bool, default False
+        Whether to add `policy_cte`, each policy's contribution to the unstressed book's CTE.
+
+    Returns
+    -------
+    xarray.Dataset
+        `change` is the change in mean net cost, by `stress` and `line` (each product, then "Whole book").
+        `cte_change` is the change in the book's conditional tail expectation (CTE), by `stress` and `level`.
+        Each has a standard error, such as `change_std_error`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import assets, esg, liabilities
+    >>> market = esg.ScenarioSet(
+    ...     measure="risk_neutral",
+    ...     count=2048,
+    ...     years=5,
+    ...     sobol=True,
+    ...     rates={"model": "constant", "rate": 0.03},
+    ...     equity={"index": esg.BlackScholes(vol=0.2)},
+    ... )
+    >>> cube = esg.generate(market)
+    >>> policies = pd.DataFrame(
+    ...     [{"policy_id": "A", "product": "put", "fund": "equity", "account_value": 100, "term": 5}]
+    ... )
+    >>> products = {"put": liabilities.GuaranteedFund()}
+    >>> funds = {"equity": assets.FixedMix(weight=1)}
+    >>> stresses = {
+    ...     "crash": liabilities.Stress(equity_jump=-0.3),
+    ...     "higher_guarantee": liabilities.Stress(products={"put": {"maturity_guarantee": 1.1}}),
+    ... }
+    >>> result = liabilities.stress(policies, cube, products=products, funds=funds, stresses=stresses)
+    >>> result.change.sel(line="put").values.round().tolist()
+    [13.0, 4.0]
+    """
+    book, source, executor = prepare(
+        policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
+    )
+    warn_of_horizon(book, "the stresses")
+    projection = Projection(horizon_years=horizon_years, valuation_date=valuation_date)
+    cases = []
+    for name, shocks in stresses.items():
+        check_stress(name, shocks, [source], policies)
+        try:
+            terms = changed_terms(shocks, products, funds, mortality or Mortality())
+            changed_book = resolve(policies, *terms, projection)
+            changed_source = changed_scenarios(shocks, source, cube.attrs.get("scenario_set"))
+            check_source(changed_book, changed_source)
+            case = StressCase(name, shocks, changed_book)
+            cases.append((case, case.stressed_source(source, changed_source, "scenarios")))
+        except ValueError as error:
+            raise InputError(f"stresses.{name}: {error}") from None
+        if cases[-1][1] is None:
+            case.warn_of_omission(CUBE)
+    revaluer = Revaluer(executor.map, executor.progress("Stressing", len(cases) + 1), CUBE)
+    base = revaluer.net_costs(book, source)
+    result = stress_changes(book, source, base, cases, revaluer)
+    warn_of_no_effect([result])
+    if by_policy:
+        result.update(policy_contributions(book, source, base, executor.map))
+        result.coords["policy"] = book.policy_ids
+    return result
+
+
+def check_stress(name: str, stress: Stress, sources: Collection[Source], policies: pd.DataFrame) -> None:
+    """Refuse assets that no scenario set has, and warn of changes that the policy table overrides."""
+    check_assets(sources, stress.bonds, f"stresses.{name}.bonds")
+    if isinstance(stress.equity_jump, dict):
+        check_assets(sources, stress.equity_jump, f"stresses.{name}.equity_jump")
+    warn_of_policy_overrides(stress, policies, f"stresses.{name}")
+
+
+class StressCase:
+    """Applies a stress's shocks to a book and to scenario sets that already have its changes of terms."""
+
+    def __init__(self, name: str, stress: Stress, book: Book) -> None:
+        self.name = name
+        self.stress = stress
+        self.key = f"stresses.{name}"
+        self.book = with_mortality(book, stress.mortality_multiplier)
+        if stress.lapse_multiplier != 1:
+            self.book = with_lapses(self.book, lambda rates: rates * stress.lapse_multiplier)
+        if stress.mortality or stress.mortality_multiplier != 1:
+            warn_of_annuities(self.book, self.key)
+
+    def stressed_source(self, base: Source, changed: Source, place: str) -> Source | None:
+        """Shock `changed`, a variant of `base`. Return None if its volatility cannot be shifted."""
+        _check_common_random_numbers(base, changed, place)
+        stress = self.stress
+        if not (stress.equity_jump or stress.vol_shift or stress.rate_shift):
+            return changed
+        indices = equity_indices(self.book, changed, stress.bonds, place, self.key)
+        if stress.vol_shift:
+            if not isinstance(changed, Simulated):
+                return None
+            if (lowest := lowest_vol(changed, indices)) + stress.vol_shift < -1e-12:
+                raise InputError(f"vol_shift takes a volatility of {lowest:.4g} in {place} below 0")
+            changed = with_vol_shift(changed, indices, stress.vol_shift)
+        jump = stress.equity_jump
+        jumps = jump if isinstance(jump, dict) else dict.fromkeys(indices, jump)
+        maturities, changes = knots(stress.rate_shift)
+        return Shocked(changed, jumps, RateShift(maturities=maturities, changes=changes), stress.bonds)
+
+    def warn_of_omission(self, name: str) -> None:
+        warn(f"{self.key} is left out on {name}: vol_shift cannot be applied to external or edited scenarios")
+
+
+def _check_common_random_numbers(base: Source, changed: Source, place: str) -> None:
+    differs = {
+        "measure": base.measure != changed.measure,
+        "count": base.count != changed.count,
+        "steps_per_year": not np.isclose(base.times[1], changed.times[1]),
+    }
+    if isinstance(changed, Simulated):
+        keys = ("seed", "antithetic", "sobol")
+        differs |= {key: getattr(base.model, key) != getattr(changed.model, key) for key in keys}
+    if key := next(filter(differs.get, differs), None):
+        raise InputError(f"{place}.{key}: cannot change, since a stress keeps the same random numbers")
+
+
+def stress_changes(
+    book: Book,
+    source: Source,
+    base: Floats,
+    cases: Iterable[tuple[StressCase, Source | None]],
+    revaluer: Revaluer,
+) -> xr.Dataset:
+    """Project each case on its stressed source, if it has one. `base` is the unstressed net cost."""
+    changes = {}
+    cte_changes = []
+    for case, stressed in cases:
+        if stressed is None:
+            revaluer.advance(1)
+            continue
+        costs = replace(revaluer, place=case.key).net_costs(case.book, stressed)
+        changes[case.name] = by_line(costs - base, source)
+        cte_changes.append(_cte_changes(base.sum(axis=0), costs.sum(axis=0), source))
+    variables = lines(book) | _STRESS.of(list(changes)) | LEVEL.of(LEVELS)
+    variables |= estimated(_CHANGE, np.reshape(list(changes.values()), (-1, 2, len(base) + 1)))
+    variables |= estimated(_CTE_CHANGE, np.reshape(cte_changes, (-1, 2, len(LEVELS))))
+    return xr.Dataset(variables)
+
+
+def _cte_changes(base: Floats, stressed: Floats, source: Source) -> Floats:
+    """Return ((change, standard error), level). A tail with too few scenarios has no standard error."""
+    changes = []
+    for level in LEVELS:
+        change, error = mean_and_error(cte_terms(stressed, level) - cte_terms(base, level), source.batch)
+        changes.append((change, np.nan if np.isnan(cte_and_error(base, level)[1]) else error))
+    return np.transpose(changes)
+
+
+def warn_of_no_effect(results: Iterable[xr.Dataset]) -> None:
+    """Warn of each stress that changes nothing in the results of any scenario set."""
+    has_effect: dict[str, bool] = {}
+    for result in results:
+        changed = ((result["change"] != 0) | (result["change_std_error"] > 0)).any("line")
+        for name, is_changed in changed.to_series().items():
+            has_effect[name] = has_effect.get(name) or is_changed
+    for name, effective in has_effect.items():
+        if not effective:
+            warn(f"stresses.{name} changes no net cost in any scenario")
