@@ -65,7 +65,9 @@ def spec_sections(annotation: Any, place: str, described: set[type]) -> Iterator
     specs = [spec for spec in dict.fromkeys(specs_in(annotation)) if spec not in described]
     described.update(specs)
     for spec in specs:
-        yield f"### {place}: {label(spec)} {{#{anchor(spec)}}}"
+        if len(specs) > 1 or "." in place.removesuffix(".NAME"):
+            yield f"### {label(spec)} {{#{anchor(spec)}}}"
+            yield f"Written as `[{place}]`."
         yield re.split(r"\n\w[\w ]*\n-{3,}", inspect.cleandoc(spec.__doc__ or ""))[0]
         rows = [
             [f"`{key}`", value_type(accepted(key, field)), default(field), field.description or ""]
@@ -113,7 +115,7 @@ def tag_key(spec: Any) -> str | None:
 def label(spec: Any) -> str:
     if tag := tag_key(spec):
         return f'`{tag} = "{spec.model_fields[tag].default}"`'
-    return " ".join(re.findall(r"[A-Z][a-z\d]*", spec.__name__)).lower()
+    return " ".join(re.findall(r"[A-Z][a-z\d]*", spec.__name__)).capitalize()
 
 
 def anchor(spec: Any) -> str:
