@@ -3,14 +3,18 @@ from .commands.check import check
 from .commands.compare import compare
 from .commands.demo import demo
 from .commands.export import export
+from .commands.generate import generate
 from .commands.greeks import greeks
 from .commands.hedge import hedge
 from .commands.init import init
 from .commands.price import price, price_contract
-from .commands.run import Outputs, generate, project, report, run
+from .commands.project import project
+from .commands.report import report
+from .commands.run import run
 from .commands.solve import solve
 from .commands.trace import trace
 from .commands.validate import validate_cube
+from .storage.results import Outputs
 
 __all__ = [
     "Outputs",

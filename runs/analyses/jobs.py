@@ -18,7 +18,7 @@ _PART_OF_A_RUN = {
 }
 
 
-def jobs_of(study: Study, sources: dict[str, Source]) -> list[Job]:
+def prepare_jobs(study: Study, sources: dict[str, Source]) -> list[Job]:
     """The analyses that the run file asks of `project` and `run`. Their modules load only if it does."""
     asked = study.run.tables.model_fields_set
     modules = [module for module, tables in _PART_OF_A_RUN.items() if asked.intersection(tables)]

@@ -13,7 +13,7 @@ import typer
 
 from esg.core.errors import InputError, TailcubeWarning
 from runs.cli import calibrate, export, greeks, hedge, price, projection, setup, validate
-from runs.cli.shared import errors
+from runs.cli.printing import stderr
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -54,15 +54,15 @@ def _root(
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    errors.print(f"Warning: {message}", style="yellow")
+    stderr.print(f"Warning: {message}", style="yellow")
 
 
-class _Notices(logging.Handler):
+class _PrintLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        errors.print(record.getMessage())
+        stderr.print(record.getMessage())
 
 
-logging.getLogger("tailcube").addHandler(_Notices())
+logging.getLogger("tailcube").addHandler(_PrintLog())
 logging.getLogger("tailcube").setLevel(logging.INFO)
 
 
@@ -75,27 +75,28 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.showwarning = _show_warning
             app(arguments, prog_name="tailcube")
     except InputError as error:
-        errors.print(f"Error: {error}", style="red")
+        stderr.print(f"Error: {error}", style="red")
         sys.exit(2)
     except MemoryError:
-        errors.print("Error: out of memory. Lower count, steps_per_year or --threads.", style="red")
+        stderr.print("Error: out of memory. Lower count, steps_per_year or --threads.", style="red")
         sys.exit(2)
     except SystemExit as stop:
         if stop.code == 130:
-            errors.print("Interrupted. Earlier outputs are whole.")
+            stderr.print("Interrupted. Earlier outputs are intact.")
         raise
     finally:
         signal.signal(signal.SIGTERM, previous)
 
 
 def program() -> None:
-    """`main` in a process of its own, where it may start up as leanly as it can."""
-    gc.set_threshold(100_000)  # Imports make many objects and no garbage.
+    """The entry point: `main`, with process-wide settings that shorten start-up and exit."""
+    gc.set_threshold(100_000)  # Imports create many objects but no garbage, so collect less often.
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # An old code page may lack "±", or a product's letters.
+        sys.stdout.reconfigure(errors="replace")  # A legacy code page may lack "±" or letters in a name.
     on_cluster = any(word.startswith(("--workers", "--scheduler")) for word in sys.argv)
     if not on_cluster and "xarray" not in sys.modules:
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # xarray would import it for nothing.
+        # xarray imports Dask whenever it is installed, which is slow.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     try:
         main()
     finally:

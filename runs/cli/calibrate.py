@@ -1,4 +1,4 @@
-"""`tailcube calibrate`: fit a model to market data, and print its table for a run file."""
+"""The `calibrate` commands."""
 
 import datetime
 import re
@@ -9,8 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+import runs
 from esg.core.errors import InputError, warn
-from runs.cli.shared import Json, Threads, show
+from runs.cli.options import argument, command, option
+from runs.cli.printing import Printout
 
 app = typer.Typer(
     help="Fit a model to market data, and print its table for a run file.", no_args_is_help=True
@@ -27,22 +29,16 @@ class Dividends(StrEnum):
     excluded = "excluded"
 
 
-def _option(metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False, **more)
-
-
-File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A CSV, Excel or Parquet table.", show_default=False)
-]
+File = Annotated[Path, argument("FILE", "A CSV, Excel or Parquet table.")]
 ModelName = Annotated[Model, typer.Option(help="The model to fit.")]
 Read = Annotated[
-    list[str] | None, _option("KEY=VALUE", "How to read FILE, as in units=percent or sheet=Data.")
+    list[str] | None, option("KEY=VALUE", "How to read FILE, as in units=percent or sheet=Data.")
 ]
-Column = Annotated[str | None, _option("HEADING", "The column of the series.")]
+Column = Annotated[str | None, option("HEADING", "The column that holds the series.")]
 Start = Annotated[
-    datetime.datetime | None, _option("YYYY-MM-DD", "The first date used.", formats=["%Y-%m-%d"])
+    datetime.datetime | None, option("YYYY-MM-DD", "The first date used.", formats=["%Y-%m-%d"])
 ]
-End = Annotated[datetime.datetime | None, _option("YYYY-MM-DD", "The last date used.", formats=["%Y-%m-%d"])]
+End = Annotated[datetime.datetime | None, option("YYYY-MM-DD", "The last date used.", formats=["%Y-%m-%d"])]
 Averaged = Annotated[
     bool | None,
     typer.Option("--averaged/--not-averaged", help="Each value is its period's average, as Shiller's are."),
@@ -50,67 +46,56 @@ Averaged = Annotated[
 
 
 @app.command()
+@command
 def surface(
     file: File,
     model: ModelName = Model.heston,
-    min_maturity: Annotated[float, typer.Option(metavar="YEARS", help="Leave out earlier expiries.")] = 0.25,
+    min_maturity: Annotated[float, option("YEARS", "Leave out earlier expiries.")] = 0.25,
     moneyness: Annotated[
         tuple[float, float] | None,
-        _option("LOW HIGH", "Use only strikes between these shares of the forward."),
+        option("LOW HIGH", "Use only quotes with strike / forward in this range."),
     ] = None,
-    spot: Annotated[float | None, _option("LEVEL", "The index today, if FILE has no forwards.")] = None,
-    rate: Annotated[float | None, _option("DECIMAL", "The continuous rate, with --spot.")] = None,
-    dividend_yield: Annotated[float | None, _option("DECIMAL", "The index's yield, with --spot.")] = None,
+    spot: Annotated[float | None, option("LEVEL", "Today's index level, if FILE has no forwards.")] = None,
+    rate: Annotated[float | None, option("DECIMAL", "The continuously compounded rate, with --spot.")] = None,
+    dividend_yield: Annotated[float | None, option("DECIMAL", "The dividend yield, with --spot.")] = None,
     read: Read = None,
-    threads: Threads = None,
-    as_json: Json = False,
-) -> None:
-    """Risk-neutral Heston or SVJD, from implied volatilities."""
-    from runs.commands.calibrate import calibrate_surface
-
-    choice = {"min_maturity": min_maturity, "moneyness": moneyness, "read": _keys(read)}
-    _print(
-        calibrate_surface,
-        as_json,
-        file,
-        model.value,
-        spot=spot,
-        rate=rate,
-        dividend_yield=dividend_yield,
-        **choice,
-    )
+) -> Printout:
+    """Fit a risk-neutral Heston or SVJD model to implied volatilities."""
+    selection = {"min_maturity": min_maturity, "moneyness": moneyness, "read": _parse_keys(read)}
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}
+    return _fit(runs.calibrate_surface, file, model.value, **selection, **market)
 
 
 @app.command()
+@command
 def index(
     file: File,
     model: ModelName = Model.heston,
     dividends: Annotated[
         Dividends | None, typer.Option(help="Whether the series includes dividends.")
     ] = None,
-    dividend_yield: Annotated[float | None, _option("DECIMAL", "The yield to add to a price index.")] = None,
-    vix: Annotated[
-        Path | None, _option("FILE", "A history of the index's 30-day implied volatility.")
+    dividend_yield: Annotated[
+        float | None, option("DECIMAL", "The dividend yield to add to a price index.")
     ] = None,
+    vix: Annotated[Path | None, option("FILE", "A history of the index's 30-day implied volatility.")] = None,
     column: Column = None,
     start: Start = None,
     end: End = None,
     averaged: Averaged = None,
     read: Read = None,
-    vix_read: Annotated[list[str] | None, _option("KEY=VALUE", "As --read, for the --vix file.")] = None,
-    threads: Threads = None,
-    as_json: Json = False,
-) -> None:
-    """Real-world Heston or SVJD, from an index's history."""
-    from runs.commands.calibrate import calibrate_index
-
+    vix_read: Annotated[list[str] | None, option("KEY=VALUE", "As --read, for the --vix file.")] = None,
+    *,
+    threads: int | None,
+) -> Printout:
+    """Fit a real-world Heston or SVJD model to an index's history."""
     income = {"dividends": dividends and dividends.value, "dividend_yield": dividend_yield}
-    series = {"start": start, "end": end, "averaged": averaged, "read": _keys(read, column)}
-    more = {"vix": vix, "vix_read": _keys(vix_read), "threads": threads}
-    _print(calibrate_index, as_json, file, model.value, **income, **series, **more)
+    series = {"start": start, "end": end, "averaged": averaged, "read": _parse_keys(read, column)}
+    more = {"vix": vix, "vix_read": _parse_keys(vix_read), "threads": threads}
+    return _fit(runs.calibrate_index, file, model.value, **income, **series, **more)
 
 
 @app.command()
+@command
 def rates(
     file: File,
     column: Column = None,
@@ -118,17 +103,15 @@ def rates(
     end: End = None,
     averaged: Averaged = None,
     read: Read = None,
-    threads: Threads = None,
-    as_json: Json = False,
-) -> None:
-    """Vasicek, from a rate's history."""
-    from runs.commands.calibrate import calibrate_rates
-
-    _print(calibrate_rates, as_json, file, start=start, end=end, averaged=averaged, read=_keys(read, column))
+) -> Printout:
+    """Fit a Vasicek model to an interest rate's history."""
+    return _fit(
+        runs.calibrate_rates, file, start=start, end=end, averaged=averaged, read=_parse_keys(read, column)
+    )
 
 
-def _keys(settings: list[str] | None, column: str | None = None) -> dict[str, Any]:
-    """Keys as a run file would have them, but text needs no quotation marks."""
+def _parse_keys(settings: list[str] | None, column: str | None = None) -> dict[str, Any]:
+    """Parse KEY=VALUE options into run-file keys. Text needs no quotation marks."""
     keys: dict[str, Any] = {} if column is None else {"column": column}
     for setting in settings or []:
         key, equals, value = (part.strip() for part in setting.partition("="))
@@ -141,16 +124,16 @@ def _keys(settings: list[str] | None, column: str | None = None) -> dict[str, An
     return keys
 
 
-def _print(calibrate: Callable[..., Any], as_json: bool, *arguments: Any, **options: Any) -> None:
-    from runs.commands.calibrate import fit_summary, fit_toml
+def _fit(calibrate: Callable[..., Any], *arguments: Any, **options: Any) -> Printout:
+    from runs.cli.fitted_model import fit_summary, fit_toml
 
     try:
         fit = calibrate(*arguments, **options)
     except InputError as error:
-        # The readers' advice is worded for a run file.
+        # The readers advise setting a run-file key, so restate their advice as a flag.
         flag = "--vix-read" if str(error).startswith(f"{options.get('vix')}") else "--read"
         advice = re.sub(r'\b(set |Set |as in )(\w+) = \[?("[^"]*"|\d+)\]?', rf"\1{flag} \2=\3", str(error))
         raise InputError(advice.replace("--read column=", "--column ")) from error
     if fit.unidentified:
         warn(f"the data cannot identify {', '.join(fit.unidentified)}")
-    show(fit_summary(fit), as_json, fit_toml(fit))
+    return Printout(fit_summary(fit), fit_toml(fit))

@@ -1,30 +1,17 @@
-"""`tailcube export`."""
+"""The `export` command."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import typer
+import runs
+from runs.cli.options import DEFAULT_OUT, Cube, Out, command, option
+from runs.cli.printing import Printout
 
-from runs.cli.shared import DEFAULT_OUT, Json, Out, Threads, progress_bars, show
-
-Cube = Annotated[Path, typer.Argument(metavar="CUBE.nc", help="The scenario cube.", show_default=False)]
-Format = Annotated[
-    str | None,
-    typer.Option(
-        "--format",
-        metavar="FORMAT",
-        help="csv, parquet or xlsx for a long table; academy for a file for each fund.",
-        show_default="csv",
-    ),
-]
+_FORMATS = "csv, parquet or xlsx for one long table, or academy for one file per fund."
+Format = Annotated[str | None, option("FORMAT", _FORMATS, "--format", show_default="csv")]
 
 
-def export(
-    cube: Cube, out: Out = DEFAULT_OUT, format: Format = None, threads: Threads = None, as_json: Json = False
-) -> None:
-    """Write a cube as a long table or the Academy's fund files."""
-    import runs.commands.export
-
-    with progress_bars() as progress:
-        written = runs.commands.export.export(cube, out, format=format, progress=progress)
-    show({"files": written.files, "toml": written.toml}, as_json, "# Written. To read it back:", written.toml)
+@command
+def export(cube: Cube, out: Out = DEFAULT_OUT, format: Format = None, *, progress: Any) -> Printout:
+    """Export a scenario cube as a table, or as fund files in the Academy's layout."""
+    written = runs.export(cube, out, format=format, progress=progress)
+    return Printout(vars(written), "# Exported. This run-file table reads the scenarios back:", written.toml)

@@ -1,54 +1,36 @@
-"""The command that runs a hedging programme."""
+"""The `hedge` command."""
 
-from runs.cli.shared import (
-    DEFAULT_OUT,
-    Json,
-    Out,
-    RunFile,
-    Scheduler,
-    Threads,
-    Workers,
-    progress_bars,
-    show,
-    table,
-    with_error,
-)
+from typing import Any
 
-_SHOWN = {
-    "unhedged_std": ("Unhedged std", 1),
-    "hedged_std": ("Hedged std", 1),
-    "effectiveness": ("Variance removed, %", 100),
-    "mean_cost": ("Transaction costs", 1),
-}
+import runs
+from runs.cli.options import DEFAULT_OUT, Out, RunFile, command
+from runs.cli.printing import Printout, table, with_error
+
+_HEADINGS = [
+    "Set",
+    "Product",
+    "Unhedged std dev",
+    "Hedged std dev",
+    "Variance removed, %",
+    "Transaction costs",
+]
+_SCALES = {"unhedged_std": 1, "hedged_std": 1, "effectiveness": 100, "mean_cost": 1}
 
 
-def hedge(
-    run_file: RunFile,
-    out: Out = DEFAULT_OUT,
-    threads: Threads = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
-) -> None:
-    """Run a hedging programme, and find what risk it leaves."""
-    from runs.commands.hedge import hedge
-
-    with progress_bars() as progress:
-        sets = hedge(run_file, out, threads=threads, workers=workers, scheduler=scheduler, progress=progress)
-    rows = [
-        [name, product]
-        + [
-            with_error(unit * found[key], unit * found[f"{key}_std_error"])
-            for key, (_, unit) in _SHOWN.items()
-        ]
-        for name, products in sets.items()
-        for product, found in products.items()
-    ]
-    headings = ["Set", "Product", *(heading for heading, _ in _SHOWN.values())]
-    risks = table("Present value of net cost (± a standard error)", headings, rows, labels=2)
-    show(
+@command
+def hedge(run_file: RunFile, out: Out = DEFAULT_OUT, **execution: Any) -> Printout:
+    """Simulate a hedging programme, and measure the residual risk."""
+    sets = runs.hedge(run_file, out, **execution)
+    rows = []
+    for name, products in sets.items():
+        for product, figures in products.items():
+            cells = [
+                with_error(scale * figures[key], scale * figures[f"{key}_std_error"])
+                for key, scale in _SCALES.items()
+            ]
+            rows.append([name, product, *cells])
+    return Printout(
         sets,
-        as_json,
-        risks,
-        f"For the whole book, tails and attribution in a workbook: tailcube report {out}",
+        table("Present value of net cost (± one standard error)", _HEADINGS, rows, labels=2),
+        f"For the book's total, tail measures and attribution, run: tailcube report {out}",
     )

@@ -1,80 +1,50 @@
-"""The commands that answer with a price or a fee."""
+"""The `price` and `solve` commands."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from runs.cli.shared import (
-    DEFAULT_OUT,
-    Json,
-    Out,
-    RunFile,
-    Scheduler,
-    Threads,
-    Workers,
-    figure,
-    progress_bars,
-    show,
-    table,
-    with_error,
-)
+import runs
+from runs.cli.options import DEFAULT_OUT, Out, RunFile, argument, command, option
+from runs.cli.printing import Printout, table, with_error
 
 
+@command
 def price(
-    price_file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The [price.NAME] tables.")],
-    out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="DIR", help="Also write DIR/price.xlsx.")
-    ] = None,
-    threads: Threads = None,
-    as_json: Json = False,
-) -> None:
-    """Value single contracts."""
-    from runs.commands.price import price, single_figures
+    price_file: Annotated[Path, argument("FILE.toml", "A file of [price.NAME] tables.")],
+    out: Annotated[Path | None, option("DIR", "Also write DIR/price.xlsx.", "--out", "-o")] = None,
+    *,
+    threads: int | None,
+    progress: Any,
+) -> Printout:
+    """Price single contracts."""
+    from runs.commands.price import scalar_figures
 
-    with progress_bars() as progress:
-        prices = price(price_file, out, threads=threads, progress=progress)
+    prices = runs.price(price_file, out, threads=threads, progress=progress)
     rows = [
-        [name, label, _text(value, error)]
+        [name, label, with_error(value, error) if isinstance(value, float | None) else str(value)]
         for name, figures in prices.items()
-        for label, value, error in single_figures(figures)
+        for label, value, error in scalar_figures(figures)
     ]
-    closing = [f"Wrote {out / 'price.xlsx'}"] if out else []
-    show(prices, as_json, table("Risk-neutral values", ["Contract", "Figure", ""], rows, labels=2), *closing)
+    written = [f"Wrote {out / 'price.xlsx'}"] if out else []
+    return Printout(
+        prices, table("Risk-neutral values", ["Contract", "Figure", ""], rows, labels=2), *written
+    )
 
 
-def solve(
-    run_file: RunFile,
-    out: Out = DEFAULT_OUT,
-    threads: Threads = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
-) -> None:
-    """Find the fee at which each product's net cost is zero."""
-    from runs import solve
-
-    with progress_bars() as progress:
-        fees = solve(run_file, out, threads=threads, workers=workers, scheduler=scheduler, progress=progress)
-    rows, reasons = [], []
+@command
+def solve(run_file: RunFile, out: Out = DEFAULT_OUT, **execution: Any) -> Printout:
+    """Solve for each product's fair fee, at which its net cost is zero."""
+    fees = runs.solve(run_file, out, **execution)
+    rows, notes = [], []
     for name, products in fees.items():
         for product, fair in products.items():
             fee, error = fair["guarantee_fee"], fair["std_error"] or 0
             rows.append([name, product, "none" if fee is None else with_error(1e4 * fee, 1e4 * error)])
-            reasons += [f"{name}, {product}: {fair['reason']}"] if fee is None else []
+            if fee is None:
+                notes.append(f"{name}, {product}: {fair['reason']}")
         if any("control_variates" in fair for fair in products.values()):
-            reasons.append(f"{name}: the fees use control variates.")
-    fair_fees = table(
-        "Fair fees (± a standard error)", ["Set", "Product", "Basis points a year"], rows, labels=2
+            notes.append(f"{name}: the fees use control variates.")
+    shown = table(
+        "Fair fees (± one standard error)", ["Set", "Product", "Basis points a year"], rows, labels=2
     )
-    show(fees, as_json, fair_fees, *reasons, f"Wrote {out / 'solve.xlsx'}")
-
-
-def _text(value: Any, error: float) -> str:
-    return (
-        with_error(value, error)
-        if isinstance(value, float)
-        else figure(value)
-        if value is None
-        else str(value)
-    )
+    return Printout(fees, shown, *notes, f"Wrote {out / 'solve.xlsx'}")

@@ -1,137 +1,69 @@
-"""The commands of the main job: from a run file to its workbook."""
+"""The commands that take a run file to its workbook, and `trace`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from rich.table import Table
 
-from runs.cli.shared import (
-    DEFAULT_OUT,
-    Json,
-    Out,
-    RunFile,
-    Scheduler,
-    Threads,
-    Workers,
-    figure,
-    progress_bars,
-    show,
-    table,
-    with_error,
-)
+import runs
+from runs.cli.options import DEFAULT_OUT, Cubes, Out, RunFile, argument, command, option
+from runs.cli.printing import Printout, figure, table, with_error
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from runs.commands.run import Outputs
 
-Cubes = Annotated[
-    bool, typer.Option(help="Use stored cubes, or simulate as the projection goes and store none.")
-]
-
-
-def demo(
-    out: Out = DEFAULT_OUT,
-    threads: Threads = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
-) -> None:
-    """Run the built-in example, and leave its files to edit."""
-    from runs import demo
-
-    with progress_bars() as progress:
-        outputs = demo(out, threads=threads, workers=workers, scheduler=scheduler, progress=progress)
-    _show(outputs, as_json, f"Edit {out / 'run.toml'} and {out / 'policies.csv'} to make it your own.")
+@command
+def demo(out: Out = DEFAULT_OUT, **execution: Any) -> Printout:
+    """Run the built-in example, and leave its input files for you to edit."""
+    advice = f"Edit {out / 'run.toml'} and {out / 'policies.csv'} to make it your own."
+    return _printout(runs.demo(out, **execution), advice)
 
 
-def run(
-    run_file: RunFile,
-    out: Out = DEFAULT_OUT,
-    cubes: Cubes = True,
-    threads: Threads = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
-) -> None:
-    """Generate, project and report."""
-    _show(
-        _call("run", run_file, out, cubes=cubes, threads=threads, workers=workers, scheduler=scheduler),
-        as_json,
-    )
+@command
+def run(run_file: RunFile, out: Out = DEFAULT_OUT, cubes: Cubes = True, **execution: Any) -> Printout:
+    """Generate scenarios, project the policies and write the workbook."""
+    return _printout(runs.run(run_file, out, cubes=cubes, **execution))
 
 
-def generate(
-    run_file: RunFile,
-    out: Out = DEFAULT_OUT,
-    threads: Threads = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
-) -> None:
+@command
+def generate(run_file: RunFile, out: Out = DEFAULT_OUT, **execution: Any) -> Printout:
     """Simulate each scenario set into DIR/scenarios."""
-    _show(_call("generate", run_file, out, threads=threads, workers=workers, scheduler=scheduler), as_json)
+    return _printout(runs.generate(run_file, out, **execution))
 
 
-def project(
-    run_file: RunFile,
-    out: Out = DEFAULT_OUT,
-    cubes: Cubes = True,
-    threads: Threads = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
-) -> None:
-    """Project the book over each set into DIR/results."""
-    outputs = _call(
-        "project", run_file, out, cubes=cubes, threads=threads, workers=workers, scheduler=scheduler
-    )
-    _show(outputs, as_json)
+@command
+def project(run_file: RunFile, out: Out = DEFAULT_OUT, cubes: Cubes = True, **execution: Any) -> Printout:
+    """Project the policies over each scenario set into DIR/results."""
+    return _printout(runs.project(run_file, out, cubes=cubes, **execution))
 
 
-def report(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of a run's outputs.")
-    ] = DEFAULT_OUT,
-    threads: Threads = None,
-    as_json: Json = False,
-) -> None:
-    """Build DIR/report.xlsx from DIR/results alone."""
-    from runs import report
-
-    _show(report(folder), as_json)
+@command
+def report(folder: Annotated[Path, argument("DIR", "A run's output folder.")] = DEFAULT_OUT) -> Printout:
+    """Write DIR/report.xlsx from the stored results in DIR/results."""
+    return _printout(runs.report(folder))
 
 
+@command
 def trace(
     run_file: RunFile,
-    policy: Annotated[str, typer.Option(metavar="ID", help="The policy's id.")],
-    scenario: Annotated[int, typer.Option(metavar="N", help="The scenario's number, from 1.")],
+    policy: Annotated[str, option("ID", "The policy's id.")],
+    scenario: Annotated[int, option("N", "The scenario's number, counting from 1.")],
     scenario_set: Annotated[
-        str | None, typer.Option("--set", metavar="NAME", help="Default: the first.")
+        str | None, option("NAME", "The scenario set.", "--set", show_default="the first")
     ] = None,
     out: Out = DEFAULT_OUT,
-    threads: Threads = None,
-    as_json: Json = False,
-) -> None:
-    """Follow one policy along one scenario, month by month."""
-    from runs import trace
-
-    months = trace(run_file, out, policy=policy, scenario=scenario, scenario_set=scenario_set)
+) -> Printout:
+    """Trace one policy along one scenario, month by month."""
+    months = runs.trace(run_file, out, policy=policy, scenario=scenario, scenario_set=scenario_set)
     totals = {name: float(months[name].sum()) for name in map(str, months) if name.startswith("pv_")}
     rows = [[months[name].attrs["long_name"], figure(total)] for name, total in totals.items()]
     title = f"Policy {policy}, scenario {scenario} of {months.attrs['scenario_set']}"
     payload = {"trace": out / "trace.xlsx", **months.attrs, **totals}
-    show(payload, as_json, table(title, ["", "Total"], rows), f"Wrote {out / 'trace.xlsx'}")
+    return Printout(payload, table(title, ["", "Total"], rows), f"Wrote {out / 'trace.xlsx'}")
 
 
-def _call(name: str, *arguments: Any, **options: Any) -> "Outputs":
-    import runs
-
-    with progress_bars() as progress:
-        return getattr(runs, name)(*arguments, **options, progress=progress)
-
-
-def _show(outputs: "Outputs", as_json: bool, *closing: str) -> None:
+def _printout(outputs: "runs.Outputs", *closing: str) -> Printout:
     sets = {
         name: {
             **figures.attrs,
@@ -142,17 +74,19 @@ def _show(outputs: "Outputs", as_json: bool, *closing: str) -> None:
     }
     payload = {"sets": sets, "cubes": outputs.cubes, "results": outputs.results, "report": outputs.report}
     written = [outputs.report] if outputs.report else [*(outputs.results or outputs.cubes).values()]
-    tables = [_headline(name, figures) for name, figures in outputs.summary.items()]
-    show(payload, as_json, *tables, *(f"Wrote {path}" for path in written), *closing)
+    tables = [_summary_table(name, figures) for name, figures in outputs.summary.items()]
+    return Printout(payload, *tables, *(f"Wrote {path}" for path in written), *closing)
 
 
-def _headline(name: str, figures: "pd.DataFrame") -> Any:
+def _summary_table(name: str, figures: "pd.DataFrame") -> Table:
+    """Present values for a risk-neutral set, and tail measures for a real-world one."""
     if figures.attrs["measure"] == "risk_neutral":
-        title, columns = "risk-neutral scenarios: means are prices", {"fees": "Fees", "net_cost": "Net cost"}
-        columns = {"guarantee_cost": "Guarantee cost"} | columns
-        title += ", with control variates" * figures.attrs["control_variates"]
+        title = "risk-neutral scenarios: mean present values"
+        columns = {"guarantee_cost": "Guarantee cost", "fees": "Fees", "net_cost": "Net cost"}
+        if figures.attrs["control_variates"]:
+            title += ", with control variates"
     else:
-        title = "real-world scenarios: tails are risks"
+        title = "real-world scenarios: tail of net cost"
         columns = {"net_cost": "Mean net cost", "cte70": "CTE 70", "cte98": "CTE 98"}
     rows = [
         [
@@ -163,4 +97,4 @@ def _headline(name: str, figures: "pd.DataFrame") -> Any:
         for product, row in figures.iterrows()
     ]
     headings = ["Product", *columns.values(), "P(claim)"]
-    return table(f"{name}, {figures.attrs['scenarios']:,} {title} (± a standard error)", headings, rows)
+    return table(f"{name}, {figures.attrs['scenarios']:,} {title} (± one standard error)", headings, rows)

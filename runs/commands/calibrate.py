@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +16,6 @@ from esg.calibration.rate_history import fit_rate_history
 from esg.calibration.surface import fit_surface
 from esg.core.errors import InputError
 from esg.core.spec import Positive, Rate
-from esg.models.rates import Vasicek
 from runs.readers.formats.documents import validated
 from runs.readers.market.histories import HistoryFile, IndexHistory, read_index, read_rates, read_vix
 from runs.readers.market.market_file import MarketFile
@@ -170,43 +168,3 @@ def _about(path: Path | str, *notes: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(". ".join(filter(None, [f"{path}: {error}", " ".join(notes)]))) from error
-
-
-def fit_summary(fit: Fit) -> dict[str, Any]:
-    """What `--json` prints."""
-    return {
-        "measure": fit.measure,
-        "table": fit.table,
-        "estimates": {name: estimate._asdict() for name, estimate in fit.estimates.items()},
-        "unidentified": fit.unidentified,
-        "quality": fit.quality,
-        "data": fit.data,
-        "notes": list(fit.notes),
-    }
-
-
-def fit_toml(fit: Fit) -> str:
-    """The model's table for a run file, with all else as comments."""
-    name = "pricing" if fit.measure == "risk_neutral" else "real"
-    lines = [f"[scenarios.{name}.{'rates' if fit.kind is Vasicek else 'equity.index'}]"]
-    lines.append(f'model = "{fit.table["model"]}"')
-    for key, (value, error, doubt) in fit.estimates.items():
-        remarks = [f"± {error:.2g}"] * bool(error) + [f"NOT IDENTIFIED: {doubt}"] * bool(doubt)
-        setting = f"{key} = {fit.table[key]!r}" if key in fit.table else f"# {key} = {value:.6g}"
-        lines.append(f"{setting:<28} # {'  '.join(remarks)}" if remarks else setting)
-    figures = {key: value for key, value in fit.quality.items() if key != "by_expiry"}
-    comments = [f"Data: {_listed(fit.data)}", f"Fit: {_listed(figures)}", *fit.notes]
-    lines += ["", *(line for text in comments for line in _comment(text))]
-    if "by_expiry" in fit.quality:
-        table = pd.DataFrame(fit.quality["by_expiry"]).to_string(index=False, float_format="{:.4f}".format)
-        lines += ["#", *(f"# {line}" for line in table.splitlines())]
-    return "\n".join(lines)
-
-
-def _listed(figures: Mapping[str, Any]) -> str:
-    texts = {key: f"{value:.6g}" if isinstance(value, float) else value for key, value in figures.items()}
-    return ", ".join(f"{key}={text}" for key, text in texts.items())
-
-
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="#   ", break_long_words=False)

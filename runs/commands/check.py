@@ -15,7 +15,7 @@ from esg.paths import Source, chunk_size
 from esg.scenarios.cube import Stored
 from esg.simulation.simulate import Simulated
 from liabilities.inforce.book import Book
-from runs.analyses.jobs import jobs_of
+from runs.analyses.jobs import prepare_jobs
 from runs.commands.greeks import validate_greeks
 from runs.config.run_file import RunFile, read_run_file
 from runs.config.sources import open_sources, simulated_source
@@ -56,10 +56,7 @@ def check(
         checker = _check_sets if document.keys() <= {"scenarios", "price"} else _check_run
         figures = _attempt(problems, checker, path, out, cubes, thread_count(threads))
     _refuse(problems)
-    existing = next(folder for folder in (out.resolve(), *out.resolve().parents) if folder.exists())
-    if not existing.is_dir():
-        raise InputError(f"{out}: cannot be the output folder: {existing} is a file")
-    require_space(out, figures.get("disk_bytes", 0), f"{path}: at this count, the outputs")
+    require_space(out, figures.get("disk_bytes", 0), path)
     return Checked(contracts=contracts, **figures)
 
 
@@ -103,7 +100,7 @@ def _check_sets(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, A
 def _check_run(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, Any]:
     study, problems = read_study(path), list[str]()
     with open_sources(study) as sources:
-        for step in (jobs_of, _check_greeks, _check_hedge):
+        for step in (prepare_jobs, _check_greeks, _check_hedge):
             _attempt(problems, step, study, sources)
         _refuse(problems)
         return _estimates(study.run, study.book, sources, out, cubes, threads)

@@ -7,13 +7,13 @@ from reports.metrics.changes import Changes, changes
 from reports.stored.results import open_results
 from reports.workbooks.comparison import write_comparison
 from runs.storage.files import atomic_write, lock_folder
-from runs.storage.results import refusing, stored_results
+from runs.storage.results import as_input_error, require_results
 
 
 def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Changes:
     """What changed from the output folder `old` to `new`. It goes to `out/compare.xlsx` too."""
     files = [_results_in(Path(folder)) for folder in (old, new)]
-    with refusing():
+    with as_input_error():
         with open_results(files[0]) as before, open_results(files[1]) as after:
             found = changes(before, after)
             for name in sorted({one.name for one in before} ^ {one.name for one in after}):
@@ -26,6 +26,4 @@ def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Change
 def _results_in(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder. Name the output folder of a run, as given to its -o")
-    if not (files := stored_results(folder)):
-        raise InputError(f"{folder / 'results'}: holds no results. Run `tailcube project`, or `tailcube run`")
-    return files
+    return require_results(folder)

@@ -87,7 +87,7 @@ def read_contracts(path: Path) -> dict[str, Contract]:
     return contracts
 
 
-def single_figures(figures: Figures) -> Iterator[tuple[str, Any, float]]:
+def scalar_figures(figures: Figures) -> Iterator[tuple[str, Any, float]]:
     """Each figure that is not a table: its name in words, its value, and its standard error or NaN."""
     for key, value in figures.items():
         if not key.endswith("std_error") and not isinstance(value, pd.DataFrame):
@@ -98,7 +98,7 @@ def single_figures(figures: Figures) -> Iterator[tuple[str, Any, float]]:
 
 
 def _sheets(contracts: dict[str, Contract], prices: dict[str, Figures]) -> Iterator[TableSheet]:
-    rows = [(name, *row) for name, figures in prices.items() for row in single_figures(figures)]
+    rows = [(name, *row) for name, figures in prices.items() for row in scalar_figures(figures)]
     yield TableSheet(
         "Prices",
         pd.DataFrame(rows, columns=["Contract", "Figure", "Value", "Std error"]),

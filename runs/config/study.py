@@ -116,10 +116,12 @@ def _data(spec: Spec | None) -> dict[str, Any]:
     return spec.model_dump(mode="json", exclude_none=True) if spec else {}
 
 
-def read_study(run_file: Path | str) -> Study:
+def read_study(run_file: Path | str | RunFile) -> Study:
+    """Read a run file, unless it is read already, and the policies and mortality tables that it names."""
     messages: list[str] = []
     with noting(messages):
-        study = _study_of(read_run_file(run_file), messages)
+        run = run_file if isinstance(run_file, RunFile) else read_run_file(run_file)
+        study = _study_of(run, messages)
         for message in study.book.warnings:
             warn(message)
     return study

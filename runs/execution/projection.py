@@ -20,7 +20,7 @@ from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, can_control, control_variables, controlled_flows
 from liabilities.outputs.results import VARIABLES, by_scenario, coordinates, horizon_warnings, overall
 from runs.config.study import Study
-from runs.storage.checkpoint import Arrays, Journal, forget_progress
+from runs.storage.checkpoint import Arrays, Journal, delete_checkpoints
 from runs.storage.files import atomic_write
 from runs.storage.results import results_path
 
@@ -76,7 +76,7 @@ def store_missing_results(
         return None
     with atomic_write(path) as partial:
         store_results(study, name, source, partial, out, executor)
-    forget_progress(out)
+    delete_checkpoints(out)
     return path
 
 

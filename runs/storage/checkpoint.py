@@ -77,5 +77,5 @@ class Journal:
             ) from error
 
 
-def forget_progress(out: Path) -> None:
+def delete_checkpoints(out: Path) -> None:
     shutil.rmtree(out / ".resume", ignore_errors=True)

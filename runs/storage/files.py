@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all, and the fingerprints of those that were read."""
+"""Safe writing: atomic replacement of files, a lock on the output folder, and a check of disk space."""
 
 import errno
 import os
@@ -37,7 +37,7 @@ def _cause(error: OSError, path: Path) -> str:
 
 @contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
-    """Keep other commands out of an output folder, and clear away what a killed one left half written."""
+    """Lock an output folder against other commands, and delete the partial files that a killed one left."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(folder / ".lock", timeout=0).acquire()
@@ -54,9 +54,13 @@ def lock_folder(folder: Path) -> Iterator[None]:
         yield
 
 
-def require_space(folder: Path, needed: float, what: str) -> None:
+def require_space(folder: Path, needed: float, run_file: Path) -> None:
+    """Refuse a run whose outputs, of `needed` bytes, would not fit in `folder`."""
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{folder}: cannot be the output folder: {existing} is a file")
     if needed > (free := shutil.disk_usage(existing).free):
         raise InputError(
-            f"{what} would take {needed / 1e9:,.1f} GB, and {folder} has {free / 1e9:,.1f} GB free"
+            f"{run_file}: at this scenario count, the outputs would take {needed / 1e9:,.1f} GB, "
+            f"and {folder} has {free / 1e9:,.1f} GB free"
         )

@@ -1,8 +1,9 @@
-"""From stored results to the workbook and the headline figures."""
+"""The results folder: where results and analyses are stored, and the summary and workbook made from them."""
 
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,26 @@ from runs.config.study import Study
 from runs.storage.files import atomic_write
 
 
+@dataclass(frozen=True)
+class Outputs:
+    """What `generate`, `project`, `report`, `run` or `demo` produced. The dictionaries are by scenario set.
+
+    Examples
+    --------
+    >>> Outputs(cubes={"pricing": Path("out/scenarios/pricing.nc")}).report is None
+    True
+    """
+
+    cubes: dict[str, Path] = field(default_factory=dict)
+    """The paths of the scenario cubes."""
+    results: dict[str, Path] = field(default_factory=dict)
+    """The paths of the results files."""
+    summary: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """The headline figures, as `reports.summarise` gives them: a row for each product, and one for the book."""
+    report: Path | None = None
+    """The path of the workbook, if one was written."""
+
+
 def results_path(out: Path, name: str) -> Path:
     return out / "results" / f"{name}.nc"
 
@@ -30,25 +51,29 @@ def stored_results(out: Path) -> list[Path]:
     return sorted(out.glob("results/[!.]*.nc"))
 
 
+def require_results(out: Path) -> list[Path]:
+    if not (files := stored_results(out)):
+        raise InputError(f"{out / 'results'}: holds no results. Run `tailcube project`, or `tailcube run`")
+    return files
+
+
 @contextmanager
-def refusing() -> Iterator[None]:
-    """`reports` imports nothing of ours, so it has a refusal of its own."""
+def as_input_error() -> Iterator[None]:
+    """Turn a `ReportError` into an `InputError`, which `reports` cannot import."""
     try:
         yield
     except ReportError as error:
         raise InputError(str(error)) from None
 
 
-def write_run_report(results: list[Path], out: Path) -> Path:
-    with refusing(), atomic_write(out / "report.xlsx") as partial:
-        write_report(results, partial)
-    return out / "report.xlsx"
-
-
-def summaries(files: Iterable[Path]) -> dict[str, pd.DataFrame]:
-    """Each set's headline figures, with its measure in `attrs`. A failed check is warned of."""
+def summarise_files(files: Iterable[Path], workbook: Path | None = None) -> dict[str, pd.DataFrame]:
+    """Return each set's headline figures, and warn of failed checks. Write the `workbook` too, if given."""
     found = {}
-    with refusing(), open_results(list(files)) as sets:
+    files = list(files)
+    with as_input_error(), open_results(files) as sets:
+        if workbook:
+            with atomic_write(workbook) as partial:
+                write_report(files, partial)
         for message in outdated(sets):
             warn(message)
         for results in sets:
@@ -69,7 +94,7 @@ def summaries(files: Iterable[Path]) -> dict[str, pd.DataFrame]:
 def store_analysis(
     kind: str, found: xr.Dataset, settings: dict[str, Any], study: Study, name: str, source: Source, out: Path
 ) -> Path:
-    """Store what was `found` on the set `name`, with the run-file `settings` behind it."""
+    """Store an analysis of the set `name` as `results/KIND/SET.nc`, with the run-file settings behind it."""
     path = out / "results" / kind / f"{name}.nc"
     with atomic_write(path) as partial, netcdf.create(partial, found.sizes.get("scenario", 0)) as file:
         file.write({str(key): variable for key, variable in found.variables.items()})

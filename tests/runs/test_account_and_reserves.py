@@ -10,8 +10,8 @@ from liabilities.capital.statutory import assets_needed
 from reports.excel.workbook import write_workbook
 from reports.sheets import general_account, reserves
 from reports.stored.results import open_results
+from runs import generate, project
 from runs.analyses.reserves import measures
-from runs.commands.run import generate, project
 from runs.config.run_file import read_run_file
 from runs.storage.results import stored_results
 from tests.reports.reading import assert_tidy, text

@@ -8,11 +8,11 @@ import xarray as xr
 
 from esg.core.errors import InputError
 from reports.metrics.changes import UNSTORED, difference
+from runs import project, run
 from runs.cli import setup
 from runs.commands.check import check
 from runs.commands.compare import compare
 from runs.commands.init import init
-from runs.commands.run import project, run
 from tests.reports.reading import assert_tidy
 from tests.runs.small_run import POLICIES, RUN, contents, edit, write_run
 

@@ -1,0 +1,37 @@
+"""The `report` command."""
+
+from pathlib import Path
+
+from runs.storage.files import lock_folder
+from runs.storage.results import Outputs, require_results, summarise_files
+
+
+def report(out: Path | str = "out") -> Outputs:
+    """Write the workbook of a run from its stored results. Neither the run file nor the cubes are needed.
+
+    Parameters
+    ----------
+    out : path
+        The run's output folder. The results are read from `out/results`, and the workbook is written to
+        `out/report.xlsx`.
+
+    Returns
+    -------
+    Outputs
+        The workbook's path in `report`, and the headline figures in `summary`.
+
+    Examples
+    --------
+    >>> import runs, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_file, _ = runs.init(folder)
+    ...     _ = runs.project(run_file, folder, cubes=False)
+    ...     print(runs.report(folder).report.name)
+    report.xlsx
+    """
+    out = Path(out)
+    files = require_results(out)
+    workbook = out / "report.xlsx"
+    with lock_folder(out):
+        summary = summarise_files(files, workbook)
+    return Outputs(results={path.stem: path for path in files}, summary=summary, report=workbook)
