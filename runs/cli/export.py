@@ -12,6 +12,6 @@ Format = Annotated[str | None, option("FORMAT", _FORMATS, "--format", show_defau
 
 @command
 def export(cube: Cube, out: Out = DEFAULT_OUT, format: Format = None, *, progress: Any) -> Printout:
-    """Export a scenario cube as a table, or as fund files in the Academy's layout."""
+    """Export a cube as a table, or as the Academy's fund files."""
     written = runs.export(cube, out, format=format, progress=progress)
     return Printout(vars(written), "# Exported. This run-file table reads the scenarios back:", written.toml)

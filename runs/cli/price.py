@@ -33,7 +33,7 @@ def price(
 
 @command
 def solve(run_file: RunFile, out: Out = DEFAULT_OUT, **execution: Any) -> Printout:
-    """Solve for each product's fair fee, at which its net cost is zero."""
+    """Solve for the fee that makes each product's net cost zero."""
     fees = runs.solve(run_file, out, **execution)
     rows, notes = [], []
     for name, products in fees.items():

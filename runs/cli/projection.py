@@ -15,14 +15,14 @@ if TYPE_CHECKING:
 
 @command
 def demo(out: Out = DEFAULT_OUT, **execution: Any) -> Printout:
-    """Run the built-in example, and leave its input files for you to edit."""
+    """Run the built-in example, and leave its files for editing."""
     advice = f"Edit {out / 'run.toml'} and {out / 'policies.csv'} to make it your own."
     return _printout(runs.demo(out, **execution), advice)
 
 
 @command
 def run(run_file: RunFile, out: Out = DEFAULT_OUT, cubes: Cubes = True, **execution: Any) -> Printout:
-    """Generate scenarios, project the policies and write the workbook."""
+    """Generate scenarios, project policies and write the workbook."""
     return _printout(runs.run(run_file, out, cubes=cubes, **execution))
 
 

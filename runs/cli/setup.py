@@ -25,7 +25,7 @@ def init(
 
 @command
 def check(run_file: RunFile, out: Out = DEFAULT_OUT, cubes: Cubes = True, *, threads: int | None) -> Printout:
-    """Check a run file, and estimate the run's time, memory and disk space."""
+    """Check a run file, and estimate time, memory and disk space."""
     found = runs.check(run_file, out, cubes=cubes, threads=threads)
     counts = {"Scenario sets": len(found.sets), "Policies": found.policies, "Contracts": found.contracts}
     listed = " ".join(f"{name}: {count:,}." for name, count in counts.items() if count)
@@ -45,7 +45,7 @@ def check(run_file: RunFile, out: Out = DEFAULT_OUT, cubes: Cubes = True, *, thr
         shown += [
             table("Scenario sets", ["Set", "Measure", "Cube", "Scenarios", "Years", "Disk"], rows, labels=3),
             f"Roughly {_format_duration(found.seconds)}, {_format_bytes(found.memory_bytes)} of memory and "
-            f"{_format_bytes(found.disk_bytes)} of disk. The first run after installing also compiles the kernels.",
+            f"{_format_bytes(found.disk_bytes)} of disk. The first run also compiles the kernels.",
         ]
     return Printout(vars(found), *shown)
 

@@ -41,7 +41,7 @@ def validate(
     }
     points = checks[checks["test"] == "wealth_factor"]
     met = [
-        f"{asset} meets {tally['met']} of {sum(tally.values())} C-3 Phase II calibration points (for information only)."
+        f"{asset} meets {tally['met']} of {sum(tally.values())} C-3 Phase II points (informational)."
         for asset, tally in result.c3_points.items()
     ]
     outcome = f"FAILED {failed} of {tested} checks." if failed else f"Passed all {tested} checks."
@@ -51,15 +51,15 @@ def validate(
         *(_c3_table(asset, points[points["subject"] == asset]) for asset in result.c3_points),
         *met,
         *(f"Skipped {reason}." for reason in result.skipped),
-        f"{outcome} A correct set fails by chance with a probability of at most about {FALSE_ALARM_RATE:.1%}."
+        f"{outcome} The false-alarm rate is at most about {FALSE_ALARM_RATE:.1%}."
         if tested
-        else "Nothing could be tested: the figures above are for information only.",
+        else "Nothing could be tested: the figures are for information only.",
         exit_code=0 if result.passed else 1,
     )
 
 
 def _overview(title: str, checks: "pd.DataFrame") -> Table:
-    """For each test and subject, show the check that came nearest to failing, or the last if none was judged."""
+    """For each test and subject, show the check nearest to failing, or the last if none was judged."""
     tolerance_used = (checks["observed"] - checks["expected"]).abs() / checks["tolerance"]
     ordered = checks.assign(tolerance_used=tolerance_used.fillna(-1), failed=checks["verdict"] == "fail")
     rows = []

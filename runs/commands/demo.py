@@ -41,8 +41,8 @@ def demo(out: Path | str = "out", **execution: Unpack[ExecutionOptions]) -> Outp
     for path, content in files.items():
         if path.is_file() and path.read_bytes() != content:
             raise InputError(
-                f"{path}: differs from the example's file, and would be lost. Use another -o, or run your own "
-                f"files with `tailcube run {out / 'run.toml'} -o {out}`"
+                f"{path}: differs from the example's file, and would be lost. Use another -o, or run your "
+                f"own files with `tailcube run {out / 'run.toml'} -o {out}`"
             )
     with lock_folder(out):
         for path, content in files.items():

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
-import xarray as xr
 
 from esg.scenarios.cube import Stored
 from esg.validation import validate
 from esg.validation.real_world import MET, MISSED
-from reports.stored.results import MEASURES, Results
 from runs.storage.files import atomic_write
 
 
@@ -50,18 +48,10 @@ def validate_cube(
     """Test the cube in this file. With `out`, write `validation.xlsx` to that folder."""
     with Stored(path) as source:
         checks = validate(source, threads)
+    frame = checks.to_dataframe().rename(columns=lambda name: name.removeprefix("check_"))
     if out is not None:
-        from reports.excel.workbook import write_workbook
-        from reports.sheets.validation import sheets
+        from reports.workbooks.validation import write_validation
 
         with atomic_write(Path(out, "validation.xlsx")) as partial:
-            write_workbook(partial, sheets([_ChecksAlone(checks, Path(path), source.measure)]))
-    frame = checks.to_dataframe().rename(columns=lambda name: name.removeprefix("check_"))
+            write_validation(frame, Path(path).stem, source.measure, partial)
     return Validation(source.measure, source.count, frame)
-
-
-class _ChecksAlone(Results):
-    """Results without a projection: just what the report's validation sheets read."""
-
-    def __init__(self, checks: xr.Dataset, cube: Path, measure: str) -> None:
-        self.dataset, self.source, self.label = checks, cube, f"{cube.stem} ({MEASURES[measure]})"

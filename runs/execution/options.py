@@ -54,7 +54,7 @@ class Execution:
 
 
 def takes_execution_options(command: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Expand a command's `**execution` in its signature and its docstring, so that `help()` shows each keyword."""
+    """Expand a command's `**execution` in its signature and docstring, so that `help()` shows them."""
     signature = inspect.signature(command)
     *own, _ = signature.parameters.values()
     options = [one.replace(kind=one.KEYWORD_ONLY) for one in inspect.signature(Execution).parameters.values()]

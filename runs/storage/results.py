@@ -18,7 +18,7 @@ from reports.metrics.checks import cube_tests, money_checks
 from reports.metrics.summary import headline, is_controlled
 from reports.stored.analyses import outdated
 from reports.stored.results import open_results
-from reports.workbooks.run_report import write_report
+from reports.workbooks.run_report import write_open_report
 from runs.config.study import Study
 from runs.storage.files import atomic_write
 
@@ -38,7 +38,7 @@ class Outputs:
     results: dict[str, Path] = field(default_factory=dict)
     """The paths of the results files."""
     summary: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """The headline figures, as `reports.summarise` gives them: a row for each product, and one for the book."""
+    """The headline figures, as from `reports.summarise`: a row for each product, and one for the book."""
     report: Path | None = None
     """The path of the workbook, if one was written."""
 
@@ -69,15 +69,14 @@ def as_input_error() -> Iterator[None]:
 def summarise_files(files: Iterable[Path], workbook: Path | None = None) -> dict[str, pd.DataFrame]:
     """Return each set's headline figures, and warn of failed checks. Write the `workbook` too, if given."""
     found = {}
-    files = list(files)
-    with as_input_error(), open_results(files) as sets:
+    with as_input_error(), open_results(list(files)) as sets:
         if workbook:
             with atomic_write(workbook) as partial:
-                write_report(files, partial)
+                write_open_report(sets, partial)
         for message in outdated(sets):
             warn(message)
         for results in sets:
-            found[results.name] = headline(results)
+            found[results.name] = headline(results).copy()
             found[results.name].attrs = {
                 "measure": results.dataset.attrs["measure"],
                 "scenarios": results.count,
