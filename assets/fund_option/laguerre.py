@@ -22,11 +22,15 @@ LANES = 128
 
 
 class Laguerre(Spec):
-    """`n` functions of scale `p`. With `unit_mass` the projected weighting is scaled to integrate to 1."""
+    """The Laguerre functions on which the weighting of past variance is projected (Torricelli, 2018)."""
 
     p: Annotated[Number, Field(gt=0, le=100_000)] = 20.0
+    """The scale of the functions, as a decay rate a year. It works best near 1 over the length of the window.
+    """
     n: Annotated[Whole, Field(ge=1, le=1000)] = 15
+    """The number of functions. More of them reduce the bias, and take longer."""
     unit_mass: StrictBool = False
+    """If true, the projected weighting is rescaled to integrate to 1, which removes most of the bias."""
 
     @property
     def integrals(self) -> Floats:

@@ -1,1 +1,1 @@
-"""The dearest allocation of a target-volatility basket, after Daluiso, Pallavicini, Nastasi and Polo."""
+"""The allocation of a target-volatility basket that maximises an option's value, after Daluiso et al."""

@@ -24,78 +24,127 @@ from esg.models.rates import Rates
 from esg.models.scenario_set import Count, Seed, check_correlation
 from esg.models.volatility import Vol, VolSurface
 
-_MOST_BOUNDED = 14  # the corners of the allowed weights are listed, and each asset doubles their number
+# The optimiser lists every vertex of the set of allowed weights, and each asset doubles their number.
+_MAX_BOUNDED_ASSETS = 14
 
 
 class CarrySchedule(Spec):
-    """`rates[i]` holds until `times[i]`, and the last one for ever."""
+    """A cost of carry that is piecewise constant in time."""
 
     times: Annotated[tuple[Positive, ...], increasing("times")]
+    """The end of each period, in years and in increasing order. The last rate also applies after the last
+    time.
+    """
     rates: tuple[Rate, ...]
+    """The cost of carry in each period, as a decimal a year."""
 
     @model_validator(mode="after")
-    def _one_rate_each(self) -> Self:
+    def _check_lengths(self) -> Self:
         if len(self.rates) != len(self.times):
             raise ValueError(f"there are {len(self.times)} times but {len(self.rates)} rates")
         return self
 
 
-def _carry(value: Any) -> Any:
+def _validate_carry(value: Any) -> Any:
     if isinstance(value, dict):
         return CarrySchedule.model_validate(value)
     return TypeAdapter(Rate).validate_python(value)
 
 
-def _bound(value: Any) -> Any:
+def _validate_bound(value: Any) -> Any:
     weight = Annotated[Number, decimal_between(-10, 10)]
-    return TypeAdapter(tuple[weight, ...] if isinstance(value, list | tuple) else weight).validate_python(
-        value
-    )
+    shape = tuple[weight, ...] if isinstance(value, list | tuple) else weight
+    return TypeAdapter(shape).validate_python(value)
 
 
-Bound = Annotated[float | tuple[float, ...], by_shape(_bound)]
+Bound = Annotated[float | tuple[float, ...], by_shape(_validate_bound)]
 
 
 class WorstCase(Spec):
-    """A European option on the fund of equation 17 of Daluiso et al., under the α that makes it dearest:
+    """A European option on a target-volatility basket, under the allocation that maximises its value.
+
+    The fund's manager chooses the basket's weights α, so the option's seller prices the worst case. The fund
+    follows equation 17 of Daluiso, Pallavicini, Nastasi and Polo:
 
         dI/I = (r − fee − ω·α·carry)dt + ω·Σ αᵢ·σᵢ·dWᵢ,    ω = min(`cap`, `target`/vol(α)).
 
-    Free weights α are scaled so that their sizes sum to 1. With `long_only`, `min_weight` or `max_weight` the
-    weights themselves sum to 1. Each asset starts at a level of 1 and drifts at r − carry.
+    Unconstrained weights are scaled so that their absolute values sum to 1. With `long_only`, `min_weight` or
+    `max_weight`, the weights themselves sum to 1. Each asset starts at 1 and drifts at r − carry.
+
+    `runs.price_contract` returns `value`, and today's α and ω as `allocation` and `exposure`. A simulated
+    value is that of one particular strategy, so it is a lower bound on the worst case.
+
+    Examples
+    --------
+    A long-only call is worth most when the fund holds the asset with the least carry for its volatility.
+
+    >>> import assets, esg, runs
+    >>> call = assets.WorstCase(
+    ...     option="call", spot=100, strike=100, maturity=5, target=0.10, long_only=True,
+    ...     vols=(0.20, 0.25), carry=(0.004, 0.010), rates=esg.ConstantRate(rate=0.02),
+    ... )
+    >>> runs.price_contract(call)["allocation"]
+    [1.0, 0.0]
     """
 
     kind: Literal["worst_case"] = "worst_case"
+    """Selects this contract in a price file."""
     option: Literal["call", "put"]
+    """Whether the option is a "call" or a "put"."""
     spot: Positive
+    """The fund's value today, in currency."""
     strike: Positive
+    """The strike, in currency."""
     maturity: Years
+    """The time to expiry, in years."""
     target: Annotated[Volatility, Field(gt=0)]
+    """The fund's target volatility, as a decimal a year."""
     fee: Fee = 0.0
+    """The fund's fee, as a decimal a year, deducted continuously."""
     vols: Annotated[tuple[Vol, ...], Field(min_length=1, max_length=200)]
+    """Each asset's volatility, as a decimal a year: a number, a schedule by time, or a local volatility
+    surface whose levels are multiples of the asset's price today.
+    """
     correlation: tuple[tuple[Correlation, ...], ...] | None = None
-    carry: tuple[Annotated[float | CarrySchedule, by_shape(_carry)], ...]
+    """The correlation matrix of the assets, in the order of `vols`. By default they are independent."""
+    carry: tuple[Annotated[float | CarrySchedule, by_shape(_validate_carry)], ...]
+    """Each asset's cost of carry, as a decimal a year: a number, or a schedule of `times` and `rates`."""
     long_only: StrictBool = False
+    """If true, no weight may be negative."""
     min_weight: Bound | None = None
+    """The smallest weight allowed, as a decimal: one for all assets, or one for each. Bounds on the weights
+    allow at most 14 assets.
+    """
     max_weight: Bound | None = None
+    """The largest weight allowed, as a decimal: one for all assets, or one for each."""
     cap: Positive | None = None
+    """The largest exposure ω to the basket, as a multiple of the fund's value. By default there is no cap."""
     method: Literal["closed_form", "monte_carlo", "ppo", "gradient"] = "closed_form"
+    """"closed_form" is exact, but allows neither local volatility nor a cap. "monte_carlo" applies the closed
+    form's allocation at each step. "gradient" and "ppo" (proximal policy optimisation) train a neural network
+    to allocate, and need the `learn` extra.
+    """
     count: Annotated[Count, Field(ge=2)] = 20_000
+    """The number of paths on which a strategy is valued. They are independent of the training paths."""
     steps_per_year: Annotated[Whole, Field(ge=1, le=8760)] = 12
+    """The number of simulation steps a year. The weights are constant within a step."""
     seed: Seed = 0
+    """The seed of the random numbers, for both training and valuation."""
     iterations: Annotated[Whole, Field(ge=1, le=100_000)] = 250
+    """The number of training iterations of "gradient" and "ppo"."""
     rates: Rates
+    """The interest rate model, which must be deterministic."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_terms(self) -> Self:
         self._check_assets()
         self._check_bounds()
         if self.rates.vol > 0:
             raise ValueError("no method prices this contract under stochastic rates; set their vol to 0")
         if self.method == "closed_form" and (self.has_local_vol or self.cap is not None):
-            obstacle = "local volatility" if self.has_local_vol else "a cap"
+            feature = "local volatility" if self.has_local_vol else "a cap"
             raise ValueError(
-                f'method "closed_form" cannot price {obstacle}; use "gradient" or "ppo", '
+                f'method "closed_form" cannot price {feature}; use "gradient" or "ppo", '
                 'or "monte_carlo", which applies the closed form at each step'
             )
         return self
@@ -119,8 +168,8 @@ class WorstCase(Spec):
         lower, upper = bounds
         if np.any(lower > upper + 1e-12) or lower.sum() > 1 + 1e-9 or upper.sum() < 1 - 1e-9:
             raise ValueError("no weights between min_weight and max_weight sum to 1")
-        if self.is_bounded and len(self.vols) > _MOST_BOUNDED:
-            raise ValueError(f"min_weight and max_weight allow at most {_MOST_BOUNDED} assets")
+        if self.is_bounded and len(self.vols) > _MAX_BOUNDED_ASSETS:
+            raise ValueError(f"min_weight and max_weight allow at most {_MAX_BOUNDED_ASSETS} assets")
 
     @property
     def has_local_vol(self) -> bool:
@@ -136,7 +185,10 @@ class WorstCase(Spec):
 
     @property
     def bounds(self) -> tuple[Floats, Floats] | None:
-        """The least and the greatest weights, or None where they are free. One side implies the other."""
+        """The lower and upper bounds on each weight, or None if the weights are unconstrained.
+
+        The weights sum to 1, so the bounds on one side imply bounds on the other.
+        """
         if not (self.long_only or self.is_bounded):
             return None
         lower = np.full(len(self.vols), -np.inf if self.min_weight is None else self.min_weight, dtype=float)

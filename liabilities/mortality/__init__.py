@@ -1,1 +1,1 @@
-"""Mortality: laws, tables, improvement scales, and the basis that joins them."""
+"""Mortality laws, life tables, improvement scales, and the mortality basis that combines them."""

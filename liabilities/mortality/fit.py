@@ -1,4 +1,4 @@
-"""The Gompertz-Makeham law that comes nearest to observed rates."""
+"""Least-squares fits of the Gompertz-Makeham law to observed mortality."""
 
 from collections.abc import Callable
 
@@ -12,15 +12,18 @@ from liabilities.mortality.life_tables import LifeTable
 
 
 def fit_forces(ages: ArrayLike, forces: ArrayLike) -> GompertzMakeham:
-    """Plain least squares on the force at exact ages, as in Baños et al. (2020). The oldest ages rule it."""
+    """Fit the force of mortality at exact ages by unweighted least squares, as Baños et al. (2020) do.
+
+    The oldest ages have the largest forces, so they dominate the fit.
+    """
     x, y = np.asarray(ages, dtype=float), np.asarray(forces, dtype=float)
     return _fit(lambda c: np.exp(c * x), y, np.ones_like(y))
 
 
 def fit_table(table: LifeTable, first_age: int, last_age: int) -> GompertzMakeham:
-    """Least squares on the relative error of −ln(1 − q), the force integrated over each year of age.
+    """Fit a table's ultimate rates from `first_age` to `last_age`, giving each age equal weight.
 
-    Every age from `first_age` to `last_age` of the ultimate rates counts alike.
+    The fit minimises the squared relative error in −ln(1 − q), the force integrated over a year of age.
     """
     end = table.first_age + len(table.q) - 1
     if first_age < table.first_age or last_age > end:
@@ -29,16 +32,16 @@ def fit_table(table: LifeTable, first_age: int, last_age: int) -> GompertzMakeha
         )
     ages = np.arange(first_age, last_age + 1)
     q = table.by_age()[ages, -1]
-    for age in ages[(q == 0) | (q == 1)][:1]:
-        raise InputError(
-            f"fit: no law gives q = {q[age - first_age]:g}, the rate at age {age}; leave that age out"
-        )
+    unfittable = (q == 0) | (q == 1)
+    if unfittable.any():
+        row = unfittable.argmax()
+        raise InputError(f"fit: no law gives q = {q[row]:g}, the rate at age {ages[row]}; leave that age out")
     hazards = -np.log1p(-q)
     return _fit(lambda c: np.exp(c * ages) * np.expm1(c) / c, hazards, 1 / hazards)
 
 
 def _fit(shape: Callable[[float], Floats], target: Floats, weights: Floats) -> GompertzMakeham:
-    """For a given c the law is linear in a and b, both kept from going below 0. So only c is searched."""
+    """Search over c alone: for a given c the law is linear in a and b, which are kept non-negative."""
     from scipy.optimize import minimize_scalar, nnls
 
     if len(target) < 3:
@@ -46,9 +49,9 @@ def _fit(shape: Callable[[float], Floats], target: Floats, weights: Floats) -> G
 
     def solve(c: float) -> tuple[Floats, float]:
         columns = np.column_stack([weights, weights * shape(c)])
-        sizes = np.linalg.norm(columns, axis=0)
-        solution, residual = nnls(columns / sizes, weights * target)
-        return solution / sizes, residual
+        norms = np.linalg.norm(columns, axis=0)
+        solution, residual = nnls(columns / norms, weights * target)
+        return solution / norms, residual
 
     step = 0.005
     start = min(np.arange(1, 100) * step, key=lambda c: solve(c)[1])

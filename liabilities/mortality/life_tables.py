@@ -1,4 +1,4 @@
-"""Tables of yearly death rates, and scales of their improvement."""
+"""Life tables of yearly death rates, and mortality improvement scales."""
 
 from typing import Annotated, Self
 
@@ -17,19 +17,29 @@ ImprovementRate = Annotated[Number, decimal_between(-MOST_IMPROVEMENT, MOST_IMPR
 
 
 class LifeTable(Spec):
-    """The ultimate yearly death rates `q`, at each age from `first_age`. Past the last age q is 1.
+    """A table of yearly death rates by age, with optional select rates. Beyond the last age q is 1.
 
-    `select` gives, for an age at issue, the rates of the first policy years. Where it has none, the ultimate
-    rate holds.
+    Examples
+    --------
+    >>> from liabilities import Basis, LifeTable
+    >>> table = LifeTable(first_age=60, q=(0.010, 0.011, 0.012), select={60: (0.005,)})
+    >>> Basis(rates=table).q(60, policy_year=[0, 1]).tolist()
+    [0.005, 0.01]
     """
 
     name: str = "table"
+    """The table's name, shown in reports and messages."""
     first_age: Age = 0
+    """The age in years of the first rate in `q`. Younger lives are refused."""
     q: Annotated[tuple[Share, ...], Field(min_length=1, max_length=OLDEST + 1)]
+    """The ultimate probability of dying within a year, at each age from `first_age`."""
     select: dict[Annotated[int, Field(ge=-OLDEST, le=OLDEST)], tuple[Share | None, ...]] = Field({})
+    """For each age at issue, the probability of dying in each of the first policy years. Where a rate is
+    absent or None, the ultimate rate applies.
+    """
 
     def by_age(self) -> Floats:
-        """q[attained age, policy year], NaN below the table. The last column is the ultimate rate."""
+        """Death rates by attained age and policy year, NaN below the table. The last column is ultimate."""
         period = max(map(len, self.select.values()), default=0)
         rates = np.full((self.first_age + len(self.q), period + 1), np.nan)
         rates[self.first_age :] = np.array(self.q)[:, None]
@@ -41,21 +51,29 @@ class LifeTable(Spec):
 
 
 class Improvement(Spec):
-    """Yearly falls in mortality g: `rates[i][j]` takes age `first_age` + i into the year `first_year` + j.
+    """A mortality improvement scale: the yearly rate g at which death rates fall, by age and calendar year.
 
-    A year multiplies q by 1 − g, as the SOA's scales do, or if `exponential` by exp(−g), as the DAV's trends
-    do. The last year's rates go on for ever, so a scale by age alone has one column. Younger ages than the
-    scale's take its first rate, and older ones do not improve.
+    The last year's rates apply to all later years, so a scale by age alone has one column. Ages below the
+    scale take its first row, and ages above it do not improve.
     """
 
     name: str = "scale"
+    """The scale's name, shown in reports and messages."""
     first_age: Age = 0
+    """The age in years of the first row of `rates`."""
     first_year: Year | None = None
+    """The calendar year of the first column of `rates`. It is needed if there are several columns."""
     rates: Annotated[tuple[tuple[ImprovementRate, ...], ...], Field(min_length=1)]
+    """Improvement rates, as decimals a year. `rates[i][j]` reduces the death rate at age `first_age` + i from
+    the year before `first_year` + j to that year.
+    """
     exponential: StrictBool = False
+    """If true, a year multiplies q by exp(−g), as the DAV's trends do. Otherwise it multiplies q by 1 − g, as
+    the SOA's scales do.
+    """
 
     @model_validator(mode="after")
-    def _rectangular(self) -> Self:
+    def _check_shape(self) -> Self:
         widths = set(map(len, self.rates))
         if len(widths) > 1 or 0 in widths:
             raise ValueError("every age needs a rate for each year")
@@ -65,28 +83,32 @@ class Improvement(Spec):
 
     @classmethod
     def flat(cls, rate: float) -> Self:
+        """A scale with the same yearly improvement at every age and in every year."""
         return cls.model_validate({"name": f"{rate} a year", "rates": [[rate]] * (OLDEST + 1)})
 
     def fading_to(self, target: "Improvement", base_year: int, start: int, end: int) -> Self:
-        """This scale for `start` years from the base year, then in a line to `target` after `end` years.
+        """A scale that moves linearly from this one to `target`, between two numbers of years.
 
-        It is how the second-order DAV 2004 R goes from its start trend to its target trend.
+        `start` and `end` count from the base year. This is how the second-order DAV 2004 R table moves from
+        its start trend to its target trend.
         """
         ages = np.arange(self.first_age, self.first_age + len(self.rates))
-        own, final = self._at(ages)[:, -1:], target._at(ages)[:, -1:]
-        rates = own + (final - own) * np.interp(np.arange(end + 1), [start, end], [0, 1])
+        initial, final = self._rates_at(ages)[:, -1:], target._rates_at(ages)[:, -1:]
+        rates = initial + (final - initial) * np.interp(np.arange(end + 1), [start, end], [0, 1])
         name = f"{self.name}, fading to {target.name} from year {start} to year {end}"
         return self.replace(name=name, first_year=base_year + 1, rates=rates.tolist())
 
     def factors(self, ages: Ints, base_year: int, years: ArrayLike) -> Floats:
-        """q(age, year)/q(age, base_year), as [age, year]. A year may be before the base year."""
-        wanted = np.append(years, base_year)
-        steps = np.arange(wanted.min(), wanted.max() + 1)
-        rates = self._at(ages)
+        """The ratio q(age, year)/q(age, base_year), by age and year. Years may precede the base year."""
+        all_years = np.append(years, base_year)
+        steps = np.arange(all_years.min(), all_years.max() + 1)
+        rates = self._rates_at(ages)
         rates = rates[:, np.clip(steps - (self.first_year or 0), 0, rates.shape[1] - 1)]
-        logs = np.cumsum(-rates if self.exponential else np.log1p(-rates), axis=1)[:, wanted - steps[0]]
-        return np.exp(logs[:, :-1] - logs[:, -1:])
+        log_factors = np.cumsum(-rates if self.exponential else np.log1p(-rates), axis=1)[
+            :, all_years - steps[0]
+        ]
+        return np.exp(log_factors[:, :-1] - log_factors[:, -1:])
 
-    def _at(self, ages: Ints) -> Floats:
+    def _rates_at(self, ages: Ints) -> Floats:
         rates = np.vstack([self.rates, np.zeros(len(self.rates[0]))])
         return rates[np.clip(ages - self.first_age, 0, len(self.rates))]
