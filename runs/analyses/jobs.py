@@ -1,4 +1,4 @@
-"""Analyses beyond the projection. Each is stored as `results/KIND/SET.nc`, where the report finds it."""
+"""Which analyses a run file asks for. Each is stored as `results/KIND/SET.nc`, where the report finds it."""
 
 import importlib
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from runs.config.study import Study
 Job = Callable[[Path, Executor], object]
 """An analysis whose input has been checked. It takes the output folder."""
 
-_PART_OF_A_RUN = {
+_TABLES_BY_MODULE = {
     "runs.analyses.stresses": ("stresses",),
     "runs.analyses.solvency": ("solvency",),
     "runs.analyses.reserves": ("general_account", "reserves"),
@@ -19,7 +19,7 @@ _PART_OF_A_RUN = {
 
 
 def prepare_jobs(study: Study, sources: dict[str, Source]) -> list[Job]:
-    """The analyses that the run file asks of `project` and `run`. Their modules load only if it does."""
+    """Check the input of each analysis that the run file asks for. Only their modules are imported."""
     asked = study.run.tables.model_fields_set
-    modules = [module for module, tables in _PART_OF_A_RUN.items() if asked.intersection(tables)]
+    modules = [module for module, tables in _TABLES_BY_MODULE.items() if asked.intersection(tables)]
     return [importlib.import_module(module).prepare(study, sources) for module in modules]

@@ -1,17 +1,16 @@
-"""Models fitted to users' files, and the run-file table that states each fit."""
+"""The `calibrate` commands: models fitted to files of market data."""
 
 import datetime
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from esg.calibration.fit import Fit, VarianceModel
 from esg.calibration.index_history import fit_index_history
+from esg.calibration.market_data import continuous_from_semiannual, forward_prices, select_quotes
 from esg.calibration.rate_history import fit_rate_history
 from esg.calibration.surface import fit_surface
 from esg.core.errors import InputError
@@ -37,31 +36,56 @@ def calibrate_surface(
     dividend_yield: float | None = None,
     read: Keys = None,
 ) -> Fit:
-    """A risk-neutral model from implied volatilities. `read` has a table's keys, such as sheet or units.
+    """Fit a risk-neutral Heston or SVJD model to a file of implied volatilities.
 
-    `moneyness` bounds strike over forward. A file without forwards needs `spot` and a continuous `rate`.
+    Parameters
+    ----------
+    path : path
+        A table with the columns maturity, strike, and either vol or bid and ask. It may also have forward.
+    model : {"heston", "svjd"}
+        The model to fit.
+    min_maturity : float
+        Leave out quotes that expire sooner than this, in years.
+    moneyness : (float, float), optional
+        Use only quotes whose strike / forward is in this range.
+    spot, rate, dividend_yield : float, optional
+        Today's index level, and the continuously compounded yearly rate and dividend yield. A file without
+        forwards needs `spot` and `rate`; a file with forwards takes none of the three.
+    read : dict, optional
+        Keys that say how to read the file, as for any table in a run file: `sheet`, `units` and so on.
+
+    Returns
+    -------
+    Fit
+        The fitted `model`, its run-file `table`, the `estimates` with standard errors, and notes on the fit.
+
+    Examples
+    --------
+    >>> import pathlib, runs, tempfile
+    >>> rows = [f"{years},{strike},100,0.2" for years in (1, 2, 5) for strike in (80, 100, 120)]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "vols.csv")
+    ...     _ = path.write_text("\\n".join(["maturity,strike,forward,vol", *rows]))
+    ...     fit = runs.calibrate_surface(path)
+    >>> round(fit.model.v0, 3)
+    0.04
     """
-    quotes = read_vol_quotes(_settings(MarketFile, path, read))
+    quotes = read_vol_quotes(_file_settings(MarketFile, path, read))
     if "forward" not in quotes:
         if spot is None or rate is None:
             raise InputError(
                 f"{path}: has no column 'forward', so give --spot, --rate and any --dividend-yield"
             )
-        carry = validated(Rate, rate, "--rate") - validated(Rate, dividend_yield or 0, "--dividend-yield")
-        quotes["forward"] = validated(Positive, spot, "--spot") * np.exp(carry * quotes.maturity)
+        quotes["forward"] = forward_prices(
+            validated(Positive, spot, "--spot"),
+            validated(Rate, rate, "--rate"),
+            validated(Rate, dividend_yield or 0, "--dividend-yield"),
+            quotes.maturity,
+        )
     elif (spot, rate, dividend_yield) != (None, None, None):
         raise InputError(f"{path}: has its own forwards, so --spot, --rate and --dividend-yield do not apply")
-    low, high = moneyness or (0, math.inf)
-    ratio, notes = quotes.strike / quotes.forward, []
-    for reason, wanted in {
-        f"mature within {min_maturity:g} years": (quotes.maturity >= min_maturity) & (quotes.maturity > 0),
-        f"have a strike outside {low:g} to {high:g} of the forward": ratio.between(low, high),
-        "lack a volatility, a bid or an ask": quotes.vol.notna(),
-    }.items():
-        if count := int((~wanted[quotes.index]).sum()):
-            notes.append(f"{count:,} quotes that {reason} are left out.")
-        quotes = quotes[wanted[quotes.index]]
-    with _about(path, *notes):
+    quotes, notes = select_quotes(quotes, min_maturity, moneyness)
+    with _naming_file(path, *notes):
         return fit_surface(quotes, model).noting(*notes, file=str(path))
 
 
@@ -79,39 +103,77 @@ def calibrate_index(
     vix_read: Keys = None,
     threads: int | None = None,
 ) -> Fit:
-    """A real-world model from an index's levels by date, and from a volatility index where it has a value.
+    """Fit a real-world Heston or SVJD model to the history of an equity index.
 
-    `dividends` says whether the levels include them, and `dividend_yield` is added to those that do not.
+    Parameters
+    ----------
+    path : path
+        A table of index levels by date.
+    model : {"heston", "svjd"}
+        The model to fit.
+    dividends : {"included", "excluded"}, optional
+        Whether the levels include dividends. Required unless `dividend_yield` or the file gives a yield.
+    dividend_yield : float, optional
+        The yearly yield to add to the drift of a price index.
+    vix : path, optional
+        A history of the index's 30-day implied volatility, which is used on the dates that it covers.
+    averaged : bool, optional
+        Whether each value is an average over its period. By default only Shiller's file is taken to be.
+    start, end : date or str, optional
+        The first and last dates to use.
+    read : dict, optional
+        Keys that say how to read the file, as for any table in a run file: `sheet`, `units` and so on.
+    vix_read : dict, optional
+        As `read`, for the `vix` file.
+    threads : int, optional
+        The most threads to use; all cores by default.
+
+    Returns
+    -------
+    Fit
+        The fitted `model`, its run-file `table`, the `estimates` with standard errors, and notes on the fit.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, runs, tempfile
+    >>> returns = np.random.default_rng(1).normal(0.005, 0.04, 240)
+    >>> dates = pd.date_range("2000-01-31", periods=240, freq="ME")
+    >>> history = pd.DataFrame({"date": dates, "close": 100 * np.exp(returns.cumsum())})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     history.to_csv(f"{folder}/index.csv", index=False)
+    ...     fit = runs.calibrate_index(f"{folder}/index.csv", dividends="included")
+    >>> fit.measure
+    'real_world'
     """
     dividends = validated(Dividends | None, dividends, "--dividends")
-    history = read_index(_settings(HistoryFile, path, read), total_return=dividends == "included")
+    history = read_index(_file_settings(HistoryFile, path, read), total_return=dividends == "included")
     levels = _between(history.levels, start, end)
-    added, notes = _dividends(history, levels, dividends, dividend_yield, path)
-    quotes = None if vix is None else read_vix(_settings(HistoryFile, vix, vix_read))
+    added, notes = _dividend_adjustment(history, levels, dividends, dividend_yield, path)
+    quotes = None if vix is None else read_vix(_file_settings(HistoryFile, vix, vix_read))
     averaged = history.averaged if averaged is None else averaged
-    with _about(path):
+    with _naming_file(path):
         fit = fit_index_history(
             levels, model, vix=quotes, dividend_yield=added, averaged=averaged, threads=threads
         )
-    said = {"dividends": dividends or "excluded", "dividend_yield_added": added}
-    return fit.noting(*notes, file=str(path), column=levels.name, **said)
+    dividend_record = {"dividends": dividends or "excluded", "dividend_yield_added": added}
+    return fit.noting(*notes, file=str(path), column=levels.name, **dividend_record)
 
 
-def _dividends(
+def _dividend_adjustment(
     history: IndexHistory,
     levels: pd.Series,
     dividends: Dividends | None,
     given: float | None,
     path: Path | str,
 ) -> tuple[float, list[str]]:
-    """The yield to add to the series, and what to say of it."""
+    """The dividend yield to add to the series, and notes that explain the choice."""
     if dividends == "included":
         if given is not None:
             raise InputError("--dividend-yield is for a series that excludes dividends")
         notes = ["The series includes dividends, so drift is a total return."]
         if history.adjusted_for_nothing or history.dividend_yields is not None:
             notes.append(
-                "But the file looks like a price index. If it is one, drift is too low by its yield."
+                "But the file looks like a price index. If it is one, drift omits its dividend yield."
             )
         return 0.0, notes
     yields = None if history.dividend_yields is None else history.dividend_yields.reindex(levels.index)
@@ -136,24 +198,53 @@ def _dividends(
 def calibrate_rates(
     path: Path | str, *, averaged: bool | None = None, start: Day = None, end: Day = None, read: Keys = None
 ) -> Fit:
-    """Vasicek from a rate by date, which is taken as the short rate."""
-    history = read_rates(_settings(HistoryFile, path, read))
-    rates, notes = _between(history.rates, start, end), []
+    """Fit a Vasicek model to the history of an interest rate, which is taken as the short rate.
+
+    Parameters
+    ----------
+    path : path
+        A table of rates by date. Published Treasury yields are converted to continuous compounding.
+    averaged : bool, optional
+        Whether each value is an average over its period. By default only Shiller's file is taken to be.
+    start, end : date or str, optional
+        The first and last dates to use.
+    read : dict, optional
+        Keys that say how to read the file, as for any table in a run file: `sheet`, `units` and so on.
+
+    Returns
+    -------
+    Fit
+        The fitted `model`, its run-file `table`, the `estimates` with standard errors, and notes on the fit.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, runs, tempfile
+    >>> rates = 0.03 + np.random.default_rng(1).normal(0, 0.001, 240).cumsum()
+    >>> history = pd.DataFrame({"date": pd.date_range("2000-01-31", periods=240, freq="ME"), "rate": rates})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     history.to_csv(f"{folder}/rates.csv", index=False)
+    ...     fit = runs.calibrate_rates(f"{folder}/rates.csv", read={"units": "decimal"})
+    >>> round(fit.model.vol, 3)
+    0.003
+    """
+    history = read_rates(_file_settings(HistoryFile, path, read))
+    rates = _between(history.rates, start, end)
+    notes = []
     if history.zeros_dropped:
         notes.append(f"{history.zeros_dropped} zeros next to rates above 1% are taken as missing.")
     if history.tenor:
-        rates = 2 * np.log1p(rates / 2)
+        rates = continuous_from_semiannual(rates)
         notes.append("The yields are converted from half-yearly to continuous compounding.")
     if history.tenor and history.tenor > 1:
         notes.append(
-            f"This is no short rate, but a {history.tenor:g}-year yield, whose level includes a term premium."
+            f"This is a {history.tenor:g}-year yield and no short rate: its level includes a term premium."
         )
-    with _about(path):
+    with _naming_file(path):
         fit = fit_rate_history(rates, averaged=history.averaged if averaged is None else averaged)
     return fit.noting(*notes, file=str(path), column=rates.name)
 
 
-def _settings(kind: type[MarketFile], path: Path | str, read: Keys) -> Any:
+def _file_settings(kind: type[MarketFile], path: Path | str, read: Keys) -> Any:
     return validated(kind, {**(read or {}), "file": str(path)}, "--read")
 
 
@@ -163,7 +254,7 @@ def _between(series: pd.Series, start: Day, end: Day) -> pd.Series:
 
 
 @contextmanager
-def _about(path: Path | str, *notes: str) -> Iterator[None]:
+def _naming_file(path: Path | str, *notes: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Two runs set side by side."""
+"""The `compare` command."""
 
 from pathlib import Path
 
@@ -11,7 +11,31 @@ from runs.storage.results import as_input_error, require_results
 
 
 def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Changes:
-    """What changed from the output folder `old` to `new`. It goes to `out/compare.xlsx` too."""
+    """Compare two runs: their results, their assumptions and their policies.
+
+    Parameters
+    ----------
+    old, new : path
+        The output folders of the earlier and the later run.
+    out : path
+        The folder that receives `compare.xlsx`.
+
+    Returns
+    -------
+    Changes
+        Tables of the differences. `results` has each figure's old and new value, and the change with its
+        standard error.
+
+    Examples
+    --------
+    >>> import runs, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_file, _ = runs.init(folder)
+    ...     _ = runs.project(run_file, folder, cubes=False)
+    ...     changes = runs.compare(folder, folder, folder)
+    >>> float(changes.results["change"].abs().max())
+    0.0
+    """
     files = [_results_in(Path(folder)) for folder in (old, new)]
     with as_input_error():
         with open_results(files[0]) as before, open_results(files[1]) as after:

@@ -1,4 +1,4 @@
-"""A cube as a long table or as fund files, in the layouts that a set's `file` reads back."""
+"""The `export` command: a cube written in the layouts that an external scenario set can read back."""
 
 import json
 import re
@@ -38,28 +38,56 @@ class Export:
 def export(
     path: Path | str, out: Path | str = "out", *, format: str | None = None, progress: Progress = silent
 ) -> Export:
-    """Write the cube into the folder `out`, or to `out` itself if that ends in .csv, .parquet or .xlsx."""
+    """Export a scenario cube as one long table, or as fund files in the layout of the Academy's generator.
+
+    Parameters
+    ----------
+    path : path
+        The cube's NetCDF file.
+    out : path
+        The output folder, or the output file itself if the name ends in .csv, .parquet or .xlsx.
+    format : {"csv", "parquet", "xlsx", "academy"}, optional
+        The first three have a row for each scenario and time. "academy" has a file for each fund, with a row
+        for each scenario. By default the format follows the suffix of `out`, and is otherwise "csv".
+    progress : callable, optional
+        Receives progress reports, as in `run`.
+
+    Returns
+    -------
+    Export
+        The `files` written, and in `toml` the run-file table that reads them back.
+
+    Examples
+    --------
+    >>> import runs, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_file, _ = runs.init(folder)
+    ...     cube = runs.generate(run_file, folder).cubes["pricing"]
+    ...     exported = runs.export(cube, folder, format="parquet")
+    >>> exported.files[0].name
+    'pricing.parquet'
+    """
     path, out = Path(path), Path(out)
-    named = out.suffix.lower()[1:] if out.suffix.lower()[1:] in FORMATS[:3] else None
-    format = format or named or "csv"
+    suffix_format = out.suffix.lower()[1:] if out.suffix.lower()[1:] in FORMATS[:3] else None
+    format = format or suffix_format or "csv"
     if format not in FORMATS:
         raise InputError(f"the format '{format}' is not known; {suggest(format, FORMATS)}")
-    if named not in (None, format):
-        raise InputError(f"{out}: is not a name for the format {format}")
-    read_bytes(path, 0)
+    if suffix_format not in (None, format):
+        raise InputError(f"{out}: its suffix does not match the format {format}")
+    read_bytes(path, 0)  # Refuses a missing or unreadable file in the same words as the other readers.
     with Stored(path) as source:
         chunks = _chunks(source, progress, f"Exporting {path.name}")
         if format == "academy":
             files, keys = _write_funds(source, chunks, out / path.stem)
         else:
-            files = [out if named else out / f"{path.stem}.{format}"]
+            files = [out if suffix_format else out / f"{path.stem}.{format}"]
             _write_long(source, chunks, files[0], format)
-            keys = [f"file = {_string(files[0].as_posix())}"]
-    name = path.stem if re.fullmatch(r"[\w-]+", path.stem, re.ASCII) else _string(path.stem)
+            keys = [f"file = {_toml_string(files[0].as_posix())}"]
+    name = path.stem if re.fullmatch(r"[\w-]+", path.stem, re.ASCII) else _toml_string(path.stem)
     return Export(files, "\n".join([f"[scenarios.{name}]", *keys]))
 
 
-def _string(text: str) -> str:
+def _toml_string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
@@ -89,8 +117,9 @@ def _write_long(source: Source, chunks: Iterable[Paths], path: Path, format: str
 
 
 def _long_table(source: Source, paths: Paths) -> pa.Table:
-    """The prefixes say that a column holds levels, and keep a name such as =x from being a formula."""
-    scenarios, times = np.array(paths.scenarios), len(paths.times)
+    """One row per scenario and time. Prefixing the headings also stops a name like =x becoming a formula."""
+    scenarios = np.array(paths.scenarios)
+    times = len(paths.times)
     series: dict[str, Floats | None] = {"discount": paths.discount, "short_rate": paths.short_rate}
     for prefix, values in ((EQUITY, paths.equity), (VARIANCE, paths.variance)):
         if values is not None:
@@ -102,7 +131,7 @@ def _long_table(source: Source, paths: Paths) -> pa.Table:
     return pa.table(columns | {"measure": pa.repeat(source.measure, len(scenarios) * times)})
 
 
-class _InFull(float):
+class _FullPrecision(float):
     """XlsxWriter formats a number to 16 digits, and a float needs up to 17."""
 
     def __format__(self, _: str) -> str:
@@ -112,7 +141,8 @@ class _InFull(float):
 def _write_sheet(path: Path, headings: list[str], tables: Iterable[pa.Table]) -> None:
     try:
         with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
-            sheet, bold = book.add_worksheet("Scenarios"), book.add_format({"bold": True})
+            sheet = book.add_worksheet("Scenarios")
+            bold = book.add_format({"bold": True})
             sheet.freeze_panes(1, 2)
             for column, heading in enumerate(headings):
                 sheet.set_column(column, column, min(max(len(heading) + 2, 13), 60))
@@ -120,18 +150,20 @@ def _write_sheet(path: Path, headings: list[str], tables: Iterable[pa.Table]) ->
             rows = (row for table in tables for row in zip(*table.to_pydict().values(), strict=True))
             for row, (*numbers, measure) in enumerate(rows, 1):
                 for column, number in enumerate(numbers):
-                    sheet.write_number(row, column, _InFull(number))
+                    sheet.write_number(row, column, _FullPrecision(number))
                 sheet.write_string(row, len(numbers), measure)
     except xlsxwriter.exceptions.FileCreateError as error:
         raise error.args[0] from None
 
 
 def _write_funds(source: Source, chunks: Iterable[Paths], folder: Path) -> tuple[list[Path], list[str]]:
-    """A file for each asset and one for cash, each row a scenario's accumulated value of 1."""
+    """Write a file for each asset and one for cash. Each row has one scenario's accumulation factors."""
     if source.batch is not None:
-        warn("fund files cannot say which scenarios depend on each other, so standard errors will ignore it")
+        warn("fund files cannot record antithetic or Sobol batches, so standard errors will ignore them")
     taken = {asset.casefold() for asset in source.assets}
-    cash = next(name for n in range(len(taken) + 1) if (name := "money" + "_" * n) not in taken)
+    cash = "money"
+    while cash in taken:
+        cash += "_"
     names = [*source.assets, cash]
     files = [folder / f"{stem}.csv" for stem in _file_stems(names)]
     options = pyarrow.csv.WriteOptions(include_header=False)
@@ -143,16 +175,19 @@ def _write_funds(source: Source, chunks: Iterable[Paths], folder: Path) -> tuple
                 table = pa.table({str(step): values for step, values in enumerate(levels / levels[0])})
                 pyarrow.csv.write_csv(table, sink, options)
     return files, [
-        *(f"file.{_string(n)} = {_string(file.as_posix())}" for n, file in zip(names, files, strict=True)),
-        f"cash = {_string(cash)}",
+        *(
+            f"file.{_toml_string(n)} = {_toml_string(file.as_posix())}"
+            for n, file in zip(names, files, strict=True)
+        ),
+        f"cash = {_toml_string(cash)}",
         'values = "levels"',
         f"steps_per_year = {round(1 / source.times[1])}",
-        f"measure = {_string(source.measure)}",
+        f"measure = {_toml_string(source.measure)}",
     ]
 
 
 def _file_stems(names: list[str]) -> list[str]:
-    """Names that are safe for files on any system, and distinct in any case."""
+    """File names that are valid on every operating system, and distinct even where case is ignored."""
     stems: list[str] = []
     for name in names:
         stem = re.sub(r"[^\w-]", "_", name)[:50]

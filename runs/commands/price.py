@@ -1,4 +1,4 @@
-"""The single contracts of a price file."""
+"""The `price` command: single contracts, each in a `[price.NAME]` table."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,6 +33,7 @@ Figures = dict[str, Any]
 
 class _PriceFile(Spec):
     price: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
+    """The contracts, by name."""
 
 
 def price(
@@ -42,9 +43,44 @@ def price(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> dict[str, Figures]:
-    """Value each `[price.NAME]` table. With `out`, also write `out/price.xlsx`."""
+    """Price each contract in a price file.
+
+    Parameters
+    ----------
+    price_file : path
+        A TOML file with a `[price.NAME]` table for each contract. It may be a run file too.
+    out : path, optional
+        A folder that receives `price.xlsx`.
+    threads : int, optional
+        The most threads to use; all cores by default.
+    progress : callable, optional
+        Receives progress reports, as in `run`.
+
+    Returns
+    -------
+    dict
+        For each contract's name, the figures that `price_contract` gives.
+
+    Examples
+    --------
+    >>> import pathlib, runs, tempfile
+    >>> table = '''[price.put]
+    ... kind = "european"
+    ... option = "put"
+    ... strike = 1
+    ... maturity = 1
+    ... rates = { model = "constant", rate = 0 }
+    ... equity = { model = "black_scholes", vol = 0.2 }'''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "price.toml")
+    ...     _ = path.write_text(table)
+    ...     prices = runs.price(path)
+    >>> round(prices["put"]["value"], 4)
+    0.0797
+    """
     path = Path(price_file)
-    contracts, prices = read_contracts(path), {}
+    contracts = read_contracts(path)
+    prices = {}
     advance = progress("Pricing", len(contracts))
     for name, contract in contracts.items():
         with located(path, f"price.{name}"):
@@ -59,7 +95,28 @@ def price(
 
 
 def price_contract(contract: Contract, threads: int | None = None) -> Figures:
-    """A contract's `value`, its `std_error` where it was simulated, and the other figures of its kind."""
+    """Price one contract under the risk-neutral measure.
+
+    Parameters
+    ----------
+    contract : European, FundOption, CppiGuarantee, WorstCase or UnitLinked
+        The contract's terms, market model and pricing method.
+    threads : int, optional
+        The most threads to use; all cores by default.
+
+    Returns
+    -------
+    dict
+        The contract's `value`, its `std_error` if it was simulated, and the further figures of its kind.
+
+    Examples
+    --------
+    >>> from esg import BlackScholes, ConstantRate, European
+    >>> market = {"rates": ConstantRate(rate=0), "equity": BlackScholes(vol=0.2)}
+    >>> put = European(option="put", strike=1, maturity=1, **market)
+    >>> round(price_contract(put)["value"], 4)
+    0.0797
+    """
     match contract:
         case FundOption():
             return price_fund_option(contract, threads)
@@ -74,7 +131,7 @@ def price_contract(contract: Contract, threads: int | None = None) -> Figures:
 
 
 def read_contracts(path: Path) -> dict[str, Contract]:
-    """The tables of a run are passed over, so contracts may share a run's file."""
+    """Read the `[price.NAME]` tables. A run file's other tables are ignored, so one file can hold both."""
     others = Tables.model_fields.keys() - {"price"}
     document = {key: value for key, value in read_toml(path).items() if key not in others}
     contracts = {}
@@ -87,14 +144,14 @@ def read_contracts(path: Path) -> dict[str, Contract]:
     return contracts
 
 
-def scalar_figures(figures: Figures) -> Iterator[tuple[str, Any, float]]:
-    """Each figure that is not a table: its name in words, its value, and its standard error or NaN."""
+def scalar_figures(figures: Figures) -> Iterator[tuple[str, Any, float | None]]:
+    """Each figure that is not a table: its label, its value, and its standard error if it has one."""
     for key, value in figures.items():
         if not key.endswith("std_error") and not isinstance(value, pd.DataFrame):
-            error = figures.get("std_error" if key == "value" else f"{key}_std_error", np.nan)
+            error = figures.get("std_error" if key == "value" else f"{key}_std_error")
             for place, item in np.ndenumerate(np.array(value, dtype=object)):
                 label = " ".join([key.replace("_", " "), *(str(i + 1) for i in place)])
-                yield label, item, error if not place and error is not None else np.nan
+                yield label, item, None if place else error
 
 
 def _sheets(contracts: dict[str, Contract], prices: dict[str, Figures]) -> Iterator[TableSheet]:
@@ -108,8 +165,8 @@ def _sheets(contracts: dict[str, Contract], prices: dict[str, Figures]) -> Itera
     for name, figures in prices.items():
         for key, table in figures.items():
             if isinstance(table, pd.DataFrame):
-                worded = table.rename(columns=lambda column: str(column).replace("_", " ").capitalize())
-                yield TableSheet(f"{name} {key.replace('_', ' ')}", worded)
+                relabelled = table.rename(columns=lambda column: str(column).replace("_", " ").capitalize())
+                yield TableSheet(f"{name} {key.replace('_', ' ')}", relabelled)
     terms = [
         (name, ".".join(map(str, key)), value)
         for name, contract in contracts.items()

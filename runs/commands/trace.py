@@ -1,4 +1,4 @@
-"""One policy on one path, month by month."""
+"""The `trace` command."""
 
 from pathlib import Path
 
@@ -21,9 +21,34 @@ def trace(
     scenario: int,
     scenario_set: str | None = None,
 ) -> xr.Dataset:
-    """Follow a policy along a scenario, numbered from 1, of the named set or else the first.
+    """Trace one policy along one scenario, month by month. No stored cube is needed.
 
-    The months go to `out/trace.xlsx` too, unless `out` is None. No stored cube is needed.
+    Parameters
+    ----------
+    run_file : path
+        The run file.
+    out : path or None
+        The folder that receives `trace.xlsx`. With None, nothing is written.
+    policy : str
+        The policy's `policy_id`.
+    scenario : int
+        The scenario's number, counting from 1.
+    scenario_set : str, optional
+        The name of the scenario set; the run file's first by default.
+
+    Returns
+    -------
+    xarray.Dataset
+        The account value, the benefit bases, each cash flow and its present value, by month.
+
+    Examples
+    --------
+    >>> import runs, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_file, _ = runs.init(folder)
+    ...     months = runs.trace(run_file, None, policy="0005", scenario=1)
+    >>> months.attrs["scenario_set"], months["pv_claims"].size
+    ('pricing', 84)
     """
     study = read_study(run_file)
     name = next(iter(study.run.sets)) if scenario_set is None else scenario_set

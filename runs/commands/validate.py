@@ -1,4 +1,4 @@
-"""Testing a stored cube, and what to say about the result."""
+"""The `validate` command."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,7 @@ from runs.storage.files import atomic_write
 
 @dataclass(frozen=True)
 class Validation:
-    """`checks` has a row for each check, and the `check_*` variables as columns without that prefix."""
+    """The outcome of validating a cube. `checks` has a row for each check, with its verdict."""
 
     measure: str
     count: int
@@ -25,7 +25,7 @@ class Validation:
 
     @property
     def skipped(self) -> list[str]:
-        """Which figures were shown but could not be tested, and why."""
+        """The checks that could not be judged, each with the reason."""
         untested = self.checks[~self.checks["note"].isin(["", MET, MISSED])]
         return [
             f"{len(rows)} of {sum(self.checks['test'] == test)} {test} checks: {note}"
@@ -45,7 +45,32 @@ class Validation:
 def validate_cube(
     path: Path | str, out: Path | str | None = None, *, threads: int | None = None
 ) -> Validation:
-    """Test the cube in this file. With `out`, write `validation.xlsx` to that folder."""
+    """Test a stored scenario cube against its model and for arbitrage.
+
+    Parameters
+    ----------
+    path : path
+        The cube's NetCDF file.
+    out : path, optional
+        A folder that receives `validation.xlsx`.
+    threads : int, optional
+        The most threads to use; all cores by default.
+
+    Returns
+    -------
+    Validation
+        `passed` is the overall verdict. `checks` has a row for each check, with the observed and expected
+        values, the standard error and the tolerance.
+
+    Examples
+    --------
+    >>> import runs, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_file, _ = runs.init(folder)
+    ...     validation = runs.validate_cube(runs.generate(run_file, folder).cubes["pricing"])
+    >>> validation.passed
+    True
+    """
     with Stored(path) as source:
         checks = validate(source, threads)
     frame = checks.to_dataframe().rename(columns=lambda name: name.removeprefix("check_"))

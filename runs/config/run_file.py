@@ -26,26 +26,42 @@ from runs.readers.scenarios.external import ScenarioFile
 
 
 class Tables(Spec):
-    """Everything that a run file may hold. Plain dictionaries are validated by their own readers."""
+    """The top-level tables of a run file. Plain dictionaries are validated by their own readers."""
 
     scenarios: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
+    """The scenario sets, one `[scenarios.NAME]` table each: a model to simulate, or an external file."""
     funds: dict[str, Fund] = Field(default_factory=dict)
+    """The funds that accounts are invested in, one `[funds.NAME]` table each."""
     fund_map: FundMap | None = None
+    """A file that defines further funds by their weights on the assets."""
     products: dict[str, Product] = Field(default_factory=dict)
+    """The products, one `[products.NAME]` table each."""
     mortality: dict[str, Any] = Field(default_factory=dict)
+    """The mortality basis. The default is a law fitted to Norway's population in 2018."""
     policies: PolicyFile | None = None
+    """The policy file. Only `generate` and `price` can do without it."""
     projection: Projection = Field(default_factory=Projection)
+    """The valuation date, the horizon and other settings of the projection."""
     greeks: Greeks = Field(default_factory=Greeks)
+    """The settings of `tailcube greeks`."""
     hedge: HedgeProgramme = Field(default_factory=HedgeProgramme)
+    """The hedging programme, for `tailcube hedge` and for hedged reserves."""
     stresses: dict[str, Stress] = Field(default_factory=dict)
+    """The stresses that `project` and `run` apply, one `[stresses.NAME]` table each."""
     solvency: Solvency = Field(default_factory=Solvency)
+    """If present, `project` and `run` calculate Solvency II capital by the standard formula."""
     general_account: GeneralAccount = Field(default_factory=GeneralAccount)
+    """If present, `project` and `run` also project the insurer's general account."""
     reserves: Reserves = Field(default_factory=Reserves)
+    """If present, `project` and `run` calculate reserves in the manner of VM-21."""
     price: dict[str, Any] = Field(default_factory=dict)
+    """The single contracts that `tailcube price` values, one `[price.NAME]` table each."""
 
 
 @dataclass(frozen=True)
 class RunFile:
+    """A validated run file. `set_inputs` lists each set's input files; `funds` includes the fund map's."""
+
     path: Path
     tables: Tables
     sets: dict[str, ScenarioSet | ScenarioFile]
@@ -59,14 +75,16 @@ def read_run_file(path: Path | str) -> RunFile:
 
 
 def run_file_of(document: dict[str, Any], path: Path) -> RunFile:
+    """Validate a parsed TOML document. `path` names it in errors and anchors its relative paths."""
     tables: Tables = validated(Tables, document, path)
-    sets, set_inputs = {}, {}
+    sets = {}
+    set_inputs = {}
     for name in tables.scenarios:
         sets[name], set_inputs[name] = read_set(name, tables.scenarios, path)
     mapped: dict[str, Fund] = {}
     if tables.fund_map:
         with located(path, "fund_map"):
             mapped |= read_fund_map(tables.fund_map, path.parent)
-    for name in mapped.keys() & tables.funds.keys():
-        raise InputError(f"{path}: funds.{name}: the fund map defines a fund of this name too")
+    if duplicates := sorted(mapped.keys() & tables.funds.keys()):
+        raise InputError(f"{path}: funds.{duplicates[0]}: the fund map defines a fund of this name too")
     return RunFile(path, tables, sets, set_inputs, tables.funds | mapped)

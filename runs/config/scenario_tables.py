@@ -1,4 +1,4 @@
-"""The `[scenarios.NAME]` tables of a run file, with what they extend and the files that they name."""
+"""The `[scenarios.NAME]` tables of a run file: inheritance by `extends`, and the files that they name."""
 
 import re
 from pathlib import Path
@@ -17,11 +17,11 @@ _FILE_NAME = re.compile(r'(?![. ])[^\x00-\x1f/\\:*?"<>|]{1,60}(?<![. ])')
 def read_set(
     name: str, tables: dict[str, Table], file: Path
 ) -> tuple[ScenarioSet | ScenarioFile, list[InputFile]]:
-    """One set, and the files that it rests on."""
+    """Validate one set's table. Return the set, and the input files that it depends on."""
     key = f"scenarios.{name}"
     if not _FILE_NAME.fullmatch(name):
         raise InputError(
-            f"{file}: {key}: a set's name becomes a file's, so it has at most 60 characters, none of "
+            f"{file}: {key}: the name is used as a file name, so it must have at most 60 characters, none of "
             '/ \\ : * ? " < > |, and no dot or space at either end'
         )
     if sum(other.casefold() == name.casefold() for other in tables) > 1:
@@ -39,22 +39,24 @@ def read_set(
 
 
 def _extended(name: str, tables: dict[str, Table], file: Path) -> Table:
-    line = [name]
-    while (parent := tables[line[-1]].get("extends")) is not None:
-        place = f"{file}: scenarios.{line[-1]}.extends"
+    """A set's table, merged over those of the sets that it extends."""
+    ancestry = [name]
+    while (parent := tables[ancestry[-1]].get("extends")) is not None:
+        place = f"{file}: scenarios.{ancestry[-1]}.extends"
         if not isinstance(parent, str) or parent not in tables:
             raise InputError(f"{place}: there is no set '{parent}'; {suggest(str(parent), tables)}")
-        if parent in line:
-            raise InputError(f"{place}: the sets extend each other in a circle: {', '.join([*line, parent])}")
-        line.append(parent)
+        if parent in ancestry:
+            cycle = ", ".join([*ancestry, parent])
+            raise InputError(f"{place}: the sets extend each other in a circle: {cycle}")
+        ancestry.append(parent)
     table: Table = {}
-    for each in reversed(line):
+    for each in reversed(ancestry):
         table = merged(table, tables[each])
     return {key: value for key, value in table.items() if key != "extends"}
 
 
 def with_curve(table: Table, file: Path, key: str) -> tuple[Table, list[InputFile]]:
-    """`table`, with the curve itself in place of a `rates.curve` that names a file."""
+    """If `rates.curve` names a file, read the curve into the table. Return the table and the files read."""
     rates = table.get("rates")
     curve = rates.get("curve") if isinstance(rates, dict) else None
     if rates is None or not isinstance(curve, dict) or "maturities" in curve or "rates" in curve:

@@ -1,4 +1,4 @@
-"""A run file with its policies and mortality read, and its book resolved."""
+"""A study: a run file together with the policies and mortality tables that it names."""
 
 import hashlib
 import json
@@ -28,7 +28,7 @@ from runs.readers.policies.policy_file import PolicyTable, read_policies
 
 @dataclass(frozen=True)
 class Study:
-    """Everything that a projection needs but its scenarios. `dataclasses.replace` makes a variant of it."""
+    """Everything that a projection needs except its scenarios. `dataclasses.replace` makes a variant."""
 
     run: RunFile
     policies: PolicyTable
@@ -49,11 +49,11 @@ class Study:
             raise InputError(f"{self.run.path}: {error}") from None
 
     def with_years(self, model: ScenarioSet) -> ScenarioSet:
-        """A set that gives no `years` gets as many as the policies need."""
+        """The set, with `years` long enough for the policies if it gives none."""
         return model if model.years else model.replace(years=math.ceil(self.book.months / 12))
 
     def risk_neutral(self, sources: dict[str, Source], what: str) -> dict[str, Source]:
-        """Those of the sets on which a mean is a price. `what` needs at least one."""
+        """The risk-neutral sets. If there is none, the error says that `what` needs one."""
         chosen = {name: source for name, source in sources.items() if source.measure == "risk_neutral"}
         if not chosen:
             raise InputError(f'{self.run.path}: scenarios: {what} needs a set with measure = "risk_neutral"')
@@ -61,7 +61,7 @@ class Study:
 
     def warn_of_horizon(self, what: str) -> None:
         if self.book.cut_off:
-            warn(f"horizon_years leaves out the guarantees' later claims and fees, and so do {what}")
+            warn(f"{what} exclude claims and fees after horizon_years")
 
     def check_source(self, name: str, source: Source) -> None:
         """Refuse a set that is too short for the book, or lacks what one of its funds needs."""
@@ -69,16 +69,18 @@ class Study:
             check_source(self.book, source)
 
     def attrs(self, name: str, source: Source) -> dict[str, Any]:
-        """What a stored result says of how it was made."""
+        """The attributes that record a stored result's inputs: parameters, input files and their hashes."""
         given = self.run.sets[name]
         scenarios = source.model if isinstance(given, ScenarioSet) and source.model else given
         parameters = {
-            "scenarios": _data(scenarios),
+            "scenarios": _as_json(scenarios),
             **self._terms,
-            "policies": _data(self.run.tables.policies),
+            "policies": _as_json(self.run.tables.policies),
         }
-        own = [file.record(self.run.path.parent) for file in self.run.set_inputs[name]]
-        identity = json.dumps([parameters["scenarios"] | {"years": None}, [file["sha256"] for file in own]])
+        set_files = [file.record(self.run.path.parent) for file in self.run.set_inputs[name]]
+        identity = json.dumps(
+            [parameters["scenarios"] | {"years": None}, [file["sha256"] for file in set_files]]
+        )
         return netcdf.stamp() | {
             "measure": source.measure,
             "scenario_set": name,
@@ -86,7 +88,7 @@ class Study:
             "book_hash": self._book_hash,
             "scenarios_hash": hashlib.sha256(identity.encode()).hexdigest(),
             "parameters": json.dumps(parameters),
-            "input_files": json.dumps([*self._input_records, *own]),
+            "input_files": json.dumps([*self._input_records, *set_files]),
         }
 
     @cached_property
@@ -96,23 +98,23 @@ class Study:
     @cached_property
     def _terms(self) -> dict[str, Any]:
         return {
-            "funds": {name: _data(self.run.funds[name]) for name in self.book.funds},
-            "products": {name: _data(self.run.tables.products[name]) for name in self.book.products},
+            "funds": {name: _as_json(self.run.funds[name]) for name in self.book.funds},
+            "products": {name: _as_json(self.run.tables.products[name]) for name in self.book.products},
             "mortality": self.mortality.describe(),
-            "projection": _data(self.run.tables.projection),
+            "projection": _as_json(self.run.tables.projection),
         }
 
     @cached_property
     def _book_hash(self) -> str:
-        """The same for the same policies and terms, however their files were saved."""
+        """A hash of the policies and terms that does not depend on the format of their files."""
         frame = self.policies.frame.sort_index(axis="columns")
-        terms = self._terms | {"mortality": _data(self.mortality)}
+        terms = self._terms | {"mortality": _as_json(self.mortality)}
         digest = hashlib.sha256(json.dumps([terms, list(frame)], sort_keys=True).encode())
         digest.update(pd.util.hash_pandas_object(frame, index=False, categorize=False).to_numpy().tobytes())
         return digest.hexdigest()
 
 
-def _data(spec: Spec | None) -> dict[str, Any]:
+def _as_json(spec: Spec | None) -> dict[str, Any]:
     return spec.model_dump(mode="json", exclude_none=True) if spec else {}
 
 
@@ -121,14 +123,15 @@ def read_study(run_file: Path | str | RunFile) -> Study:
     messages: list[str] = []
     with noting(messages):
         run = run_file if isinstance(run_file, RunFile) else read_run_file(run_file)
-        study = _study_of(run, messages)
+        study = _read_inputs(run, messages)
         for message in study.book.warnings:
             warn(message)
     return study
 
 
-def _study_of(run: RunFile, messages: list[str]) -> Study:
-    tables, folder = run.tables, run.path.parent
+def _read_inputs(run: RunFile, messages: list[str]) -> Study:
+    tables = run.tables
+    folder = run.path.parent
     if tables.policies is None:
         raise InputError(f'{run.path}: policies: is required, as [policies] with file = "…"')
     for key, given in (("products", tables.products), ("funds", run.funds)):
@@ -139,5 +142,6 @@ def _study_of(run: RunFile, messages: list[str]) -> Study:
         policies = read_policies(tables.policies, folder, tables.products, run.funds)
     inputs = [InputFile("run file", run.path), InputFile("policies", policies.path)]
     inputs += [InputFile("mortality", path) for path in dict.fromkeys(mortality_files)]
-    inputs += [InputFile("fund map", tables.fund_map.path(folder))] if tables.fund_map else []
+    if tables.fund_map:
+        inputs.append(InputFile("fund map", tables.fund_map.path(folder)))
     return Study(run, policies, mortality, inputs, messages)

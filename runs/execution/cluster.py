@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 10
 def mapper_for(
     threads: int | None = None, workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[Mapper]:
-    """On a local cluster, `threads` is for each worker and defaults to 1."""
+    """Yield a parallel `map`. On a local cluster, `threads` is per worker and defaults to 1."""
     if workers is None and scheduler is None:
         yield threaded(threads)
         return
@@ -55,35 +55,35 @@ def mapper_for(
         try:
             yield functools.partial(_map_on, client)
         except distributed.KilledWorker as error:
-            raise InputError(f"workers keep dying on one task, perhaps for want of memory: {error}") from None
+            raise InputError(f"workers keep dying on one task, perhaps out of memory: {error}") from None
 
 
 def _check_versions(client: Any) -> None:
-    def installed() -> str:  # Nested, so that it travels by value to a worker that lacks tailcube.
+    def installed() -> str:  # Nested, so that it is pickled by value and runs on a worker without tailcube.
         try:
             return version("tailcube")
         except PackageNotFoundError:
             return "none"
 
-    for worker, theirs in client.run(installed, on_error="ignore").items():
-        if theirs != installed():
-            raise InputError(f"the worker at {worker} has tailcube {theirs}, and needs {installed()}")
+    for worker, worker_version in client.run(installed, on_error="ignore").items():
+        if worker_version != installed():
+            raise InputError(f"the worker at {worker} has tailcube {worker_version}, and needs {installed()}")
 
 
 def _map_on(client: Any, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """Results in order, with enough tasks ahead to keep every worker busy.
+    """Yield results in order, submitting enough tasks in advance to keep every worker busy.
 
-    The work, which holds the book, goes to the scheduler once and as a task of its own. So the scheduler can
-    send it again when a worker dies, which it cannot do for scattered data.
+    `work` holds the whole book, so it is sent to the scheduler once, as a task of its own. The scheduler can
+    then send it again if a worker dies, which it cannot do with scattered data.
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(pickle.loads, pickle.dumps(work), pure=False)
-    ahead = 2 * sum(client.nthreads().values()) + 2
+    queue_length = 2 * sum(client.nthreads().values()) + 2
     pending: deque[Any] = deque()
     for item in items:
         pending.append(client.submit(_call, shared, item, pure=False))
-        if len(pending) > ahead:
+        if len(pending) > queue_length:
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()

@@ -1,4 +1,4 @@
-"""One set's projection, streamed into its results file."""
+"""The projection of one scenario set, written to its results file chunk by chunk."""
 
 import hashlib
 import json
@@ -20,17 +20,17 @@ from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, can_control, control_variables, controlled_flows
 from liabilities.outputs.results import VARIABLES, by_scenario, coordinates, horizon_warnings, overall
 from runs.config.study import Study
-from runs.storage.checkpoint import Arrays, Journal, delete_checkpoints
+from runs.storage.checkpoint import Arrays, Checkpoint, delete_checkpoints
 from runs.storage.files import atomic_write
 from runs.storage.results import results_path
 
 
 def results_bytes(book: Book, source: Source) -> int:
+    """The approximate size of a results file."""
     by_product = 4 * math.ceil(book.months / 12) + 11
     by_segment = 2 * len(book.snapshot_years) + 2
-    return 8 * source.count * (len(book.products) * by_product + len(book.segments) * by_segment) + 250 * len(
-        book
-    )
+    per_scenario = len(book.products) * by_product + len(book.segments) * by_segment
+    return 8 * source.count * per_scenario + 250 * len(book)
 
 
 def is_controlled(study: Study, name: str, source: Source) -> bool:
@@ -40,38 +40,43 @@ def is_controlled(study: Study, name: str, source: Source) -> bool:
 
 
 def store_results(study: Study, name: str, source: Source, path: Path, out: Path, executor: Executor) -> None:
-    """Write the results to `path`, going on from what an interrupted run left in `out`."""
-    book, attrs, tasks = study.book, study.attrs(name, source), plan(study.book, source)
+    """Write the results to `path`, resuming from any checkpoint in `out`."""
+    book = study.book
+    attrs = study.attrs(name, source)
+    tasks = plan(book, source)
     controlled = is_controlled(study, name, source)
     projector = Projector(book, source, Controls.of(book) if controlled else None)
-    journal = Journal(out, hashlib.sha256(repr((attrs, tasks, controlled)).encode()).hexdigest()[:24])
-    tally = journal.tally()
+    checkpoint = Checkpoint(out, hashlib.sha256(repr((attrs, tasks, controlled)).encode()).hexdigest()[:24])
+    tally = checkpoint.load_tally()
     place = f"{study.run.path}: scenarios.{name}"
     resumed = f", resuming after {tally.tasks} of {len(tasks)} tasks" if tally.tasks else ""
     advance = executor.progress(f"Projecting {name}{resumed}", len(tasks))
     with netcdf.create(path, source.count) as file:
         file.write(coordinates(book) | scenario_labels(source))
-        observed, first, fit = [], 0, CrossFit(source.count, source.batch)
-        for chunk in _chunks(projector, tasks, tally, journal, executor.map, advance):
+        observed = []
+        scenarios = range(0)
+        fit = CrossFit(source.count, source.batch)
+        for chunk in _chunks(projector, tasks, tally, checkpoint, executor.map, advance):
             observed.append(chunk["observed"])
-            scenarios = range(first, first := first + len(chunk["gpvad"]))
+            scenarios = range(scenarios.stop, scenarios.stop + len(chunk["gpvad"]))
             for variable in filter(VARIABLES.__contains__, chunk):
                 file.write(VARIABLES[variable].of(finite(chunk[variable], place)), scenarios)
-            for some, explained in fit.add(scenarios, chunk["gains"], chunk["flows"]) if controlled else []:
-                file.write(control_variables(book, finite(explained, place)), some)
+            if controlled:
+                for fitted, controls in fit.add(scenarios, chunk["gains"], chunk["flows"]):
+                    file.write(control_variables(book, finite(controls, place)), fitted)
         variables = overall(book, tally)
         checks = judge(source, np.concatenate(observed, axis=-1))
         file.write(variables | {str(key): check for key, check in checks.variables.items()})
-        cut_off = horizon_warnings(book, variables)
-        file.set_attrs(attrs | {"warnings": json.dumps([*dict.fromkeys(study.warnings), *cut_off])})
-    for message in cut_off:
+        horizon_messages = horizon_warnings(book, variables)
+        file.set_attrs(attrs | {"warnings": json.dumps([*dict.fromkeys(study.warnings), *horizon_messages])})
+    for message in horizon_messages:
         warn(f"{name}: {message}")
 
 
 def store_missing_results(
     study: Study, name: str, source: Source, out: Path, executor: Executor
 ) -> Path | None:
-    """`report` shows an analysis only beside its set's results. Returns their path if it had to make them."""
+    """Project the set if it has no results, since the report needs them. Return their path if new."""
     if (path := results_path(out, name)).exists():
         return None
     with atomic_write(path) as partial:
@@ -84,12 +89,12 @@ def _chunks(
     projector: Projector,
     tasks: list[Task],
     tally: Tally,
-    journal: Journal,
+    checkpoint: Checkpoint,
     mapper: Mapper,
     advance: Callable[[int], None],
 ) -> Iterator[Arrays]:
-    """The results of each chunk of scenarios in turn, while `tally` gathers the sums over them all."""
-    yield from journal.finished_chunks(tally)
+    """Yield the results of each chunk of scenarios in order, and accumulate their sums in `tally`."""
+    yield from checkpoint.load_chunks(tally)
     advance(tally.tasks)
     for outcome in mapper(projector, tasks[tally.tasks :]):
         chunk: Arrays | None = None
@@ -100,5 +105,5 @@ def _chunks(
                 chunk["gains"] = projector.controls.gains(outcome.increments, totals)
                 chunk["flows"] = controlled_flows(totals)
             yield chunk
-        journal.record(tally, chunk)
+        checkpoint.record(tally, chunk)
         advance(1)

@@ -17,21 +17,25 @@ from runs.storage.files import atomic_write
 
 Arrays = dict[str, Any]
 SECONDS_BETWEEN_SAVES = 2.0
-_TIMES_A_SAVE = 20  # Saving takes at most about a twentieth of the time.
+_WORK_PER_SAVE = 20  # Work for this many times as long as a save takes before saving again.
 
 
-class Journal:
-    """A projection that ends within a few seconds never writes to it. `key` stands for all its inputs."""
+class Checkpoint:
+    """The saved progress of one projection, whose inputs hash to `key`.
+
+    A projection that ends within a few seconds saves nothing.
+    """
 
     def __init__(self, out: Path, key: str) -> None:
         self._folder = out / ".resume" / key
         self._unsaved: dict[str, Arrays] = {}
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
-    def tally(self) -> Tally:
+    def load_tally(self) -> Tally:
         if not (self._folder / "tally.npz").is_file():
             return Tally()
-        saved, slices = self._load("tally"), {}
+        saved = self._load("tally")
+        slices = {}
         for first in saved["firsts"].tolist():
             parts: Arrays = {
                 part.name: saved[f"{first}.{part.name}"] for part in dataclasses.fields(PolicySums)
@@ -42,11 +46,11 @@ class Journal:
             int(saved["tasks"]), int(saved["chunks"]), saved["open_sums"], saved["closed_sums"], slices
         )
 
-    def finished_chunks(self, tally: Tally) -> Iterator[Arrays]:
+    def load_chunks(self, tally: Tally) -> Iterator[Arrays]:
         return (self._load(f"chunk-{number}") for number in range(1, tally.chunks + 1))
 
     def record(self, tally: Tally, chunk: Arrays | None) -> None:
-        """Note one more task, with the chunk that it finished, if any."""
+        """Record a completed task and the chunk that it finished, if any. Save them if a save is due."""
         if chunk is not None:
             self._unsaved[f"chunk-{tally.chunks}"] = chunk
         if time.monotonic() < self._due:
@@ -59,7 +63,7 @@ class Journal:
             sums |= {f"{first}.{name}": value for name, value in vars(policies).items()}
         self._save("tally", sums | {"firsts": list(tally.slices)})
         self._due = time.monotonic() + max(
-            SECONDS_BETWEEN_SAVES, _TIMES_A_SAVE * (time.monotonic() - started)
+            SECONDS_BETWEEN_SAVES, _WORK_PER_SAVE * (time.monotonic() - started)
         )
 
     def _save(self, name: str, arrays: Arrays) -> None:
@@ -72,7 +76,7 @@ class Journal:
                 return dict(saved)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
-                f"{self._folder.parent}: an interrupted run's progress is damaged ({error}). "
+                f"{self._folder.parent}: an interrupted run's checkpoint is damaged ({error}). "
                 "Delete this folder to start afresh"
             ) from error
 

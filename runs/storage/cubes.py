@@ -1,4 +1,4 @@
-"""A run's scenario sets as sources, and the cubes that store them."""
+"""The scenarios folder: storing a run's cubes, and telling whether a stored cube is still valid."""
 
 import json
 from pathlib import Path
@@ -23,11 +23,12 @@ def cube_bytes(source: Simulated) -> int:
 
 
 def why_outdated(run: RunFile, name: str, source: Simulated, out: Path) -> str | None:
-    """Why the set's stored cube cannot stand for `source`; None if it can.
+    """Why the stored cube cannot be used for `source`, or None if it can.
 
-    Scenarios do not depend on `years`, so a longer cube will do where the run file leaves that open.
+    Scenarios do not depend on `years`, so a longer cube is valid if the run file gives no `years`.
     """
-    path, exact_years = cube_path(out, name), source.model == run.sets[name]
+    path = cube_path(out, name)
+    years_given = source.model == run.sets[name]
     if not path.is_file():
         return "is missing"
     try:
@@ -37,10 +38,11 @@ def why_outdated(run: RunFile, name: str, source: Simulated, out: Path) -> str |
         return str(error).removeprefix(f"{path}: ")
     if model is None or count != model.count:
         return "was not made from this run file"
-    ours, theirs = source.model.model_dump(exclude={"years"}), model.model_dump(exclude={"years"})
-    if changed := [key for key in ours if json.dumps(ours[key]) != json.dumps(theirs[key])]:
+    wanted = source.model.model_dump(exclude={"years"})
+    found = model.model_dump(exclude={"years"})
+    if changed := [key for key in wanted if json.dumps(wanted[key]) != json.dumps(found[key])]:
         return f"is outdated: the run file has since changed {' and '.join(changed)}"
-    if steps < len(source.times) or (exact_years and steps != len(source.times)):
+    if steps < len(source.times) or (years_given and steps != len(source.times)):
         return f"is outdated: it has {model.years:g} years, and {source.model.years:g} are needed"
     return None
 

@@ -51,7 +51,7 @@ def test_solve_uses_them_as_run_does(run_file, tmp_path, monkeypatch):
 def test_an_interrupted_fit_resumes_to_the_same_digits(run_file, tmp_path, monkeypatch):
     monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 20_000)
     monkeypatch.setattr("runs.storage.checkpoint.SECONDS_BETWEEN_SAVES", 0)
-    monkeypatch.setattr("runs.storage.checkpoint._TIMES_A_SAVE", 0)
+    monkeypatch.setattr("runs.storage.checkpoint._WORK_PER_SAVE", 0)
     edit(run_file, "[policies]", KEY)
     whole, calls = runs.project(run_file, tmp_path / "a", cubes=False, threads=1), itertools.count()
 

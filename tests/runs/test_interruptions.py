@@ -88,7 +88,7 @@ def test_a_second_run_into_one_folder_is_refused(run_file, out):
 def test_an_interrupted_projection_resumes_to_the_same_digits(run_file, tmp_path, monkeypatch, stop_after):
     monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 20_000)
     monkeypatch.setattr("runs.storage.checkpoint.SECONDS_BETWEEN_SAVES", 0)
-    monkeypatch.setattr("runs.storage.checkpoint._TIMES_A_SAVE", 0)
+    monkeypatch.setattr("runs.storage.checkpoint._WORK_PER_SAVE", 0)
     whole = runs.project(run_file, tmp_path / "a", cubes=False)
     calls, stages = itertools.count(), []
 
