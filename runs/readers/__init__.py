@@ -1,1 +1,1 @@
-"""Readers of users' files. They know layouts and no mathematics."""
+"""Readers of users' files. They know file layouts, and import nothing else from `runs`."""

@@ -135,11 +135,11 @@ def test_a_missing_rate_is_passed_over_with_a_warning(typed):
         ("1,-0.1\n2,0.05", {}, "may mean -0.1%"),
         ("1,2.5", {"units": "decimal"}, "between -50% and 50%"),
         ("1,0.01\n1,0.02", {}, "row 3.*repeats"),
-        ("360,0.01", {}, "maturity in years"),
+        ("360,0.01", {}, "maturity must be from 0 to 200 years"),
         ("1,0.01", {"ufr": 3.3}, "for 3.3% write 0.033"),
         ("1,0.01", {"alpha": 0.1}, "needs ufr"),
         ("1,0.01", {"ufr": 0.03, "last_liquid_point": 20}, "no quote at last_liquid_point"),
-        ("1,0.01", {"country": "Euro"}, "not laid out as EIOPA's"),
+        ("1,0.01", {"country": "Euro"}, "not EIOPA's"),
         ("1,0.01", {"volatility_adjustment": True}, "does not apply"),
     ],
 )

@@ -10,7 +10,7 @@ import pytest
 from esg.core.errors import InputError, TailcubeWarning
 from runs.readers.mortality.basis import read_basis, read_mortality
 
-pytestmark = pytest.mark.filterwarnings("error::esg.errors.TailcubeWarning")
+pytestmark = pytest.mark.filterwarnings("error::esg.core.errors.TailcubeWarning")
 DAV_2004 = {"file": "dav/dav2004r.csv", "base_year": 1999}
 
 

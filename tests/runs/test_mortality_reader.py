@@ -14,7 +14,7 @@ from liabilities.mortality.basis import Mortality
 from liabilities.mortality.laws import NORWAY_2018
 from runs.readers.mortality.basis import read_mortality
 
-pytestmark = pytest.mark.filterwarnings("error::esg.errors.TailcubeWarning")
+pytestmark = pytest.mark.filterwarnings("error::esg.core.errors.TailcubeWarning")
 LAW = {"a": 5.9e-4, "b": 1.4e-6, "c": 0.127}
 Q = NORWAY_2018["M"].by_age()[:, 0]
 PLAIN = "age,q\n60,0.01\n61,0.02\n62,0.5\n"
@@ -100,18 +100,18 @@ def test_improvement_as_a_number_a_column_or_a_grid(read):
         ("", "is empty"),
         ("age,q\n", "has no rows"),
         ("60,0.01\n61,0.5\n", "needs the columns age and q"),
-        (PLAIN.replace("61,0.02\n", ""), "row 3, age 62: follows age 60, so age 61 is missing"),
-        (PLAIN.replace("61,", "60,"), "row 3, age 60: is given twice"),
-        (PLAIN.replace("0.02", ""), "row 3, age 61: has no rate"),
+        (PLAIN.replace("61,0.02\n", ""), "row 3, age 62: this age follows age 60, so age 61 is missing"),
+        (PLAIN.replace("61,", "60,"), "row 3, age 60: this age is given twice"),
+        (PLAIN.replace("0.02", ""), "row 3, age 61: the cell has no rate"),
         (PLAIN.replace("0.02", "-0.02"), "row 3, age 61: q = -0.02 is outside 0 to 1"),
         (PLAIN.replace("0.02", "x"), "row 3, column 'q': 'x' is not a number"),
-        (PLAIN.replace("61,", "61.5,"), "row 3, column 'age': is not a whole age"),
-        (PLAIN.replace("60,", ","), "row 2, column 'age': is not a whole age"),
+        (PLAIN.replace("61,", "61.5,"), "row 3, column 'age': the value is not a whole age"),
+        (PLAIN.replace("60,", ","), "row 2, column 'age': the value is not a whole age"),
         (PLAIN.replace("0.", "0,"), "decimal commas"),
         (csv(1000 * Q), "per mille: if so, divide them by 1,000"),
         (csv(100 * Q), "in percent: if so, divide them by 100"),
         (csv(1 - Q[:100], "px"), "no column of rates"),
-        (csv(1 - Q[:106], "value"), "chances of survival"),
+        (csv(1 - Q[:106], "value"), "survival rates"),
         (csv(1e5 * np.cumprod(1 - Q), "value"), "numbers alive"),
         (csv(np.interp(range(106), [80, 104], [0.015, 0])), "look like an improvement scale"),
         (csv([0.01] * 9, "improvement"), "holds an improvement scale"),

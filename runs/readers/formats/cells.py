@@ -1,4 +1,4 @@
-"""Cells and columns, whatever format they came from."""
+"""The cells and columns of a table, in the same form for every file format."""
 
 import datetime
 import re
@@ -24,7 +24,7 @@ ERROR = r"^(#(N/A|NV|[A-Z/0]{3,12}[!?])|#{3,}|Err:\d+)$"
 
 
 class UnreadableError(Exception):
-    """Cells that cannot be read: a cause for each, by its position in the column."""
+    """Some cells of a column cannot be read. `causes` gives the reason for each, by its position."""
 
     def __init__(self, causes: dict[int, str]) -> None:
         self.causes = causes
@@ -32,10 +32,10 @@ class UnreadableError(Exception):
 
 @dataclass(frozen=True)
 class Column:
-    """What was typed, and apart from it the numbers that a workbook or Parquet file stores as numbers."""
+    """A column's text cells, and separately the cells that a workbook or Parquet file stores as numbers."""
 
     typed: pa.Array  # "" where the cell is blank or a stored number
-    stored: Floats | None = None  # NaN where it is not
+    stored: Floats | None = None  # NaN where the cell is not a stored number
 
     @classmethod
     def of_cells(cls, cells: Sequence[Cell]) -> Self:
@@ -61,7 +61,7 @@ class Column:
         return np.where(np.isnan(self.stored), np.array(typed, dtype=object), self.stored).tolist()
 
     def text(self) -> pa.Array:
-        """Every cell as text; a whole number has no decimals."""
+        """Return every cell as text. A whole number is written without decimals."""
         if self.stored is None:
             return self.typed
         distinct, which = np.unique(self.stored, return_inverse=True)
@@ -70,7 +70,7 @@ class Column:
 
 
 def columns_of(rows: Iterable[Sequence[Cell]], width: int) -> list[Column]:
-    """At least `width` columns; short rows are padded with blanks."""
+    """Transpose rows into at least `width` columns, padding short rows with blanks."""
     return [Column.of_cells(cells[1:]) for cells in zip_longest([""] * width, *rows, fillvalue="")]
 
 
@@ -103,21 +103,37 @@ def matches(text: pa.Array, pattern: str) -> Mask:
     return as_numpy(pc.match_substring_regex(text, pattern))
 
 
-def plain(name: Cell) -> str:
-    """A heading or name without what people vary: case, spaces, underscores and hyphens."""
+def normalised(name: Cell) -> str:
+    """Normalise a heading or name for comparison, ignoring case, spaces, underscores and hyphens."""
     return re.sub(rf"[\s_\-{SPACES}]+", "", unicodedata.normalize("NFKC", as_text(name)).casefold())
+
+
+def words(text: str) -> list[str]:
+    """Split text into lower-case words. An ordinal stays with its noun, so "1. Ordnung" is one word."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=\d)\.\s*", "", unicodedata.normalize("NFKC", text).casefold()))
+
+
+def read_strings(column: Column) -> NDArray[np.object_]:
+    """Read a column as text, refusing spreadsheet errors such as #N/A."""
+    if (bad := np.flatnonzero(matches(column.typed, ERROR))).size:
+        raise UnreadableError({i: explain_cell(column.typed[i].as_py(), "text") for i in bad.tolist()})
+    # Exports write ="007" to keep Excel from dropping the zeros.
+    text = as_numpy(pc.replace_substring_regex(column.text(), r'^="(.*)"$', r"\1"))
+    accented = ~as_numpy(pc.string_is_ascii(column.typed))
+    text[accented] = [unicodedata.normalize("NFC", one) for one in text[accented]]
+    return text
 
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "…")
 
 
-def why_not(text: str, what: str) -> str:
-    """The cause of refusing a cell that should have been `what`."""
+def explain_cell(text: str, expected: str) -> str:
+    """Explain why a cell's text is not the `expected` kind of value, such as "a number"."""
     if text == UNCALCULATED:
-        return "is a formula with no stored result; open the workbook in Excel or LibreOffice and save it"
+        return "the cell is a formula with no stored result; open the workbook in Excel and save it"
     if re.match(ERROR, text):
-        return f"holds the spreadsheet error {text}"
+        return f"the cell holds the spreadsheet error {text}; correct it and save the file again"
     if text.casefold() in ("na", "n/a", "n.a.", "nan", "null", "none", "-", "–", "—", "."):
-        return f'{quoted(text)} is not {what}; if it stands for a blank, set missing = ["{text}"]'
-    return f"{quoted(text)} is not {what}"
+        return f'{quoted(text)} is not {expected}; if it stands for a blank, set missing = ["{text}"]'
+    return f"{quoted(text)} is not {expected}"

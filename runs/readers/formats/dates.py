@@ -1,14 +1,15 @@
-"""Dates as people type them, and Excel's serial numbers."""
+"""Read dates as people type them, and Excel's serial numbers."""
 
 import datetime
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from runs.readers.formats.cells import Column, UnreadableError, as_numpy, quoted, why_not
+from runs.readers.formats.cells import Column, UnreadableError, as_numpy, explain_cell, quoted
 
 DateOrder = Literal["day_first", "month_first"]
 Dates = NDArray[np.datetime64]
@@ -33,30 +34,35 @@ _ISO = re.compile(r"(19|20)[0-9]{2}-(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])")  # 
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +"
 # A smaller serial is more likely a year, and a larger one a year and month.
 _SERIALS = range(2300, 110_000)
-_HALF_CONVERTED = (
-    "is text, while the column's other dates all fall on the 1st to the 12th: a spreadsheet has probably "
-    "swapped their days and months. Import the original file again with this column as text"
+_PARTLY_SWAPPED = (
+    "this date is text, while the column's other dates all fall on the 1st to the 12th. A spreadsheet has "
+    "probably swapped their days and months. Import the original file again with this column as text"
 )
 
 
 def read_dates(column: Column, order: DateOrder | None, file_order: Callable[[], DateOrder | None]) -> Dates:
-    """The column's days, NaT where blank. The order is `order`, else the column's, else `file_order()`."""
+    """Read a column's dates, with NaT for a blank.
+
+    The order of day and month is `order` if given, or else the one that the column shows. `file_order` is
+    called only if some date could still be read both ways.
+    """
     encoded = column.text().dictionary_encode()
-    texts, which = encoded.dictionary.to_pylist(), as_numpy(encoded.indices)
+    texts = encoded.dictionary.to_pylist()
+    which = as_numpy(encoded.indices)
     readings = [_readings(text) for text in texts]
-    if (half_read := _half_converted(texts, readings)) is not None:
-        raise UnreadableError({int(np.argmax(which == half_read)): _HALF_CONVERTED})
-    if order is None and len(shown := _shown(readings)) == 1:
-        (order,) = shown
-    elif order is None and (doubtful := [i for i, r in enumerate(readings) if _in_doubt(r, bool(shown))]):
-        order = None if shown else file_order()
-        if order is None:
-            first = doubtful[0]
-            raise UnreadableError(
-                {int(np.argmax(which == first)): _doubt(texts[first], readings[first], shown)}
-            )
+    if (swapped := _find_partly_swapped(texts, readings)) is not None:
+        raise UnreadableError({int(np.argmax(which == swapped)): _PARTLY_SWAPPED})
+    if order is None:
+        evident = _evident_orders(readings)
+        ambiguous = [i for i, reading in enumerate(readings) if _is_ambiguous(reading, bool(evident))]
+        if len(evident) == 1:
+            (order,) = evident
+        elif ambiguous and (evident or (order := file_order()) is None):
+            cause = _describe_ambiguity(texts[ambiguous[0]], readings[ambiguous[0]], evident)
+            raise UnreadableError({int(np.argmax(which == ambiguous[0])): cause})
     days = [reading.get(order or "day_first") for reading in readings]
-    causes = {i: _cause(text, readings[i], order) for i, text in enumerate(texts) if text and not days[i]}
+    invalid = [i for i, text in enumerate(texts) if text and not days[i]]
+    causes = {i: _describe_bad_date(texts[i], readings[i], order) for i in invalid}
     if causes:
         bad = np.flatnonzero(np.isin(which, list(causes)))
         raise UnreadableError({i: causes[which[i]] for i in bad.tolist()})
@@ -64,40 +70,43 @@ def read_dates(column: Column, order: DateOrder | None, file_order: Callable[[],
 
 
 def date_orders(columns: Iterable[Column]) -> set[DateOrder]:
-    """The orders that the first rows of these columns show beyond doubt."""
-    return _shown(_readings(text) for column in columns for text in column.typed[:2000].unique().to_pylist())
+    """Return the orders of day and month that the first rows of these columns show unambiguously."""
+    texts = (text for column in columns for text in column.typed[:2000].unique().to_pylist())
+    return _evident_orders(map(_readings, texts))
 
 
-def _half_converted(texts: list[str], readings: list[dict[DateOrder, datetime.date]]) -> int | None:
-    """Excel, expecting the other order, swaps day and month where it can and leaves the rest as text."""
-    left = [i for i, reading in enumerate(readings) if len(reading) == 1]
+def _find_partly_swapped(texts: list[str], readings: list[dict[DateOrder, datetime.date]]) -> int | None:
+    """Return the index of a date that Excel left as text after swapping the others' days and months.
+
+    Excel does this when it imports a file in the opposite order to its own.
+    """
+    unconverted = [i for i, reading in enumerate(readings) if len(reading) == 1]
     days = {day.day for reading in readings if len(reading) == 2 for day in reading.values()}
     all_iso = all(text[4:5] == "-" for text, r in zip(texts, readings, strict=True) if len(r) == 2)
-    return left[0] if left and all_iso and len(days) > 5 and max(days) <= 12 else None
+    return unconverted[0] if unconverted and all_iso and len(days) > 5 and max(days) <= 12 else None
 
 
-def _shown(readings: Iterable[dict[DateOrder, datetime.date]]) -> set[DateOrder]:
+def _evident_orders(readings: Iterable[dict[DateOrder, datetime.date]]) -> set[DateOrder]:
     return {order for reading in readings if len(reading) == 1 for order in reading}
 
 
-def _in_doubt(reading: dict[DateOrder, datetime.date], both_orders_shown: bool) -> bool:
-    return len(reading) == 1 if both_orders_shown else len(set(reading.values())) == 2
+def _is_ambiguous(reading: dict[DateOrder, datetime.date], mixed_orders: bool) -> bool:
+    return len(reading) == 1 if mixed_orders else len(set(reading.values())) == 2
 
 
 def _readings(text: str) -> dict[DateOrder, datetime.date]:
-    """The day that the text means under each order in which it means one."""
+    """Return the date that the text means under each order of day and month in which it is valid."""
     if re.fullmatch(r"[1-9]\d{3,5}([.,]\d+)?", text, re.ASCII):
         serial = int(re.split("[.,]", text)[0])
         day = datetime.date(1899, 12, 30) + datetime.timedelta(serial)
         return dict.fromkeys(_ORDERS, day) if serial in _SERIALS else {}
     if _ISO.fullmatch(text):
         return dict.fromkeys(_ORDERS, datetime.date.fromisoformat(text))
-    readings, parts = {}, _parts(text)
+    readings = {}
+    parts = _parts(text)
     for order in _ORDERS:
-        try:
+        with suppress(ValueError):
             readings[order] = datetime.date(*_year_month_day(parts, order))
-        except ValueError:
-            continue
     return {order: day for order, day in readings.items() if 1600 <= day.year <= 2260}
 
 
@@ -109,7 +118,7 @@ def _parts(text: str) -> list[str]:
 
 
 def _year_month_day(parts: list[str], order: DateOrder) -> tuple[int, int, int]:
-    """Raises ValueError if the parts are no date. A month without a day means its first."""
+    """Raise ValueError if the parts are not a date. A month without a day means its first day."""
     match parts:
         case [year, month, day] if len(year) == 4 and year.isdigit():
             pass
@@ -133,17 +142,17 @@ def _month(text: str) -> int:
     return month
 
 
-def _doubt(text: str, reading: dict[DateOrder, datetime.date], shown: set[DateOrder]) -> str:
+def _describe_ambiguity(text: str, reading: dict[DateOrder, datetime.date], evident: set[DateOrder]) -> str:
     settle = 'Set date_order = "day_first" or "month_first"'
-    if shown:
+    if evident:
         return f"the column has day-first and month-first dates, such as {quoted(text)}. {settle}"
     days = " or ".join(f"{day.day} {day:%B %Y}" for day in reading.values())
     return f"{quoted(text)} could be {days}, and the file does not show which. {settle}"
 
 
-def _cause(text: str, reading: dict[DateOrder, datetime.date], order: DateOrder | None) -> str:
+def _describe_bad_date(text: str, reading: dict[DateOrder, datetime.date], order: DateOrder | None) -> str:
     if reading:
         return f'{quoted(text)} is not a date with date_order = "{order}"'
     if re.fullmatch(r"\d\d?[-/. ]\w+[-/. ]\d\d", text):
         return f"{quoted(text)} has a two-digit year, so its century is unknown; write the year in full"
-    return why_not(text, "a date")
+    return explain_cell(text, "a date")

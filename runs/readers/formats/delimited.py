@@ -31,10 +31,11 @@ class Delimited:
     def read(cls, path: Path, encoding: str | None, delimiter: str | None, expect: Collection[str]) -> Self:
         text = read_text(path, encoding)
         if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", text):
-            raise InputError(f"{path}: is an XML or HTML page, not a table; save it as CSV or xlsx")
+            raise InputError(f"{path}: the file is an XML or HTML page, not a table; save it as CSV or xlsx")
         if declared := re.match(r'(?i)"?sep=([,;|\t])"?[,;\t ]*(?=\n)', text):
-            text, delimiter = text[declared.end() :], delimiter or declared[1]
-        return cls(path, text, delimiter or _sniff(text, expect))
+            text = text[declared.end() :]
+            delimiter = delimiter or declared[1]
+        return cls(path, text, delimiter or _detect_delimiter(text, expect))
 
     def rows(self, count: int | None = None) -> list[list[Cell]]:
         rows: list[list[Cell]] = []
@@ -42,24 +43,24 @@ class Delimited:
             rows.extend(islice(_records(_lines(self.text), self.delimiter), count))
         except csv.Error as error:
             raise InputError(
-                f'{self.path}, row {len(rows) + 1}: a quotation mark (") is not closed where its cell ends'
+                f'{self.path}, row {len(rows) + 1}: a quotation mark (") is not closed; close or remove it'
             ) from error
         return rows
 
     def columns(self, start: int, stop: int | None, width: int) -> tuple[list[Column], list[int] | None]:
-        """The columns of rows `start` to `stop`, and each row's length unless all are `width` long."""
-        if columns := self._regular_columns(start, stop, width):
+        """Return the columns of rows `start` to `stop`, and each row's length unless all equal `width`."""
+        if columns := self._read_with_arrow(start, stop, width):
             return columns, None
         rows = self.rows(stop)[start:]
         return columns_of([row[: width + 20] for row in rows], width), [len(row) for row in rows]
 
-    def _regular_columns(self, start: int, stop: int | None, width: int) -> list[Column] | None:
-        """The quick way, for a body with one row on each line and `width` cells in each row."""
+    def _read_with_arrow(self, start: int, stop: int | None, width: int) -> list[Column] | None:
+        """Read the rows quickly with Arrow. Return None unless each is one line of `width` cells."""
         if self.delimiter == " ":
             return None
-        titles: list[int] = []
-        list(islice(_records(_measured(_lines(self.text), titles), self.delimiter), start))
-        body = self.text[sum(titles) :].encode(errors="replace")
+        header_lengths: list[int] = []
+        list(islice(_records(_recording_lengths(_lines(self.text), header_lengths), self.delimiter), start))
+        body = self.text[sum(header_lengths) :].encode(errors="replace")
         if stop is not None:
             body = b"\n".join(body.split(b"\n", stop - start)[: stop - start])
         if b'"' in body and (body.count(b'"') % 2 or f'{self.delimiter} "'.encode() in body):
@@ -84,7 +85,7 @@ def _lines(text: str) -> Iterator[str]:
     return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
-def _measured(lines: Iterator[str], lengths: list[int]) -> Iterator[str]:
+def _recording_lengths(lines: Iterator[str], lengths: list[int]) -> Iterator[str]:
     for line in lines:
         lengths.append(len(line))
         yield line
@@ -99,24 +100,26 @@ def _records(lines: Iterator[str], delimiter: str) -> Iterator[list[Cell]]:
         yield [cell.strip(SPACES) for cell in record]
 
 
-def _sniff(text: str, expect: Collection[str]) -> str:
-    """The delimiter that reveals most expected headings, and then the most rows of one length."""
+def _detect_delimiter(text: str, expect: Collection[str]) -> str:
+    """Choose the delimiter that gives the most expected headings, then the most rows of equal length."""
     head = list(islice(_lines(text[:300_000]), HEAD_ROWS))
     filled = sum(bool(line.strip()) for line in head)
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def score(delimiter: str) -> tuple[int, int]:
         rows: list[list[Cell]] = []
         for line in head:
             with suppress(csv.Error):
                 rows.extend(row for row in _records(iter([line]), delimiter) if len(row) > 1)
-        alike = max(Counter(map(len, rows)).values(), default=0)
-        if delimiter == " " and alike <= filled / 2:
+        equal_rows = max(Counter(map(len, rows)).values(), default=0)
+        if delimiter == " " and equal_rows <= filled / 2:
             return 0, -1
-        return header_score(rows, expect)[0], alike
+        return header_score(rows, expect)[0], equal_rows
 
-    # Ties go to the earlier one, because decimal commas and spaces also occur inside cells.
-    merits = {delimiter: merit(delimiter) for delimiter in "\t;|,"}
-    best = max(merits, key=merits.__getitem__)
-    if merits[best][1] > filled / 2 or merits[best][0]:
+    # A tie goes to the earlier delimiter, because decimal commas and spaces also occur inside cells.
+    scores = {delimiter: score(delimiter) for delimiter in "\t;|,"}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best][1] > filled / 2 or scores[best][0]:
         return best
-    return " " if merit(" ") > merits[best] else best if merits[best][1] else ","
+    if score(" ") > scores[best]:
+        return " "
+    return best if scores[best][1] else ","

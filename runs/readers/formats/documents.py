@@ -1,9 +1,9 @@
-"""TOML documents, read and validated with refusals that name the file, the key and the cause."""
+"""Read and validate TOML documents, with errors that name the file, the key and the cause."""
 
 import re
 import tomllib
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from esg.core.errors import InputError, suggest
 from runs.readers.formats.text import read_text
 
-_MOST_PROBLEMS = 20
+_MAX_PROBLEMS = 20
 _TAGS = ("model", "kind")
 _PLAIN_CAUSES = {
     "missing": "is required",
@@ -38,29 +38,27 @@ def read_toml(path: Path) -> dict[str, Any]:
             hint = ". Write a Windows path with forward slashes, or in single quotes"
         elif re.search("[“”‘’]", text):
             hint = ". It has curly quotation marks, and TOML needs straight ones"
-        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from error
+        raise InputError(f"{path}: the file is not valid TOML: {error}{hint}") from error
 
 
 def validated(kind: Any, data: Any, file: Path | str, key: str = "") -> Any:
-    """`data` as an instance of `kind`. `key` is where in `file` it came from."""
+    """Validate `data` as the type `kind`. `key` is the dotted key at which `file` holds the data."""
     try:
         return TypeAdapter(kind).validate_python(data)
     except ValidationError as error:
-        problems = list(dict.fromkeys(_explain(problem, kind, data, key) for problem in _causes(error)))
-        lines = [f"{file}: {problem}" for problem in problems[:_MOST_PROBLEMS]]
-        if len(problems) > _MOST_PROBLEMS:
-            lines.append(f"… and {len(problems) - _MOST_PROBLEMS} more")
+        # Unknown keys come first, since a misspelt key also makes the right one missing.
+        errors = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        problems = list(dict.fromkeys(_explain(problem, kind, data, key) for problem in errors))
+        lines = [f"{file}: {problem}" for problem in problems[:_MAX_PROBLEMS]]
+        if len(problems) > _MAX_PROBLEMS:
+            lines.append(f"… and {len(problems) - _MAX_PROBLEMS} more")
         raise InputError("\n".join(lines)) from None
 
 
-def _causes(error: ValidationError) -> list[Mapping[str, Any]]:
-    """Unknown keys first, since a misspelt key also makes the right one missing."""
-    return sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-
-
 def _explain(problem: Mapping[str, Any], kind: Any, data: Any, key: str) -> str:
-    place, owners = _follow(problem["loc"], kind, data, key)
-    context, value = problem.get("ctx", {}), problem["input"]
+    place, owners = _resolve_location(problem["loc"], kind, data, key)
+    context = problem.get("ctx", {})
+    value = problem["input"]
     match problem["type"]:
         case "extra_forbidden":
             known = [name for owner in owners for name in owner.model_fields]
@@ -82,16 +80,19 @@ def _explain(problem: Mapping[str, Any], kind: Any, data: Any, key: str) -> str:
     return f"{place}: {cause}" if place else cause
 
 
-def _follow(location: tuple[str | int, ...], kind: Any, data: Any, key: str) -> tuple[str, list[Any]]:
-    """A pydantic location as a dotted key, without its labels for unions, and the Specs that own its end."""
+def _resolve_location(location: Sequence[str | int], kind: Any, data: Any, key: str) -> tuple[str, list[Any]]:
+    """Return a pydantic error location as a dotted key, and the Specs that could hold its last part.
+
+    pydantic adds a label for the chosen member of each union. Users never write those, so they are dropped.
+    """
     place, owners = key, list(_specs(kind))
     for i, part in enumerate(location):
         last = i == len(location) - 1
         if isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
             place, data = f"{place}[{part + 1}]", data[part]
-        elif tagged := [spec for spec in owners if _is_labelled(spec, part, data) and not last]:
+        elif tagged := [spec for spec in owners if _is_union_label(spec, part, data) and not last]:
             owners = tagged
-        elif isinstance(data, dict) and (part in data or (last and not _is_labelled_any(owners, part, data))):
+        elif isinstance(data, dict) and (part in data or (last and not _is_any_label(owners, part, data))):
             place, data = f"{place}.{part}".lstrip("."), data.get(part)
             fields = [spec.model_fields[part] for spec in owners if part in spec.model_fields]
             if fields and not last:
@@ -99,22 +100,19 @@ def _follow(location: tuple[str | int, ...], kind: Any, data: Any, key: str) -> 
     return place, owners
 
 
-def _is_labelled(spec: Any, label: str | int, data: Any) -> bool:
+def _is_union_label(spec: Any, label: str | int, data: Any) -> bool:
     tags = [spec.model_fields[tag].default for tag in _TAGS if tag in spec.model_fields]
     return label == spec.__name__ or (label in tags and any(data.get(tag) == label for tag in _TAGS))
 
 
-def _is_labelled_any(owners: list[Any], label: str | int, data: Any) -> bool:
-    return not str(label).isidentifier() or any(_is_labelled(spec, label, data) for spec in owners)
+def _is_any_label(owners: list[Any], label: str | int, data: Any) -> bool:
+    return not str(label).isidentifier() or any(_is_union_label(spec, label, data) for spec in owners)
 
 
 def _specs(annotation: Any) -> Iterator[Any]:
-    """Every Spec class that a type annotation mentions."""
-    if (
-        typing.get_origin(annotation) is None
-        and isinstance(annotation, type)
-        and issubclass(annotation, BaseModel)
-    ):
+    """Yield every Spec class that a type annotation mentions."""
+    is_class = typing.get_origin(annotation) is None and isinstance(annotation, type)
+    if is_class and issubclass(annotation, BaseModel):
         yield annotation
     for argument in typing.get_args(annotation):
         yield from _specs(argument)
@@ -122,7 +120,7 @@ def _specs(annotation: Any) -> Iterator[Any]:
 
 @contextmanager
 def located(file: Path | str, key: str = "") -> Iterator[None]:
-    """Put the file and the key in front of a refusal that does not know them."""
+    """Prefix the file and the key to any `InputError` from the block that does not name the file."""
     try:
         yield
     except InputError as error:

@@ -13,13 +13,13 @@ MAX_VALUES = 500_000_000
 
 
 def read_parquet(path: Path) -> tuple[list[str], list[Column]]:
-    """The headings and the columns."""
+    """Read a Parquet file's headings and columns, leaving out an unnamed pandas index."""
     import pyarrow.parquet
 
     try:
         with pyarrow.parquet.ParquetFile(path) as file:
             if (values := file.metadata.num_rows * file.metadata.num_columns) > MAX_VALUES:
-                raise InputError(f"{path}: has {values:,} cells; the limit is {MAX_VALUES:,}")
+                raise InputError(f"{path}: the file has {values:,} cells; the limit is {MAX_VALUES:,}")
             table = file.read()
         table.validate(full=True)
         kept = [
@@ -28,7 +28,7 @@ def read_parquet(path: Path) -> tuple[list[str], list[Column]]:
             if not name.startswith("__index_level_")
         ]
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise InputError(f"{path}: is not a whole Parquet file: {error}") from error
+        raise InputError(f"{path}: the Parquet file is damaged or incomplete: {error}") from error
     return [name for name, _ in kept], [column for _, column in kept]
 
 

@@ -1,6 +1,5 @@
-"""A table that has been read: its columns as text, numbers or dates, and refusals that name their cells."""
+"""A table in memory, whose columns are read as text, numbers or dates, and errors that name its cells."""
 
-import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +15,7 @@ from pydantic import Field
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, suggest
 from esg.core.spec import Spec, Whole
-from runs.readers.formats.cells import ERROR, Column, Mask, UnreadableError, as_numpy, matches, plain, why_not
+from runs.readers.formats.cells import Column, Mask, UnreadableError, normalised, read_strings
 from runs.readers.formats.dates import DateOrder, Dates, date_orders, read_dates
 from runs.readers.formats.numbers import decimal_marks, read_numbers
 
@@ -51,10 +50,11 @@ class TableOptions(Spec):
 
 
 class CellError(InputError):
-    """Faults in a table's rows, the first of them listed in the order of the file."""
+    """Bad cells or rows of a table. The message lists the first of them, in the order of the file."""
 
     def __init__(self, place: str, problems: Iterable[Problem], unlisted: int = 0) -> None:
-        self.place, self.problems = place, sorted(problems, key=lambda problem: problem[0])
+        self.place = place
+        self.problems = sorted(problems, key=lambda problem: problem[0])
         lines = [
             f"row {row}, column '{heading}': {cause}" if heading else f"row {row}: {cause}"
             for row, heading, cause in self.problems[:PROBLEMS_SHOWN]
@@ -70,7 +70,11 @@ class CellError(InputError):
 
 @dataclass(frozen=True)
 class Table:
-    """Headings match in any case and spacing. A column's methods raise CellError for all its bad cells."""
+    """The headings and data rows of a table.
+
+    Headings match in any case and spacing. A method that reads a column raises one `CellError` for all its
+    bad cells.
+    """
 
     path: Path
     headings: list[str]
@@ -78,8 +82,8 @@ class Table:
     rows: Ints  # each row's number in the file, counted from 1
     options: TableOptions
     sheet: str | None = None
-    point_by_default: bool = False  # in a comma-separated file, 1.234 needs no further evidence
-    whole: list[Column] | None = None  # of a selection: all the rows, which show how the file writes things
+    assume_decimal_point: bool = False  # in a comma-separated file, 1.234 is a decimal by default
+    unfiltered: list[Column] | None = None  # before `select`; number and date formats are inferred from these
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -88,58 +92,63 @@ class Table:
     def place(self) -> str:
         return f"{self.path}, sheet '{self.sheet}'" if self.sheet else str(self.path)
 
+    def error(self, cause: str) -> InputError:
+        """Make an error that names the file and sheet."""
+        return InputError(f"{self.place}: {cause}")
+
     def find(self, *names: str) -> str | None:
-        """The table's own spelling of the first of these headings that it has."""
+        """Return the first of these headings that the table has, in the table's own spelling."""
         for name in names:
-            same = self._by_plain_name.get(plain(name), [])
+            same = self._indices_by_name.get(normalised(name), [])
             if len(same) > 1:
-                raise InputError(
-                    f"{self.place}: {len(same)} columns have the heading "
-                    f"{' or '.join(dict.fromkeys(repr(self.headings[i]) for i in same))}; rename all but one"
-                )
+                spellings = " or ".join(dict.fromkeys(repr(self.headings[i]) for i in same))
+                raise self.error(f"{len(same)} columns have the heading {spellings}; rename all but one")
             if same:
                 return self.headings[same[0]]
         return None
 
-    def require(self, name: str) -> str:
-        if (heading := self.find(name)) is None:
-            hint = suggest(name, filter(None, self.headings))
-            raise InputError(f"{self.place}: has no column '{name}'; {hint}")
+    def require(self, *names: str) -> str:
+        """As `find`, but refuse a table that has none of the headings."""
+        if (heading := self.find(*names)) is None:
+            hint = suggest(names[0], filter(None, self.headings))
+            raise self.error(f"the table has no column '{names[0]}'; {hint}")
         return heading
 
     def column(self, heading: str, missing: Collection[str] = ()) -> Column:
-        """The raw cells, with the marks of a missing value blanked."""
-        column = self.columns[self._by_plain_name[plain(self.require(heading))][0]]
+        """Return a column's raw cells, with every marker of a missing value replaced by a blank."""
+        column = self.columns[self._indices_by_name[normalised(self.require(heading))][0]]
         if marks := [*missing, *self.options.missing]:
-            return replace(
-                column, typed=pc.if_else(pc.is_in(column.typed, pa.array(marks)), "", column.typed)
-            )
+            is_missing = pc.is_in(column.typed, pa.array(marks))
+            return replace(column, typed=pc.if_else(is_missing, "", column.typed))
         return column
 
     def text(self, heading: str) -> NDArray[np.object_]:
-        """Each cell as typed, "" where blank."""
-        return self._read(heading, (), _read_text)
+        """Read a column as text, with "" for a blank."""
+        return self._read(heading, (), read_strings)
 
     def numbers(self, heading: str, missing: Collection[str] = ()) -> Floats:
-        """NaN where a cell is blank or holds one of the `missing` marks."""
+        """Read a column as numbers, with NaN for a blank or one of the `missing` markers."""
         return self._read(
-            heading, missing, lambda c: read_numbers(c, self.options.decimal, lambda: self._mark_for(c))
+            heading,
+            missing,
+            lambda c: read_numbers(c, self.options.decimal, lambda: self._default_decimal_mark(c)),
         )
 
     def dates(self, heading: str, missing: Collection[str] = ()) -> Dates:
-        """datetime64[D], NaT where blank."""
+        """Read a column as datetime64[D], with NaT for a blank or one of the `missing` markers."""
         return self._read(
-            heading, missing, lambda c: read_dates(c, self.options.date_order, lambda: self._order)
+            heading, missing, lambda c: read_dates(c, self.options.date_order, lambda: self._date_order)
         )
 
     def select(self, keep: Mask | Ints) -> Self:
-        """Some of the rows, by a mask or by position."""
+        """Return a table of some of the rows, chosen by a mask or by position."""
         positions = np.arange(len(self))[keep]
         columns = [column.take(positions) for column in self.columns]
-        return replace(self, columns=columns, rows=self.rows[positions], whole=self.whole or self.columns)
+        unfiltered = self.unfiltered or self.columns
+        return replace(self, columns=columns, rows=self.rows[positions], unfiltered=unfiltered)
 
     def refuse(self, bad: Mask, heading: str, cause: str) -> None:
-        """Raise CellError for the marked rows, if there are any."""
+        """Raise `CellError` for the rows where `bad` is true, if there are any."""
         if bad.any():
             raise CellError(self.place, [(row, heading, cause) for row in self.rows[bad].tolist()])
 
@@ -152,30 +161,30 @@ class Table:
             raise CellError(self.place, problems) from None
 
     @cached_property
-    def _by_plain_name(self) -> dict[str, list[int]]:
+    def _indices_by_name(self) -> dict[str, list[int]]:
         indices: dict[str, list[int]] = {}
         for index, heading in enumerate(self.headings):
-            indices.setdefault(plain(heading), []).append(index)
+            indices.setdefault(normalised(heading), []).append(index)
         return indices
 
-    def _mark_for(self, column: Column) -> str | None:
-        """The decimal mark of a column that does not show its own."""
-        if self.point_by_default and not pc.any(pc.match_substring(column.typed, ",")).as_py():
-            return None if self._marks == {","} else "."
-        return min(self._marks) if len(self._marks) == 1 else None
+    def _default_decimal_mark(self, column: Column) -> str | None:
+        """Return the decimal mark that the rest of the file implies for an ambiguous column, if any."""
+        if self.assume_decimal_point and not pc.any(pc.match_substring(column.typed, ",")).as_py():
+            return None if self._decimal_marks == {","} else "."
+        return min(self._decimal_marks) if len(self._decimal_marks) == 1 else None
 
     @cached_property
-    def _marks(self) -> set[str]:
-        return decimal_marks(self.whole or self.columns)
+    def _decimal_marks(self) -> set[str]:
+        return decimal_marks(self.unfiltered or self.columns)
 
     @cached_property
-    def _order(self) -> DateOrder | None:
-        orders = date_orders(self.whole or self.columns)
+    def _date_order(self) -> DateOrder | None:
+        orders = date_orders(self.unfiltered or self.columns)
         return orders.pop() if len(orders) == 1 else None
 
 
 def read_together(readers: Iterable[Callable[[], T]]) -> list[T]:
-    """Call each reader of a column, and report the bad cells of all of them at once."""
+    """Call each column's reader, and report the bad cells of all the columns in one error."""
     values, errors = [], []
     for read in readers:
         try:
@@ -185,13 +194,3 @@ def read_together(readers: Iterable[Callable[[], T]]) -> list[T]:
     if errors:
         raise CellError(errors[0].place, dict.fromkeys(p for error in errors for p in error.problems))
     return values
-
-
-def _read_text(column: Column) -> NDArray[np.object_]:
-    if (bad := np.flatnonzero(matches(column.typed, ERROR))).size:
-        raise UnreadableError({i: why_not(column.typed[i].as_py(), "text") for i in bad.tolist()})
-    # Exports write ="007" to keep Excel from dropping the zeros.
-    text = as_numpy(pc.replace_substring_regex(column.text(), r'^="(.*)"$', r"\1"))
-    accented = ~as_numpy(pc.string_is_ascii(column.typed))
-    text[accented] = [unicodedata.normalize("NFC", one) for one in text[accented]]
-    return text

@@ -1,4 +1,4 @@
-"""Where a table lies among the rows of a file: its header, and the notes and totals below it."""
+"""Find a table among the rows of a file: its header, and any notes and totals below it."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -6,25 +6,25 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from esg.arrays import Ints
-from runs.readers.formats.cells import Cell, Column, matches, plain
+from runs.readers.formats.cells import Cell, Column, matches, normalised
 
-HEAD_ROWS = 200  # the header is looked for in this many rows
+HEAD_ROWS = 200  # The header is searched for in this many rows.
 
 _TOTAL = r"(?i)^(grand |sub[- ]?)?(totals?|totale|totaal|totalt|sum|summe|gesamt|gesamtergebnis|average)"
 
 
 def header_score(rows: Sequence[Sequence[Cell]], expect: Collection[str]) -> tuple[int, int]:
-    """The most expected headings that any of the first rows holds, and the index of the first such row."""
-    wanted = {plain(heading) for heading in expect}
-    scores = [
-        len(wanted & {plain(cell) for cell in row if isinstance(cell, str) and cell.strip("0123456789.,-")})
-        for row in rows[:HEAD_ROWS]
-    ]
+    """Return the largest number of expected headings in any row, and the index of the first such row."""
+    wanted = {normalised(heading) for heading in expect}
+    scores = []
+    for row in rows[:HEAD_ROWS]:
+        texts = [cell for cell in row if isinstance(cell, str) and cell.strip("0123456789.,-")]
+        scores.append(len(wanted.intersection(map(normalised, texts))))
     return max(scores, default=0), int(np.argmax(scores or [0]))
 
 
 def find_header(rows: Sequence[Sequence[Cell]], expect: Collection[str]) -> int:
-    """The index of the row with most expected headings, or else of the first that is as wide as a table."""
+    """Return the index of the row with most expected headings, or else of the first wide row."""
     score, best = header_score(rows, expect)
     widths = [sum(cell != "" for cell in row) for row in rows[:HEAD_ROWS]]
     widest = max(widths, default=0)
@@ -33,8 +33,8 @@ def find_header(rows: Sequence[Sequence[Cell]], expect: Collection[str]) -> int:
     return next((i for i, width in enumerate(widths) if width > widest / 2), 0)
 
 
-def body_positions(columns: list[Column]) -> Ints:
-    """The rows that hold data: not empty ones, nor notes that an empty row sets apart from the table."""
+def data_rows(columns: list[Column]) -> Ints:
+    """Return the positions of the data rows, leaving out empty rows and notes that follow an empty row."""
     filled = np.asarray(np.sum([column.filled() for column in columns], axis=0, dtype=np.int32))
     positions = np.flatnonzero(filled)
     table_end = np.flatnonzero(filled > 1).max(initial=-1)
@@ -47,16 +47,18 @@ def body_positions(columns: list[Column]) -> Ints:
 
 
 def totals_rows(columns: list[Column]) -> dict[int, str]:
-    """The position and label of each row that begins with a word like Total and is unlike the other rows."""
+    """Return, by position, the label of each row that begins with a word like Total and is not data."""
     found: dict[int, str] = {}
     filled = np.array([column.filled() for column in columns])
-    usual, first = filled.mean(axis=1) >= 0.5, filled.argmax(axis=0)
+    usually_filled = filled.mean(axis=1) >= 0.5
+    first = filled.argmax(axis=0)  # each row's first filled column
     for index in np.unique(first):
         typed = columns[index].typed
         labelled = np.flatnonzero(matches(typed, _TOTAL + r"(\s|:|$)") & (first == index))
         for position in labelled[:100].tolist():
             label = typed[position].as_py()
             alone_at_end = labelled.tolist() == [len(first) - 1] and re.match(_TOTAL + ":?$", label)
-            if alone_at_end or (len(labelled) < len(first) / 2 and (usual & ~filled[:, position]).any()):
+            has_gaps = (usually_filled & ~filled[:, position]).any()
+            if alone_at_end or (len(labelled) < len(first) / 2 and has_gaps):
                 found[position] = label
     return found

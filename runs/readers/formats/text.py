@@ -1,4 +1,4 @@
-"""The bytes and the text of a user's file."""
+"""Read a user's file as bytes or as text, detecting its encoding."""
 
 import codecs
 import re
@@ -8,7 +8,7 @@ from esg.core.errors import InputError, suggest, warn
 
 MAX_BYTES = 2_000_000_000
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -18,55 +18,56 @@ _MARKS = (
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
-    """The whole file, or its first `count` bytes."""
+    """Read the whole file, or its first `count` bytes."""
     try:
         if not path.is_file():
-            raise InputError(f"{path}: {_why_no_file(path)}")
+            raise InputError(f"{path}: {_describe_missing_file(path)}")
         if count < 0 and (size := path.stat().st_size) > MAX_BYTES:
-            raise InputError(f"{path}: has {size / 1e9:.1f} GB; the limit is {MAX_BYTES / 1e9:g} GB")
+            raise InputError(f"{path}: the file is {size / 1e9:.1f} GB; the limit is {MAX_BYTES / 1e9:g} GB")
         with path.open("rb") as file:
             return file.read(count)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+        raise InputError(f"{path}: the file cannot be read: {error.strerror or error}") from error
 
 
-def _why_no_file(path: Path) -> str:
+def _describe_missing_file(path: Path) -> str:
     if path.exists():
-        return "is a folder, not a file" if path.is_dir() else "is not an ordinary file"
+        return "this is a folder, not a file" if path.is_dir() else "this is not an ordinary file"
     hint = suggest(path.name, [other.name for other in path.parent.glob("*")])
-    return "no such file" + (f"; {hint}" if hint.endswith("?") else "")
+    return "there is no such file; " + (hint if hint.endswith("?") else "check the path")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text, without a byte-order mark and with every line end as a line feed."""
+    """Read the file's text, without a byte-order mark and with every line ending as a line feed."""
     data = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _bare_utf16(data)
+    marked = (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark))
+    encoding = next(marked, encoding) or _detect_utf16(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding:
-            raise InputError(f"{path}: line {line} is not valid {encoding} text") from error
-        text = _windows_text(data, path, line)
+            raise InputError(f"{path}: line {line} is not valid {encoding} text. Save it as UTF-8") from error
+        text = _decode_windows_1252(data, path, line)
     except (LookupError, ValueError) as error:
         raise InputError(f"{path}: encoding '{encoding}' is unknown; try 'utf-8' or 'cp1252'") from error
     if "\0" in text:
-        raise InputError(f"{path}: holds zero bytes, so it is damaged or is not a text file")
+        raise InputError(f"{path}: the file contains zero bytes, so it is damaged or is not a text file")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _bare_utf16(data: bytes) -> str | None:
-    """UTF-16 without a byte-order mark shows itself by a zero in every other byte."""
+def _detect_utf16(data: bytes) -> str | None:
+    """Recognise UTF-16 without a byte-order mark by the zero in every other byte."""
     even, odd = data[:400:2], data[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
-def _windows_text(data: bytes, path: Path, line: int) -> str:
-    """No file says which code page it is in, so the Western one is taken only aloud and only if it fits."""
+def _decode_windows_1252(data: bytes, path: Path, line: int) -> str:
+    """Decode as Windows-1252, with a warning, unless the result looks like another code page."""
     text = data.decode("cp1252", errors="replace")
     other_script_or_broken_utf8 = r"\ufffd|[^\x00-\x7f\xa0–—‘’“”€]{4}|[ÂÃ][\xa1-\xbf]"
     if "\0" not in text and re.search(other_script_or_broken_utf8, text):
@@ -78,7 +79,7 @@ def _windows_text(data: bytes, path: Path, line: int) -> str:
     if "\0" not in text and (letter := re.search(r"(?=\w)[^\x00-\x7f]", text)):
         nearby = text[max(letter.start() - 10, 0) : letter.end() + 10]
         warn(
-            f"{path} is not UTF-8 and was read as Windows-1252, giving {nearby!r}. Save it as UTF-8, "
-            'or for a table set encoding = "cp1252" or the right code page'
+            f"{path} is not UTF-8 and was read as Windows-1252, giving {nearby!r}. Save it as UTF-8 "
+            'or, if it is a table, set encoding = "cp1252" or whichever code page it uses'
         )
     return text

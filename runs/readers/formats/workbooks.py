@@ -1,7 +1,7 @@
 """Sheets of xlsx, xls and ods workbooks.
 
-calamine reads an error or a formula without a result as a blank, which would then take a default. So such
-cells are turned into text before it sees them.
+calamine reads an error value, or a formula without a stored result, as a blank, which would then take a
+default. Such cells are therefore turned into text before calamine reads the workbook.
 """
 
 import io
@@ -15,7 +15,7 @@ from pathlib import Path
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from esg.core.errors import InputError, suggest
-from runs.readers.formats.cells import UNCALCULATED, Cell, as_cell, plain
+from runs.readers.formats.cells import UNCALCULATED, Cell, as_cell, normalised
 from runs.readers.formats.table_bounds import HEAD_ROWS, header_score
 from runs.readers.formats.text import MAX_BYTES, read_bytes
 
@@ -29,20 +29,25 @@ _XLS_ERROR = re.compile(rb"(?s)\x05\x02\x08\x00(.{4})...\x01|\x06\x00..(.{4})..\
 
 
 class Workbook:
+    """An xlsx, xls or ods workbook. `names` lists its worksheets."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self._data = path, read_bytes(path)
-        with self._refusing():
+        self.path = path
+        self._data = read_bytes(path)
+        with self._as_input_error():
             data = _with_errors_as_text(self._data, path) if self._data.startswith(ZIP) else self._data
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         self._sheets = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         self.names = [sheet.name for sheet in self._sheets]
 
     def choose(self, sheet: str | None, expect: Collection[str]) -> str:
-        """The sheet asked for, or else the only visible one that could hold the table."""
+        """Return the name of the requested sheet, or else of the only visible one that could be the table."""
         if sheet is not None:
-            same = [sheet] if sheet in self.names else [n for n in self.names if plain(n) == plain(sheet)]
+            if sheet in self.names:
+                return sheet
+            same = [name for name in self.names if normalised(name) == normalised(sheet)]
             if len(same) != 1:
-                raise InputError(f"{self.path}: has no sheet '{sheet}'; {suggest(sheet, self.names)}")
+                raise InputError(f"{self.path}: there is no sheet '{sheet}'; {suggest(sheet, self.names)}")
             return same[0]
         names = [sheet.name for sheet in self._sheets if sheet.visible == SheetVisibleEnum.Visible]
         if len(names) > 1:
@@ -50,7 +55,7 @@ class Workbook:
             scores = {name: header_score(rows, expect)[0] for name, rows in heads.items()}
             names = [name for name in heads if scores[name] > max(scores.values()) / 2] or list(heads)
         if not names:
-            raise InputError(f"{self.path}: has no visible sheet with anything on it")
+            raise InputError(f"{self.path}: the workbook has no visible sheet with anything on it")
         if len(names) > 1:
             raise InputError(
                 f"{self.path}: the table could be on any of the sheets {', '.join(map(repr, names))}. "
@@ -59,8 +64,8 @@ class Workbook:
         return names[0]
 
     def rows(self, name: str, count: int | None = None) -> list[list[Cell]]:
-        """The sheet's cells from A1."""
-        with self._refusing():
+        """Read the sheet's first `count` rows, or all of them, starting at cell A1."""
+        with self._as_input_error():
             sheet = self._book.get_sheet_by_name(name)
             _check_extent(*(sheet.end or (0, 0)), self.path)
             values = sheet.to_python(skip_empty_area=False, nrows=count) if sheet.end else []
@@ -71,7 +76,7 @@ class Workbook:
         return rows
 
     def _xls_errors(self, name: str) -> list[tuple[int, int]]:
-        """The places of a sheet's BIFF8 BoolErr and Formula records that hold an error."""
+        """Return the (row, column) of each BIFF8 BoolErr or Formula record that holds an error value."""
         streams = self._data.split(_XLS_SHEET)[1:] if self._data.startswith(OLE) else []
         if len(streams) != len(self.names):
             return []
@@ -79,22 +84,22 @@ class Workbook:
         return [struct.unpack("<HH", constant or formula) for constant, formula in found]
 
     @contextmanager
-    def _refusing(self) -> Iterator[None]:
+    def _as_input_error(self) -> Iterator[None]:
         try:
             yield
         except (InputError, KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a panic in calamine is not an Exception
             raise InputError(
-                f"{self.path}: cannot be read as a workbook; it may be damaged, cut short or protected by a "
-                f"password ({error})"
+                f"{self.path}: the file cannot be read as a workbook. It may be damaged, cut short or "
+                f"protected by a password ({error}). Open it in Excel and save it again"
             ) from error
 
 
 def _with_errors_as_text(data: bytes, path: Path) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES / 1e9:g} GB")
+            raise InputError(f"{path}: the workbook unpacks to more than the limit of {MAX_BYTES / 1e9:g} GB")
         parts = {name: archive.read(name) for name in archive.namelist()}
     never_calculated = b'fullCalcOnLoad="1"' in parts.get("xl/workbook.xml", b"")
     changed = {}
@@ -114,7 +119,7 @@ def _with_errors_as_text(data: bytes, path: Path) -> bytes:
 
 
 def _mark_formulas(xml: bytes, never_calculated: bool) -> bytes:
-    """Libraries that write formulas leave out the results, or give every one as 0."""
+    """Mark formulas that were never calculated. Libraries that write them omit each result or store 0."""
     if b"</f>" not in xml:
         return xml
     placeholders = never_calculated and all(value in (b"", b"0") for _, value in _FORMULA.findall(xml))
@@ -128,7 +133,10 @@ def _mark_formulas(xml: bytes, never_calculated: bool) -> bytes:
 
 
 def _xlsx_extent(xml: bytes) -> tuple[int, int]:
-    """The last row and column with a value, if far enough right to matter: calamine allots the rectangle."""
+    """Return the last row and column with a value, or (0, 0) if no value lies beyond column Z.
+
+    calamine allocates the whole rectangle, so one stray cell could exhaust the memory.
+    """
     far = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>', xml))
     if not far:
         return 0, 0

@@ -1,4 +1,4 @@
-"""Today's curve, from EIOPA's workbook, the US Treasury's par yields, or a table of spot rates."""
+"""Read the initial yield curve from EIOPA's workbook, US Treasury par yields or a table of spot rates."""
 
 import datetime
 import re
@@ -22,7 +22,7 @@ from runs.readers.market import market_file as market
 
 _MATURITY = ("maturity", "term", "tenor")
 _RATE = market.with_percent("rate", "spot_rate", "zero_rate")
-_MOST_QUOTES = 2400  # Smith-Wilson solves a dense system of this size for each alpha that it tries.
+_MAX_QUOTES = 2400  # Smith-Wilson solves a dense system of this size for each alpha that it tries.
 
 
 class CurveFile(market.MarketFile):
@@ -73,86 +73,84 @@ class CurveFile(market.MarketFile):
 
 
 def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
-    """The file's layout says which of the three kinds it is."""
+    """Read the curve, recognising the kind of file by its layout."""
     path = settings.path(folder)
     published = eiopa.SHEETS[False] in sheet_names(path)
     if published or settings.country is not None:
         _refuse_keys(settings, path, "EIOPA's workbook", "date", "units")
         if not published and settings.volatility_adjustment:
-            raise InputError(f"{path}: has no sheet {eiopa.SHEETS[True]}, which volatility_adjustment needs")
+            raise InputError(f"{path}: volatility_adjustment needs the missing sheet {eiopa.SHEETS[True]}")
         sheet = settings.sheet or (eiopa.SHEETS[settings.volatility_adjustment] if published else None)
         quotes = eiopa.read_spot_rates(settings.model_copy(update={"sheet": sheet}), folder, settings.country)
         if settings.ufr is not None and settings.last_liquid_point is None:
-            raise InputError(f"{path}: its curves are extrapolated already, so ufr needs a last_liquid_point")
-        return _curve(settings, path, *quotes, at_par=False)
+            raise InputError(f"{path}: the curve is extrapolated already, so ufr needs a last_liquid_point")
+        return _build_curve(settings, path, *quotes, at_par=False)
     table = read_table(settings, folder, (*_MATURITY, *_RATE, "date", *market.TREASURY_HEADINGS))
     if market.tenor_columns(table) and table.find(*market.DATE_HEADINGS):
         _refuse_keys(settings, path, "a table of par yields", "volatility_adjustment")
-        return _curve(settings, path, *_par_yields(table, settings), at_par=True)
+        return _build_curve(settings, path, *_par_yields(table, settings), at_par=True)
     _refuse_keys(settings, path, "a table of spot rates", "volatility_adjustment", "date")
-    return _curve(settings, path, *_spot_rates(table, settings), at_par=False)
+    return _build_curve(settings, path, *_spot_rates(table, settings), at_par=False)
 
 
 def _refuse_keys(settings: CurveFile, path: Path, kind: str, *keys: str) -> None:
     for key in keys:
         if getattr(settings, key):
-            raise InputError(f"{path}: is read as {kind}, to which the key {key} does not apply")
+            raise InputError(f"{path}: the file is read as {kind}, to which the key {key} does not apply")
 
 
 def _par_yields(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
     for heading in table.headings:
-        # Other publishers' tables by date and tenor often hold spot rates, and must not pass for these.
+        # Other publishers' tables by date and tenor often hold spot rates, which must not be read as par
+        # yields.
         if heading[:1].isdigit() and not (market.tenor_years(heading) and re.search("(?i)mo|yr", heading)):
-            raise InputError(
-                f"{table.place}: '{heading}' is not a tenor as the US Treasury writes it (3 Mo, 10 Yr). "
+            raise table.error(
+                f"'{heading}' is not a tenor as the US Treasury writes it (3 Mo, 10 Yr). "
                 "If these are not its par yields, give spot rates in the columns maturity and rate"
             )
     yields = pd.DataFrame(market.treasury_yields(table, settings.units), market.row_dates(table))
-    # The Treasury's files have an odd 0.00 for a bond that was not quoted. A bill may really yield that.
+    # The Treasury's files sometimes have 0.00 for a bond that was not quoted. A bill may really yield that.
     tenors = pd.Series(market.tenor_columns(table))
     yields = yields.mask((yields == 0) & (tenors > 5) & (yields.max(axis=1).to_numpy()[:, None] > 0.01))
     yields = yields.dropna(how="all").sort_index()
     if yields.empty:
-        raise InputError(f"{table.place}: has no yields")
+        raise table.error("the table has no yields")
     date = yields.index[-1] if settings.date is None else pd.Timestamp(settings.date)
     if date not in yields.index:
         nearest = yields.index[abs(yields.index - date).argmin()]
-        raise InputError(
-            f"{table.place}: has no yields for {date:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}"
-        )
+        raise table.error(f"the table has no yields for {date:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}")
     quoted = yields.loc[date].dropna()
     return tenors[quoted.index].to_numpy(), quoted.to_numpy()
 
 
 def _spot_rates(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
-    when, what = (
-        table.find(*_MATURITY) or table.require("maturity"),
-        table.find(*_RATE) or table.require("rate"),
-    )
-    maturities, rates = market.maturities(table, when), market.rates(table, what, settings.units)
-    table.refuse(pd.Index(maturities).duplicated(), when, "repeats the maturity of an earlier row")
+    maturity_heading = table.require(*_MATURITY)
+    rate_heading = table.require(*_RATE)
+    maturities = market.read_maturities(table, maturity_heading)
+    rates = market.read_rate_column(table, rate_heading, settings.units)
+    table.refuse(pd.Index(maturities).duplicated(), maturity_heading, "the row repeats an earlier maturity")
     kept = (maturities > 0) & ~np.isnan(rates)
     if not kept.any():
-        raise InputError(f"{table.place}: has no rate at a maturity above zero")
+        raise table.error("the table has no rate at a maturity above zero")
     if gaps := [f"{maturity:g}" for maturity in maturities[np.isnan(rates)]]:
-        warn(f"{table.place}: has no rate at {', '.join(gaps)} years, so the curve is made from the others")
+        warn(f"{table.place}: there is no rate at {', '.join(gaps)} years, so the curve uses the other rows")
     return maturities[kept], rates[kept]
 
 
-def _curve(settings: CurveFile, path: Path, maturities: Floats, rates: Floats, at_par: bool) -> Curve:
+def _build_curve(settings: CurveFile, path: Path, maturities: Floats, rates: Floats, at_par: bool) -> Curve:
     last = settings.last_liquid_point or maturities.max()
     quotes = sorted((t, r) for t, r in zip(maturities.tolist(), rates.tolist(), strict=True) if t <= last)
     if not quotes or quotes[-1][0] != last:
         nearest = maturities[abs(maturities - last).argmin()]
-        raise InputError(f"{path}: has no quote at last_liquid_point = {last:g}; the nearest is {nearest:g}")
+        raise InputError(
+            f"{path}: there is no quote at last_liquid_point = {last:g}; the nearest is {nearest:g}"
+        )
     if len({maturity for maturity, _ in quotes}) < len(quotes):
-        raise InputError(f"{path}: two columns have the same tenor")
+        raise InputError(f"{path}: two columns have the same tenor; delete one")
     if settings.ufr is None and not at_par:
         return Curve(maturities=tuple(t for t, _ in quotes), rates=tuple(r for _, r in quotes))
-    if len(quotes) > _MOST_QUOTES:
-        raise InputError(
-            f"{path}: has {len(quotes):,} quotes, and Smith-Wilson takes {_MOST_QUOTES:,} at most"
-        )
+    if len(quotes) > _MAX_QUOTES:
+        raise InputError(f"{path}: there are {len(quotes):,} quotes; Smith-Wilson's limit is {_MAX_QUOTES:,}")
     bonds = [par_bond(t, r, frequency=2) if at_par else zero_coupon_bond(t, r) for t, r in quotes]
     try:
         if settings.ufr is None:

@@ -1,4 +1,4 @@
-"""What tables of market data share: dates, tenors, marks for a missing value, and percent units."""
+"""Read what tables of market data have in common: dates, tenors, missing values and percentages."""
 
 import re
 from typing import Literal
@@ -15,7 +15,7 @@ Units = Literal["decimal", "percent"]
 MISSING = (".", "N/A", "n/a", "NA", "#N/A", "ND", "NaN", "nan", "null")
 DATE_HEADINGS = ("date", "observation_date")
 TREASURY_HEADINGS = ("3 Mo", "6 Mo", "1 Yr", "2 Yr", "5 Yr", "10 Yr", "30 Yr")
-USUAL_RATES = (-0.03, 0.2)  # Outside them, a rate with no units may as well be a percentage.
+USUAL_RATES = (-0.03, 0.2)  # Outside this range, a rate without units could be a percentage.
 
 _PER_YEAR = {"w": 365 / 7, "m": 12, "y": 1}
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[\s_-]*(w|wk|week|m|mo|month|y|yr|year)s?", re.IGNORECASE)
@@ -25,13 +25,14 @@ class MarketFile(TableFile):
     """A table of market data in a file."""
 
     units: Units | None = None
-    """Whether bare rates and volatilities are decimals (0.02) or percentages (2). Needed where the file does
+    """Whether rates and volatilities without a % sign are decimals (0.02) or percentages (2). Needed where
+    the file does
     not show which.
     """
 
 
 def tenor_years(text: str) -> float | None:
-    """The years in a label such as 3 Mo, 1.5 Month or 10Y."""
+    """Convert a tenor such as 3 Mo, 1.5 Month or 10Y to years. Return None for any other text."""
     found = _TENOR.fullmatch(text)
     return float(found[1].replace(",", ".")) / _PER_YEAR[found[2][0].lower()] if found else None
 
@@ -40,43 +41,46 @@ def tenor_columns(table: Table) -> dict[str, float]:
     return {heading: years for heading in table.headings if (years := tenor_years(heading))}
 
 
-def maturities(table: Table, heading: str) -> Floats:
-    """Years, written as numbers or as tenors."""
+def read_maturities(table: Table, heading: str) -> Floats:
+    """Read a column of maturities in years, written as numbers or as tenors."""
     tenors = {text: term for text in set(table.text(heading)) if (term := tenor_years(text))}
     numbers = table.numbers(heading, list(tenors))
     years = np.array([tenors.get(text, n) for text, n in zip(table.text(heading), numbers, strict=True)])
-    table.refuse(~((years >= 0) & (years <= 200)), heading, "must be a maturity in years, from 0 to 200")
+    table.refuse(~((years >= 0) & (years <= 200)), heading, "the maturity must be from 0 to 200 years")
     return years
 
 
 def date_heading(table: Table) -> str:
-    """The column so headed, or else the first."""
+    """Return the heading of the dates: a usual name for them, or else the first heading."""
     return table.find(*DATE_HEADINGS) or table.headings[0]
 
 
 def row_dates(table: Table) -> pd.DatetimeIndex:
     heading = date_heading(table)
     dates = pd.DatetimeIndex(table.dates(heading))
-    table.refuse(dates.isna(), heading, "needs a date")
-    table.refuse(dates.duplicated(), heading, "repeats the date of an earlier row")
+    table.refuse(dates.isna(), heading, "the row needs a date")
+    table.refuse(dates.duplicated(), heading, "the row repeats the date of an earlier row")
     return dates
 
 
 def with_percent(*names: str) -> tuple[str, ...]:
-    """These headings, and the ways of adding a percent sign to them."""
+    """Return these headings, followed by their usual spellings with a percent sign."""
     return tuple(name + sign for sign in ("", " (%)", " %", " [%]", " in %") for name in names)
 
 
-def decimals(table: Table, heading: str, units: Units | None, usual: tuple[float, float]) -> Floats:
-    """A column as decimals, NaN where missing. Without units, a value outside `usual` is refused."""
+def read_decimals(table: Table, heading: str, units: Units | None, usual: tuple[float, float]) -> Floats:
+    """Read a column as decimals, with NaN where missing. Without `units`, refuse values outside `usual`."""
     values = table.numbers(heading, MISSING)
-    bare = ~matches(table.column(heading).typed, "%|‰|bp")
+    unitless = ~matches(table.column(heading).typed, "%|‰|bp")
     if units is None and "%" in heading:
         # A spreadsheet stores a cell that shows 2.5% as 0.025, so the heading alone does not settle it.
-        units, usual = "percent" if (abs(values[bare]) > 1).any() else None, (0, 0)
+        units = "percent" if (abs(values[unitless]) > 1).any() else None
+        usual = (0, 0)
     if units == "percent":
-        return np.where(bare, (values / 100).round(14), values)
-    for i in np.flatnonzero(bare & ((values < usual[0]) | (values > usual[1])) & (units is None))[:1]:
+        return np.where(unitless, (values / 100).round(14), values)
+    ambiguous = unitless & ((values < usual[0]) | (values > usual[1]))
+    if units is None and ambiguous.any():
+        i = ambiguous.argmax()
         cause = (
             f'{values[i]:g} may mean {values[i]:g}%. If the column is in percent, set units = "percent"; '
             f'if it means {100 * values[i]:g}%, set units = "decimal"'
@@ -86,16 +90,16 @@ def decimals(table: Table, heading: str, units: Units | None, usual: tuple[float
 
 
 def treasury_yields(table: Table, units: Units | None) -> dict[str, Floats]:
-    """Each tenor's yields. They are published in percent, but if all are small they may not be."""
+    """Read each tenor's yields. They are published in percent, but a table of small values is ambiguous."""
     tenors = tenor_columns(table)
     if units is None and any((abs(table.numbers(name, MISSING)) > USUAL_RATES[1]).any() for name in tenors):
         units = "percent"
-    return {heading: rates(table, heading, units, usual=(0, 0)) for heading in tenors}
+    return {heading: read_rate_column(table, heading, units, usual=(0, 0)) for heading in tenors}
 
 
-def rates(
+def read_rate_column(
     table: Table, heading: str, units: Units | None, usual: tuple[float, float] = USUAL_RATES
 ) -> Floats:
-    values = decimals(table, heading, units, usual)
-    table.refuse(abs(values) > 0.5, heading, "is not a rate between -50% and 50%")
+    values = read_decimals(table, heading, units, usual)
+    table.refuse(abs(values) > 0.5, heading, "the value is not a rate between -50% and 50%")
     return values

@@ -17,12 +17,12 @@ from runs.readers.formats.table import TableOptions
 from runs.readers.formats.table_file import TableFile, read_grid
 from runs.readers.mortality import rates, soa
 from runs.readers.mortality.by_heading import AGE_HEADINGS, headed_tables
-from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION, SEX_KEYS, Found, choose
+from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION, SEX_KEYS, Candidate, choose
 
 TableName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
 
-class _Source(TableOptions):
+class _TableSource(TableOptions):
     """A table in a file, or in the SOA's library."""
 
     file: str | None = None
@@ -36,7 +36,7 @@ class _Source(TableOptions):
     """Which of the file's tables to use, by enough words of its name to tell it from the others."""
 
 
-class _Scale(_Source):
+class _Scale(_TableSource):
     """A mortality improvement scale, by age or by age and calendar year."""
 
     exponential: StrictBool | None = None
@@ -50,15 +50,13 @@ class _Scale(_Source):
     """The start and end of the linear convergence to `target`, in years after `base_year`."""
 
     @model_validator(mode="after")
-    def _fades(self) -> Self:
+    def _check_fade(self) -> Self:
         if (self.target is None) != (self.fade is None) or (self.fade and self.fade[0] >= self.fade[1]):
-            raise ValueError(
-                "target and fade go together: fade = [10, 15] moves to it from year 10 to year 15"
-            )
+            raise ValueError("target and fade go together, and fade must increase, as in fade = [10, 15]")
         return self
 
 
-def _file_or(source: type[_Source], other: Any) -> BeforeValidator:
+def _file_or(source: type[_TableSource], other: Any) -> BeforeValidator:
     def read(value: Any) -> Any:
         if isinstance(value, str | dict):
             return source.model_validate(_as_keys(value))
@@ -71,7 +69,7 @@ def _as_keys(value: Any) -> Any:
     return {"file": value} if isinstance(value, str) else value
 
 
-class _Keys(_Source, Adjustments):
+class _OneSex(_TableSource, Adjustments):
     """The mortality of one sex: a table or a law, and the adjustments to it."""
 
     a: Number | None = None
@@ -86,11 +84,11 @@ class _Keys(_Source, Adjustments):
     """A first and a last age, in years. The Gompertz-Makeham law fitted to those ages replaces the table."""
     improvement: Annotated[float | _Scale, _file_or(_Scale, ImprovementRate)] | None = None
     """The yearly fall in death rates, as a decimal or as a scale in a file. It needs `base_year`."""
-    selection: Annotated[tuple[float, ...] | _Source, _file_or(_Source, tuple[Factor, ...])] = ()
+    selection: Annotated[tuple[float, ...] | _TableSource, _file_or(_TableSource, tuple[Factor, ...])] = ()
     """Factors on the death rates of the first policy years, as a list or as a table in a file."""
 
 
-class _BothSexes(_Keys):
+class _BothSexes(_OneSex):
     """The `[mortality]` table. Keys beside `male` and `female` apply to both sexes."""
 
     male: Any = None
@@ -99,23 +97,26 @@ class _BothSexes(_Keys):
     """Female mortality: the path of a table, or any of the other keys of `[mortality]`."""
 
 
-_ORIGINS = {"file", "soa", "a", "b", "c", "built_in"}
-_OF_A_TABLE = {*_Source.model_fields, "fit"}
+_SOURCE_KEYS = {"file", "soa", "a", "b", "c", "built_in"}
+_TABLE_KEYS = {*_TableSource.model_fields, "fit"}
 
 
 def read_mortality(table: dict[str, Any], run_file: Path) -> tuple[Mortality, list[Path]]:
-    """The `[mortality]` table, and the files read. Keys beside `male` and `female` hold for both."""
+    """Read the `[mortality]` table. Return the mortality of both sexes, and the files that were read."""
     validated(_BothSexes, table, run_file, "mortality")
     shared = {key: value for key, value in table.items() if key not in SEX_KEYS.values()}
-    if not table.keys() & {*SEX_KEYS.values(), *_ORIGINS}:
+    if not table.keys() & {*SEX_KEYS.values(), *_SOURCE_KEYS}:
         shared["built_in"] = "norway_2018"
-    bases, files = {}, []
+    bases = {}
+    files = []
     for sex, name in SEX_KEYS.items():
-        if name in table or shared.keys() & _ORIGINS:
+        if name in table or shared.keys() & _SOURCE_KEYS:
             own = _as_keys(table.get(name, {}))
             key = f"mortality.{name}" if name in table else "mortality"
-            validated(_Keys, own, run_file, key)
-            replaced = _ORIGINS | _OF_A_TABLE if own.keys() & _ORIGINS and shared.keys() & _ORIGINS else set()
+            validated(_OneSex, own, run_file, key)
+            # A sex's own table or law replaces the shared one, along with the keys for reading it.
+            has_both = own.keys() & _SOURCE_KEYS and shared.keys() & _SOURCE_KEYS
+            replaced = _SOURCE_KEYS | _TABLE_KEYS if has_both else set()
             keys = {key: value for key, value in shared.items() if key not in replaced} | own
             bases[name], read = read_basis(keys, run_file, key, sex)
             files += read
@@ -123,43 +124,46 @@ def read_mortality(table: dict[str, Any], run_file: Path) -> tuple[Mortality, li
 
 
 def read_basis(value: Any, run_file: Path, key: str, sex: str | None = None) -> tuple[Basis, list[Path]]:
-    """What one sex of `[mortality]` may be, found at `key`. `sex`, "M" or "F", picks from a file's tables."""
-    keys: _Keys = validated(_Keys, _as_keys(value), run_file, key)
-    reader = _Reader(run_file, key, sex if sex in ("M", "F") else None)
+    """Read one sex's mortality from the run file's `key`. Return it, and the files that were read.
+
+    `sex`, "M" or "F", chooses among a file's tables.
+    """
+    keys: _OneSex = validated(_OneSex, _as_keys(value), run_file, key)
+    reader = _BasisReader(run_file, key, sex if sex in ("M", "F") else None)
     parts = {name: getattr(keys, name) for name in [*Adjustments.model_fields, "selection"]}
     parts |= {"rates": reader.rates(keys), "improvement": reader.improvement(keys)}
-    if isinstance(keys.selection, _Source):
+    if isinstance(keys.selection, _TableSource):
         with located(run_file, f"{key}.selection"):
             parts["selection"] = rates.selection(*reader.find(keys.selection, SELECTION))
     return validated(Basis, parts, run_file, key), list(dict.fromkeys(reader.files))
 
 
 @dataclass
-class _Reader:
+class _BasisReader:
+    """Reads the parts of one sex's mortality, and records the files that it opens."""
+
     run_file: Path
     key: str
     sex: str | None
     files: list[Path] = field(default_factory=list)
 
-    def rates(self, keys: _Keys) -> GompertzMakeham | LifeTable:
+    def rates(self, keys: _OneSex) -> GompertzMakeham | LifeTable:
         law = keys.model_dump(include={"a", "b", "c"}, exclude_none=True)
         with located(self.run_file, self.key):
             if sum([bool(law), keys.built_in is not None, keys.file is not None, keys.soa is not None]) != 1:
-                raise InputError(
-                    'give just one of file, soa, a law\'s a, b and c, or built_in = "norway_2018"'
-                )
+                raise InputError("give just one of: file, soa, built_in, or a law's a, b and c")
             if keys.file is not None or keys.soa is not None:
                 table = rates.life_table(*self.find(keys, MORTALITY))
                 return table if keys.fit is None else fit_table(table, *keys.fit)
-            for unused in sorted(keys.model_fields_set & _OF_A_TABLE)[:1]:
-                raise InputError(f"{unused} is for a table, not a law")
+            if unused := sorted(keys.model_fields_set & _TABLE_KEYS):
+                raise InputError(f"{unused[0]} is for a table, not a law; remove it")
             if keys.built_in:
                 if self.sex is None:
                     raise InputError('the built-in law is by sex, so the policy needs sex = "M" or "F"')
                 return NORWAY_2018[self.sex]
         return validated(GompertzMakeham, law, self.run_file, self.key)
 
-    def improvement(self, keys: _Keys) -> Improvement | None:
+    def improvement(self, keys: _OneSex) -> Improvement | None:
         given = keys.improvement
         if not isinstance(given, _Scale):
             return None if given is None else Improvement.flat(given)
@@ -170,7 +174,7 @@ class _Reader:
             found = self.find(given.replace(table=given.target), IMPROVEMENT)
             return scale.fading_to(rates.improvement(*found, scale.exponential), keys.base_year, *given.fade)
 
-    def find(self, source: _Source, wanted: str) -> tuple[Path, Found]:
+    def find(self, source: _TableSource, wanted: str) -> tuple[Path, Candidate]:
         if (source.file is None) == (source.soa is None):
             raise InputError("give either file or soa")
         file = str(soa.library_path(source.soa)) if source.soa else source.file
@@ -178,10 +182,10 @@ class _Reader:
         folder = self.run_file.parent
         path = settings.path(folder)
         self.files.append(path)
-        return path, choose(path, _tables(settings, folder, wanted), wanted, source.table, self.sex)
+        return path, choose(path, _candidates(settings, folder, wanted), wanted, source.table, self.sex)
 
 
-def _tables(settings: TableFile, folder: Path, wanted: str) -> list[Found]:
+def _candidates(settings: TableFile, folder: Path, wanted: str) -> list[Candidate]:
     if soa.is_xml(settings.path(folder)):
         return soa.xtbml_tables(settings.path(folder), settings.encoding)
     grid = read_grid(settings, folder, expect=(*AGE_HEADINGS, "q", "qx", "row\\column"))

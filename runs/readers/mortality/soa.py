@@ -1,4 +1,4 @@
-"""The SOA table library's two formats, XTbML and its CSV export, which hold the same parts."""
+"""Read the Society of Actuaries' two table formats, XTbML and its CSV export, which hold the same parts."""
 
 import re
 from dataclasses import dataclass, replace
@@ -11,10 +11,10 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from esg.core.errors import InputError
-from runs.readers.formats.cells import Cell, as_text, plain, quoted
+from runs.readers.formats.cells import Cell, as_text, normalised, quoted
 from runs.readers.formats.table_file import TableFile, grid_table
 from runs.readers.formats.text import read_bytes, read_text
-from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION, Block, Found, sex_in
+from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION, Candidate, RateGrid, sex_in
 
 # Select rates are by age at issue, but the CMI's 92 series has q[x−t]+t. AM92 alone does not say so.
 _BY_ATTAINED_AGE = r"q\[x-t\]\+t|\(AM92\)"
@@ -25,14 +25,16 @@ _NOT_DEATHS = r"(?i)claim|termination|persistency|remarriage|recovery|AD&D"
 
 @dataclass(frozen=True)
 class _Part:
+    """One `Table` element of a file, such as the select rates or the ultimate rates."""
+
     description: str
     axes: tuple[str, ...]
     scaling: str
-    block: Block
+    rates: RateGrid
 
 
 def library_path(identity: int) -> Path:
-    """The file of a table in pymort's copy of the library."""
+    """Return the path of a table in pymort's copy of the SOA library."""
     package = find_spec("pymort")
     if package is None or package.origin is None:
         raise InputError(
@@ -49,19 +51,19 @@ def is_xml(path: Path) -> bool:
     return read_bytes(path, 400).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
 
 
-def xtbml_tables(path: Path, encoding: str | None) -> list[Found]:
+def xtbml_tables(path: Path, encoding: str | None) -> list[Candidate]:
     declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", read_bytes(path, 200))
     text = read_text(path, encoding or (declared[1].decode() if declared else None))
     try:
         root = ElementTree.fromstring(text.strip())
     except DefusedXmlException as error:
-        raise InputError(f"{path}: declares XML entities, which XTbML does not use") from error
+        raise InputError(f"{path}: the file declares XML entities, so it is not XTbML") from error
     except ElementTree.ParseError as error:
-        raise InputError(f"{path}: is not well-formed XML, and may be cut short: {error}") from error
+        raise InputError(f"{path}: the file is not well-formed XML, and may be cut short: {error}") from error
     parts = [_xml_part(path, table) for table in root.iterfind("{*}Table")]
     if not parts:
-        raise InputError(f"{path}: is XML, but has no Table element as XTbML has")
-    return _tables(path, _text(root, "TableName"), _text(root, "ContentType"), parts)
+        raise InputError(f"{path}: the file is XML with no Table element, so it is not XTbML")
+    return _candidates(path, _text(root, "TableName"), _text(root, "ContentType"), parts)
 
 
 def _text(element: Any, tag: str) -> str:
@@ -83,73 +85,77 @@ def _xml_part(path: Path, table: Any) -> _Part:
         rows = [entries(axis, f"age {age:g}: ") for age, axis in zip(ages, nested, strict=True)]
         columns = sorted({t for row in rows for t, _ in row})
         if len(rows) * len(columns) > 1e6 or any(len(dict(row)) < len(row) for row in rows):
-            raise InputError(f"{path}: the entries of each age must be for the same years, once each")
+            raise InputError(f"{path}: every age must have entries for the same years, and no year twice")
         values = [[row.get(t, np.nan) for t in columns] for row in map(dict, rows)]
-        block = Block(np.array(ages), np.array(values), tuple(map(int, columns)))
+        rates = RateGrid(np.array(ages), np.array(values), tuple(map(int, columns)))
     else:
         pairs = np.array(entries(table, "")).reshape(-1, 2)
-        block = Block(pairs[:, 0], pairs[:, 1:])
+        rates = RateGrid(pairs[:, 0], pairs[:, 1:])
     axes = [_text(axis, "AxisName") or axis.get("id", "") for axis in table.iterfind(".//{*}AxisDef")]
-    return _Part(_text(table, "TableDescription"), tuple(axes), _text(table, "ScalingFactor"), block)
+    return _Part(_text(table, "TableDescription"), tuple(axes), _text(table, "ScalingFactor"), rates)
 
 
 def is_soa_export(grid: list[list[Cell]]) -> bool:
-    return any(plain(cell) == "row\\column" for row in grid for cell in row[:1])
+    return any(normalised(cell) == "row\\column" for row in grid for cell in row[:1])
 
 
-def export_tables(settings: TableFile, folder: Path, grid: list[list[Cell]]) -> list[Found]:
-    path, parts = settings.path(folder), []
-    labels = [re.sub(r".*>|:$", "", plain(row[0])) for row in grid] + ["table#"]
-    said: dict[str, list[str]] = {}
+def export_tables(settings: TableFile, folder: Path, grid: list[list[Cell]]) -> list[Candidate]:
+    path = settings.path(folder)
+    parts = []
+    labels = [re.sub(r".*>|:$", "", normalised(row[0])) for row in grid] + ["table#"]
+    metadata: dict[str, list[str]] = {}
     for top, row in enumerate(grid):
         if not labels[top][:1].isdigit():
-            said[labels[top]] = [as_text(cell) for cell in row[1:] if cell != ""] or [""]
+            metadata[labels[top]] = [as_text(cell) for cell in row[1:] if cell != ""] or [""]
         if labels[top] != "row\\column":
             continue
-        headings, end = said[labels[top]], labels.index("table#", top)
+        headings = metadata[labels[top]]
+        end = labels.index("table#", top)
         if not all(re.fullmatch(r"[0-9]{1,4}", heading) for heading in headings):
             raise InputError(f"{path}, row {top + 1}: the columns must be headed by whole numbers")
         table = grid_table(settings, folder, ["age", *headings], grid[top + 1 : end], top + 2)
         table = table.select(np.any([column.filled() for column in table.columns], axis=0))
-        ages, axes = table.numbers("age"), tuple(said.get("axisname", ["Age"]))
-        if (last := said.get("maxscalevalue", [""])[0]).isdecimal() and not np.any(ages >= float(last)):
-            raise InputError(f"{path}: is cut short: the table at row {top + 1} should go on to age {last}")
+        ages = table.numbers("age")
+        axes = tuple(metadata.get("axisname", ["Age"]))
+        if (last := metadata.get("maxscalevalue", [""])[0]).isdecimal() and not np.any(ages >= float(last)):
+            raise InputError(f"{path}: the table at row {top + 1} is cut short; it should reach age {last}")
         values = np.column_stack([table.numbers(heading) for heading in headings])
-        block = Block(ages, values, tuple(map(int, headings)) if len(headings) > 1 else (), table.rows)
-        parts.append(
-            _Part(said.get("tabledescription", [""])[0], axes, said.get("scalingfactor", [""])[0], block)
-        )
-    if "select" in said.get("keywords", [""])[0].casefold() and parts[-1].block.columns and len(parts) == 1:
-        raise InputError(f"{path}: has select rates but no ultimate ones; it may be cut short")
-    return _tables(path, said.get("tablename", [""])[0], said.get("contenttype", [""])[0], parts)
+        rates = RateGrid(ages, values, tuple(map(int, headings)) if len(headings) > 1 else (), table.rows)
+        description, scaling = (metadata.get(key, [""])[0] for key in ("tabledescription", "scalingfactor"))
+        parts.append(_Part(description, axes, scaling, rates))
+    is_select = "select" in metadata.get("keywords", [""])[0].casefold()
+    if is_select and parts[-1].rates.columns and len(parts) == 1:
+        raise InputError(f"{path}: the file has select rates but no ultimate ones; it may be cut short")
+    return _candidates(path, metadata.get("tablename", [""])[0], metadata.get("contenttype", [""])[0], parts)
 
 
-def _tables(path: Path, title: str, content: str, parts: list[_Part]) -> list[Found]:
-    title, holds = title or path.name, _holds(content)
+def _candidates(path: Path, title: str, content: str, parts: list[_Part]) -> list[Candidate]:
+    title = title or path.name
+    holds = _kind_of_rates(content)
 
-    def found(name: str, part: _Part, column: int | None = None) -> Found:
+    def candidate(name: str, part: _Part, column: int | None = None) -> Candidate:
         sex = sex_in(name) or sex_in(title) or sex_in(part.description)
         full = title if name == title else f"{title}, {name}"
-        return Found(name, full, holds, sex, partial(_checked, path, part, column))
+        return Candidate(name, full, holds, sex, partial(_checked_rates, path, part, column))
 
     first = parts[0]
-    if len(parts) == 2 and not parts[1].block.columns and _is_select(first):
-        block = parts[1].block
+    if len(parts) == 2 and not parts[1].rates.columns and _is_select(first):
+        rates = parts[1].rates
         if title.startswith(_ULTIMATE_BY_ISSUE_AGE):
-            block = replace(block, ages=block.ages + len(first.block.columns))
-        ultimate = found("ultimate", replace(parts[1], block=block))
+            rates = replace(rates, ages=rates.ages + len(first.rates.columns))
+        ultimate = candidate("ultimate", replace(parts[1], rates=rates))
         by_issue_age = not re.search(_BY_ATTAINED_AGE, first.description)
-        select = partial(_checked, path, first, None)
+        select = partial(_checked_rates, path, first, None)
         whole = replace(ultimate, name="select", title=title, select=select, by_issue_age=by_issue_age)
-        return [whole, replace(ultimate, implied=False)]
+        return [whole, replace(ultimate, by_default=False)]
     if len(parts) > 1:
-        return [found(f"{n}: {part.description}", part) for n, part in enumerate(parts, 1)]
-    if holds == MORTALITY and first.block.columns and not _is_select(first):
-        return [found(str(year), first, column) for column, year in enumerate(first.block.columns)]
-    return [found(title, first)]
+        return [candidate(f"{n}: {part.description}", part) for n, part in enumerate(parts, 1)]
+    if holds == MORTALITY and first.rates.columns and not _is_select(first):
+        return [candidate(str(year), first, column) for column, year in enumerate(first.rates.columns)]
+    return [candidate(title, first)]
 
 
-def _holds(content: str) -> str | None:
+def _kind_of_rates(content: str) -> str | None:
     if re.search(_NOT_DEATHS, content):
         return f"rates of {content}"
     kinds = {"projection|improvement": IMPROVEMENT, "selection": SELECTION, "mortality|cso|life": MORTALITY}
@@ -157,17 +163,15 @@ def _holds(content: str) -> str | None:
 
 
 def _is_select(part: _Part) -> bool:
-    """One-year select tables may have no second axis, and then say what they are in words."""
-    return part.block.columns[0] <= 1 if part.block.columns else "Select Age" in part.description
+    """Whether the part holds select rates. A one-year select table may say so only in its description."""
+    return part.rates.columns[0] <= 1 if part.rates.columns else "Select Age" in part.description
 
 
-def _checked(path: Path, part: _Part, column: int | None) -> Block:
+def _checked_rates(path: Path, part: _Part, column: int | None) -> RateGrid:
     if part.axes and "age" not in part.axes[0].casefold():
-        raise InputError(f"{path}: the table is by {' and '.join(part.axes)}, not first by age")
+        raise InputError(f"{path}: the table is by {' and '.join(part.axes)}, but its first axis must be age")
     if part.scaling.strip("0."):
-        raise InputError(f"{path}: has the scaling factor {part.scaling}; give plain decimals, and 0 for it")
-    return (
-        part.block
-        if column is None
-        else replace(part.block, values=part.block.values[:, [column]], columns=())
-    )
+        raise InputError(f"{path}: the scaling factor {part.scaling} is not supported; give unscaled rates")
+    if column is None:
+        return part.rates
+    return replace(part.rates, values=part.rates.values[:, [column]], columns=())

@@ -1,4 +1,4 @@
-"""A table of funds' weights on indices: a fund in each row, and an index in each column beside its name."""
+"""Read a fund map: a table with a row for each fund and a column of weights for each asset."""
 
 from pathlib import Path
 from typing import Annotated
@@ -36,22 +36,22 @@ def read_fund_map(settings: FundMap, folder: Path) -> dict[str, FixedMix]:
         headings = by_name
     assets = settings.assets or tuple(headings)
     if not headings or len(set(assets)) != len(headings):
-        raise InputError(
-            f"{table.path}: has {len(headings)} columns of weights after the funds' names, "
-            f"but {len(set(assets))} assets are named"
+        raise table.error(
+            f"the table has {len(headings)} columns of weights after the funds' names, "
+            f"but {len(set(assets))} assets are named. Give one name in assets for each column"
         )
     weights = np.nan_to_num(np.column_stack([table.numbers(heading) for heading in headings]))
     funds: dict[str, FixedMix] = {}
     for row, name, mix in zip(table.rows, table.text(label), weights, strict=True):
         if not name or name in funds:
-            raise InputError(f"{table.path}: row {row}, column {label}: each fund needs a name of its own")
+            raise InputError(f"{table.path}, row {row}, column '{label}': each fund needs a name of its own")
         if mix.min() < 0 or mix.sum() > 1.001:
             raise InputError(
-                f"{table.path}: row {row}: weights are decimals from 0 that add up to at most 1, "
+                f"{table.path}, row {row}: weights must be decimals of 0 or more that add up to at most 1, "
                 f"and these add up to {mix.sum():g}"
             )
         held = {asset: weight for asset, weight in zip(assets, mix.tolist(), strict=True) if weight}
         funds[name] = FixedMix(weights=held or {assets[0]: 0}, fee=settings.fees.get(name, 0))
-    for name in settings.fees.keys() - funds.keys():
-        raise InputError(f"{table.path}: has no fund '{name}', which fees names; {suggest(name, funds)}")
+    if unknown := sorted(settings.fees.keys() - funds.keys()):
+        raise table.error(f"there is no fund '{unknown[0]}', which fees names; {suggest(unknown[0], funds)}")
     return funds

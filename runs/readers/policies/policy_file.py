@@ -1,4 +1,4 @@
-"""The policy table, under our column names."""
+"""Read an in-force file into a DataFrame of policy columns."""
 
 import datetime
 from collections.abc import Collection, Mapping
@@ -15,7 +15,7 @@ from pydantic import Field, field_validator
 
 from esg.core.errors import InputError, suggest, warn
 from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS, PolicyError
-from runs.readers.formats.cells import Mask, as_cell, as_text, plain, why_not
+from runs.readers.formats.cells import Mask, as_cell, as_text, explain_cell, normalised
 from runs.readers.formats.table import CellError, Problem, Table, read_together
 from runs.readers.formats.table_file import TableFile, read_table
 from runs.readers.policies.headings import check_required, check_unused, match_headings
@@ -55,17 +55,17 @@ class PolicyFile(TableFile):
         for name, value in given.items():
             if name not in COLUMNS:
                 hint = f'write {value} = "{name}"' if str(value) in COLUMNS else suggest(name, COLUMNS)
-                raise ValueError(f"'{name}' is not one of our policy columns; {hint}")
+                raise ValueError(f"'{name}' is not a policy column; {hint}")
         return given
 
     @field_validator("defaults")
     @classmethod
     def _typed_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return {name: _default(name, value) for name, value in given.items()}
+        return {name: _parse_default(name, value) for name, value in given.items()}
 
     @field_validator("where")
     @classmethod
-    def _listed(cls, given: dict[str, Any]) -> dict[str, Any]:
+    def _as_lists(cls, given: dict[str, Any]) -> dict[str, Any]:
         lists = {key: list(v) if isinstance(v, list | tuple) else [v] for key, v in given.items()}
         for heading, values in lists.items():
             if not values or not all(isinstance(v, str | int | float | datetime.date) for v in values):
@@ -73,15 +73,15 @@ class PolicyFile(TableFile):
         return lists
 
 
-def _default(name: str, value: Any) -> Any:
+def _parse_default(name: str, value: Any) -> Any:
     number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
     match COLUMNS[name]:
         case "number" if number:
             return value
         case "text" if number or isinstance(value, str):
             return as_text(as_cell(value))
-        case "sex" if plain(str(value)) in _SEXES:
-            return _SEXES[plain(value)]
+        case "sex" if normalised(str(value)) in _SEXES:
+            return _SEXES[normalised(value)]
         case "date":
             with suppress(ValueError):
                 return datetime.datetime.fromisoformat(str(value)).date()
@@ -91,41 +91,47 @@ def _default(name: str, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class PolicyTable:
-    """`frame` has our column names, NaN, NaT or None for a blank, and the file's row numbers as index."""
+    """The policies that were read, and where they came from.
+
+    `frame` has the policy columns, with NaN, NaT or None for a blank. Its index is the file's row numbers.
+    """
 
     frame: pd.DataFrame
     path: Path
     place: str
-    headings: Mapping[str, str]  # the user's, by our name
+    headings: Mapping[str, str]  # the file's heading for each policy column
     defaults: Mapping[str, Any]
 
     def explain(self, error: PolicyError) -> InputError:
-        """The refusal in the user's terms: their file, their rows and their headings."""
+        """Restate an error about the policies with the user's file, row numbers and headings."""
         problems: list[Problem] = []
-        of_defaults: dict[str, Problem] = {}
+        default_problems: dict[str, Problem] = {}
         for label, name, cause in error.problems:
             row = int(str(label))
             if name in self.defaults and name not in self.headings:
-                of_defaults.setdefault(name, (row, "", f"{name}, from defaults: {cause}"))
+                default_problems.setdefault(name, (row, "", f"{name}, from defaults: {cause}"))
                 continue
             if name == "policy_id" and row == self.frame.index[-1] and self.frame.at[row, name] is None:
                 cause += f"; if the row holds totals or a note, set last_row = {row - 1}"
             heading = self.headings.get(name, name)
-            problems.append((row, heading, cause if plain(heading) == plain(name) else f"as {name}, {cause}"))
-        return CellError(self.place, [*of_defaults.values(), *problems])
+            renamed = normalised(heading) != normalised(name)
+            problems.append((row, heading, f"as {name}, {cause}" if renamed else cause))
+        return CellError(self.place, [*default_problems.values(), *problems])
 
 
 def read_policies(
     settings: PolicyFile, folder: Path, products: Collection[str] = (), funds: Collection[str] = ()
 ) -> PolicyTable:
-    """Names that differ from one of `products` or `funds` only in case and spacing become that name."""
+    """Read the policies. Their product and fund names match `products` and `funds` in any case or spacing."""
     named = settings.columns | {ACCOUNT_IN + fund: heading for fund, heading in settings.accounts.items()}
     expect = [*COLUMNS, *named.values(), *settings.where]
-    table = _selected(read_table(settings, folder, expect), settings.where)
+    table = _filter_rows(read_table(settings, folder, expect), settings.where)
     if len(table) > MAX_POLICIES:
-        raise InputError(f"{table.place}: has {len(table):,} policies; the limit is {MAX_POLICIES:,}")
+        raise table.error(f"the table has {len(table):,} policies; the limit is {MAX_POLICIES:,}")
     headings = {
-        ACCOUNT_IN + _respelt(name.removeprefix(ACCOUNT_IN), funds) if name not in COLUMNS else name: heading
+        ACCOUNT_IN + _known_spelling(name.removeprefix(ACCOUNT_IN), funds)
+        if name not in COLUMNS
+        else name: heading
         for name, heading in match_headings(table, named, settings.ignore).items()
     }
     check_required(table, [*headings, *settings.defaults])
@@ -137,14 +143,14 @@ def read_policies(
     for name, known in (("product", products), ("fund", funds)):
         if name in columns and known:
             which, distinct = pd.factorize(columns[name])
-            columns[name] = np.array([*(_respelt(text, known) for text in distinct), None])[which]
+            columns[name] = np.array([*(_known_spelling(text, known) for text in distinct), None])[which]
     series = {name: pd.Series(column, table.rows, column.dtype) for name, column in columns.items()}
     frame = pd.DataFrame(series).rename_axis("row")
     return PolicyTable(frame, table.path, table.place, headings, settings.defaults)
 
 
-def _respelt(name: str, known: Collection[str]) -> str:
-    same = [other for other in known if plain(other) == plain(name)]
+def _known_spelling(name: str, known: Collection[str]) -> str:
+    same = [other for other in known if normalised(other) == normalised(name)]
     return same[0] if len(same) == 1 else name
 
 
@@ -156,7 +162,7 @@ def _read_column(table: Table, name: str, heading: str) -> NDArray[Any]:
         case "date":
             return table.dates(heading).astype("datetime64[s]")
         case "sex":
-            return _sexes(table, heading)
+            return _read_sexes(table, heading)
     if name == "policy_id":
         table = replace(table, options=table.options.replace(missing=()))
     text = table.text(heading)
@@ -169,11 +175,11 @@ def _check_percent_heading(table: Table, heading: str) -> None:
         warn(f"{table.place}: '{heading}' is read as decimals despite its heading, so 0.5 means 50%")
 
 
-def _sexes(table: Table, heading: str) -> NDArray[np.object_]:
+def _read_sexes(table: Table, heading: str) -> NDArray[np.object_]:
     which, distinct = pd.factorize(table.text(heading))
-    sexes = np.array([_SEXES.get(plain(text)) for text in distinct], dtype=object)
+    sexes = np.array([_SEXES.get(normalised(text)) for text in distinct], dtype=object)
     if (bad := np.flatnonzero((pd.isna(sexes) & (distinct != ""))[which])).size:
-        causes = [why_not(text, "M, F, male or female") for text in distinct]
+        causes = [explain_cell(text, "M, F, male or female") for text in distinct]
         raise CellError(table.place, [(int(table.rows[i]), heading, causes[which[i]]) for i in bad])
     return sexes[which]
 
@@ -184,7 +190,7 @@ def _with_default(column: NDArray[Any] | None, default: Any, count: int) -> NDAr
     return filled if column is None else np.where(pd.isna(column), filled, column)
 
 
-def _selected(table: Table, where: Mapping[str, list[Any]]) -> Table:
+def _filter_rows(table: Table, where: Mapping[str, list[Any]]) -> Table:
     keep = np.ones(len(table), dtype=bool)
     for name, values in where.items():
         heading = table.require(name)
@@ -198,12 +204,12 @@ def _selected(table: Table, where: Mapping[str, list[Any]]) -> Table:
             warn(message)
         keep &= np.any(hits, axis=0)
     if not keep.any():
-        raise InputError(f"{table.place}: no row meets all the conditions of where ({', '.join(where)})")
+        raise table.error(f"no row meets all the conditions of where ({', '.join(where)})")
     return table if keep.all() else table.select(keep)
 
 
 def _rows_holding(table: Table, heading: str, values: list[Any]) -> list[Mask]:
-    """Text matches in any case. A number also matches its other spellings, and a date any spelling."""
+    """Mask the rows that hold each value. Text matches in any case, and numbers and dates by value."""
     which, distinct = pd.factorize(table.text(heading))
     folded = np.array([text.casefold() for text in distinct], dtype=object)
     numbers = pd.to_numeric(pd.Series(distinct), errors="coerce").to_numpy()[which]

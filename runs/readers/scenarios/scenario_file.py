@@ -1,4 +1,4 @@
-"""The keys of a scenario set that is read from files."""
+"""The run-file keys of an external scenario set."""
 
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from esg.core.errors import InputError, suggest
 from esg.core.spec import Whole
 from esg.models.scenario_set import Measure
-from runs.readers.formats.cells import plain
+from runs.readers.formats.cells import normalised
 from runs.readers.formats.table import TableOptions
 from runs.readers.formats.table_file import locate
 from runs.readers.scenarios.layouts import SCENARIO, TIME
@@ -56,9 +56,8 @@ class ScenarioFile(TableOptions):
     @field_validator("file")
     @classmethod
     def _paths(cls, file: Any) -> Any:
-        paths = (
-            file.values() if isinstance(file, dict) else file if isinstance(file, list | tuple) else [file]
-        )
+        listed = list(file.values()) if isinstance(file, dict) else file
+        paths = listed if isinstance(listed, list | tuple) else [listed]
         if not paths or not all(isinstance(path, str) for path in paths):
             raise ValueError('must be a path in quotes, a list of them, or a table such as { us = "us.csv" }')
         return file
@@ -74,8 +73,8 @@ class ScenarioFile(TableOptions):
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, str]) -> dict[str, str]:
-        for name in columns.keys() - HEADINGS.keys():
-            raise ValueError(f"'{name}' is not one of our scenario columns; {suggest(name, HEADINGS)}")
+        if unknown := sorted(columns.keys() - HEADINGS.keys()):
+            raise ValueError(f"'{unknown[0]}' is not a scenario column; {suggest(unknown[0], HEADINGS)}")
         return columns
 
     @field_validator("assets", mode="before")
@@ -84,23 +83,26 @@ class ScenarioFile(TableOptions):
         return {str(heading): heading for heading in assets} if isinstance(assets, list | tuple) else assets
 
     def files(self, folder: Path = Path()) -> list[str]:
-        """Every file that the set is read from, relative to the run file's `folder`."""
+        """List every file that the set is read from, relative to the run file's `folder`."""
         return [file for _, file in self.named_files(folder)]
 
     def named_files(self, folder: Path) -> list[tuple[str, str]]:
+        """List (asset name, file) pairs. A file that is given without a name is named after its stem."""
         given = list(self.file.items()) if isinstance(self.file, dict) else []
         files = [] if given else [self.file] if isinstance(self.file, str) else list(self.file)
         if len(files) == 1 and (inside := locate(files[0], folder)).is_dir():
             tables = [p.name for p in inside.glob("[!.~]*") if p.suffix.lower() in _SUFFIXES]
             files = [f"{files[0]}/{name}" for name in sorted(tables)]
             if not files:
-                raise InputError(f"{inside}: is a folder with no fund files in it")
+                raise InputError(f"{inside}: the folder has no fund files ({', '.join(_SUFFIXES)})")
         cash = self.cash or ""
         if cash.lower().endswith(_SUFFIXES) and cash not in (*files, *dict(given).values()):
             files.append(cash)
         return given + [(locate(file, folder).stem, file) for file in files]
 
     def kind_of(self, name: str) -> Values | None:
+        """Return what `values` says that the named series holds, if it says."""
         if isinstance(self.values, dict):
-            return next((kind for key, kind in self.values.items() if plain(key) == plain(name)), None)
+            same = (kind for key, kind in self.values.items() if normalised(key) == normalised(name))
+            return next(same, None)
         return None if name == "discount" else self.values

@@ -26,8 +26,8 @@ def test_weights_go_to_their_assets(tmp_path, text, assets):
 @pytest.mark.parametrize(
     ("rows", "keys", "cause"),
     [
-        ("safe,25,75", {}, "row 2: weights are decimals"),
-        ("safe,0.2,0.8\nsafe,0.3,0.7", {}, "row 3, column fund: each fund needs a name of its own"),
+        ("safe,25,75", {}, "row 2: weights must be decimals"),
+        ("safe,0.2,0.8\nsafe,0.3,0.7", {}, "row 3, column 'fund': each fund needs a name of its own"),
         ("safe,0.2,0.8", {"assets": ["one"]}, "has 2 columns of weights"),
         ("safe,0.2,0.8", {"fees": {"save": 0.01}}, "did you mean 'safe'"),
     ],

@@ -12,7 +12,7 @@ from esg.core.errors import InputError, TailcubeWarning
 from liabilities.inforce.columns import PolicyError
 from runs.readers.policies.policy_file import PolicyFile, read_policies
 
-pytestmark = pytest.mark.filterwarnings("error::esg.errors.TailcubeWarning")
+pytestmark = pytest.mark.filterwarnings("error::esg.core.errors.TailcubeWarning")
 
 BOOK = """Policy ID,Product,Fund,Sex,Entry Age,Account Value,Benefit Base,Plan,Agent
 007,Income,managed, male,62,1000,1200,1,Ann
@@ -127,7 +127,7 @@ def test_misspelt_optional_heading_is_refused(read, heading):
 
 @pytest.mark.parametrize("heading", ["policy_count", "Benefit base ($)", "duration_mth", "cuont"])
 def test_heading_that_resembles_ours_is_warned_of(read, heading):
-    with pytest.warns(TailcubeWarning, match="not read, though they resemble ours"):
+    with pytest.warns(TailcubeWarning, match="not read, though they resemble policy columns"):
         read(BOOK.replace("Benefit Base", heading))
 
 

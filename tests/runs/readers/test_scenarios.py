@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from esg.core.errors import InputError, TailcubeWarning
 from runs.readers.scenarios.external import ScenarioFile, read_scenarios
 
-pytestmark = pytest.mark.filterwarnings("error::esg.errors.TailcubeWarning")
+pytestmark = pytest.mark.filterwarnings("error::esg.core.errors.TailcubeWarning")
 
 COUNT, MONTHS = 8, 60
 _RANDOM = np.random.default_rng(3)
@@ -66,7 +66,7 @@ def test_levels_are_recognised_in_any_order_of_rows(read):
 def test_returns_and_factors_are_asked_about_and_then_compounded(read, kind, at_zero):
     steps = FACTORS if at_zero is None else {n: np.insert(f, 0, at_zero, axis=1) for n, f in FACTORS.items()}
     table = long({name: FORMS[kind](factors) for name, factors in steps.items()})
-    with pytest.raises(InputError, match=r"nothing shows beyond doubt what 'us' holds\. Set values"):
+    with pytest.raises(InputError, match=r"the file does not show what 'us' holds\. Set values"):
         read(table)
     assert_market(read(table, values=kind))
 
@@ -77,14 +77,14 @@ def test_factors_are_never_taken_for_levels(read, months, count, vol, drift, see
     factors = np.exp(np.random.default_rng(seed).normal(drift / 12, vol / 12**0.5, (count, months + 1)))
     factors[:, 0] = 1
     table = long({"us": factors, "discount": np.ones_like(factors)})
-    with pytest.raises(InputError, match="beyond doubt"):
+    with pytest.raises(InputError, match="does not show what"):
         read(table.assign(month=table.month - table.month.min()))
 
 
 def test_each_series_may_have_its_own_kind(read):
     table = long({"us": np.insert(FACTORS["us"] - 1, 0, 0, axis=1), "cash": 100 * LEVELS["cash"]})
     assert_market(read(table, values={"US": "returns"}))
-    with pytest.raises(InputError, match=r"values\.uss is none of the series; did you mean 'us'"):
+    with pytest.raises(InputError, match=r"values\.uss is not one of the series; did you mean 'us'"):
         read(table, values={"uss": "returns"})
 
 
@@ -117,7 +117,7 @@ def test_time_in_years_months_or_dates(read):
     with pytest.raises(InputError, match=r"could be months or years\. Set steps_per_year"):
         read(long(time="time"))
     assert_market(read(long(time="time"), steps_per_year=12))
-    with pytest.raises(InputError, match=r"1 step a year.*the projection is monthly"):
+    with pytest.raises(InputError, match=r"1 step a year.*The projection is monthly"):
         read(long(time="year"))
     with pytest.raises(InputError, match="has 12 steps a year, not 24"):
         read(years, steps_per_year=24)
@@ -126,7 +126,7 @@ def test_time_in_years_months_or_dates(read):
 def test_vendors_headings_can_be_named(read):
     table = long().set_axis(["Run", "Month", "US TRI", "MM"], axis=1).assign(yield_10y=0.04)
     keys = {"columns": {"scenario": "run"}, "cash": "MM"}
-    with pytest.raises(InputError, match=r"'yield_10y' holds.*list those that are in assets"):
+    with pytest.raises(InputError, match=r"'yield_10y' holds.*leave it out of assets"):
         read(table, **keys)
     assert_market(read(table, assets={"us": "us tri"}, **keys), ("us", "MM"))
 
@@ -142,12 +142,12 @@ def changed(row, **cells):
     [
         (long().drop(index=66), "scenario 2 has no row for step 5"),
         (long()[:-3], "scenario 8 has no row for step 58.*3 such rows"),
-        (changed(70, month=3), "row 70: repeats the scenario and month"),
-        (changed(70, month=7.5), "row 70, column 'month': is off the even steps"),
-        (changed(70, us=np.nan), "row 70, column 'us': is blank or NaN"),
+        (changed(70, month=3), "row 70: the row repeats the scenario and month"),
+        (changed(70, month=7.5), "row 70, column 'month': the time does not fall on the even steps"),
+        (changed(70, us=np.nan), "row 70, column 'us': the cell is blank or NaN"),
         (changed(70, us=-1.5), "row 70, column 'us': -1.5 is below 0"),
-        (changed(70, us=0), "row 70, column 'us': is 0 and then recovers"),
-        (changed(63, us=1.5), "row 63, column 'us': is 1.5 at time 0"),
+        (changed(70, us=0), "row 70, column 'us': the level is 0 and then recovers"),
+        (changed(63, us=1.5), "row 63, column 'us': the level is 1.5 at time 0"),
         (long().drop(columns="cash"), "needs cash to discount with"),
         (long().assign(short_rate=3.5), "row 2, column 'short_rate': 3.5 is not a yearly decimal"),
         (long().assign(measure="risk_neutral"), "measure is given as real_world and risk_neutral"),
@@ -183,7 +183,7 @@ def test_short_fund_files_are_read_as_monthly_only_aloud(read, funds):
 )
 def test_fund_files_of_monthly_factors(read, funds, dress):
     files = funds({name: dress(factors) for name, factors in FACTORS.items()})
-    with pytest.raises(InputError, match="beyond doubt"):
+    with pytest.raises(InputError, match="does not show what"):
         read(file=files, steps_per_year=12)
     assert_market(read(file="us.csv", cash="cash.csv", values="factors", steps_per_year=12))
 
@@ -195,7 +195,9 @@ def test_fund_files_with_headings(read, tmp_path):
 
 
 def test_fund_files_must_hold_the_same_scenarios(read, funds):
-    with pytest.raises(InputError, match=r"us\.csv has 8 of 60 steps, and .*cash\.csv has 7 of 60"):
+    with pytest.raises(
+        InputError, match=r"us\.csv has 8 scenarios of 60 steps, and .*cash\.csv has 7 scenarios of 60"
+    ):
         read(file=funds(LEVELS | {"cash": LEVELS["cash"][1:]}), steps_per_year=12)
 
 

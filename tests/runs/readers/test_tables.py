@@ -144,9 +144,11 @@ def test_several_likely_sheets_are_asked_about(tmp_path):
 def test_error_cells_are_not_blanks(tmp_path):
     rows = [HEADINGS, ["a", 1], ["b", "#DIV/0!"]]
     for path in (workbook(tmp_path / "t.xlsx", Book=rows), xls(tmp_path / "t.xls", rows)):
-        with pytest.raises(InputError, match="row 3, column 'account_value': holds the spreadsheet error"):
+        with pytest.raises(
+            InputError, match="row 3, column 'account_value': the cell holds the spreadsheet error"
+        ):
             read(path).numbers("account_value")
-    with pytest.raises(InputError, match="row 2, column 'id': holds the spreadsheet error #N/A"):
+    with pytest.raises(InputError, match="row 2, column 'id': the cell holds the spreadsheet error #N/A"):
         read(tmp_path / "t.csv", "id,issued\n#N/A,\n").text("id")
 
 
@@ -182,8 +184,8 @@ def test_formulas_are_read_only_with_their_results(tmp_path):
     [
         (CLEAN + "Total,99234.5,\n", "row 5: 'Total' looks like a row of totals; set last_row = 4"),
         (CLEAN.replace("Zoë", "Subtotal A,1234.5,\nZoë"), "row 3: 'Subtotal A' looks like a row of totals"),
-        (CLEAN + "P4,12", "row 5: has 2 cells under 3 headings, so it may be cut short"),
-        (CLEAN + "P4,1,234.5,\n", "row 5: has 4 cells under 3 headings. Put quotation marks"),
+        (CLEAN + "P4,12", "row 5: the row has 2 cells under 3 headings, so it may be cut short"),
+        (CLEAN + "P4,1,234.5,\n", "row 5: the row has 4 cells under 3 headings. Put quotation marks"),
         (CLEAN.replace("2014", '"2014'), "row 2: a quotation mark"),
         (CLEAN.replace("2014", '"2014').replace("2009", '"2009'), "row 2: a quotation mark"),
         ("id,ID,account_value\n1,2,3\n", "2 columns have the heading 'id' or 'ID'"),
@@ -192,7 +194,7 @@ def test_formulas_are_read_only_with_their_results(tmp_path):
         ("<html><table>", "HTML page"),
         (CLEAN + "\0" * 50, "damaged"),
         (b"PK\x03\x04 and no more", "cannot be read as a workbook"),
-        (b"PAR1 and no more", "not a whole Parquet file"),
+        (b"PAR1 and no more", "Parquet file is damaged or incomplete"),
     ],
 )
 def test_faults_of_layout_are_refused_by_place(tmp_path, content, message):
@@ -269,14 +271,14 @@ def read_every_way(path, content):
                     assert len(method(heading)) == len(table)
 
 
-@pytest.mark.filterwarnings("ignore::esg.errors.TailcubeWarning")
+@pytest.mark.filterwarnings("ignore::esg.core.errors.TailcubeWarning")
 @settings(max_examples=200)
 @given(st.binary(max_size=40) | st.text('id019,;.\t\n" -/%$e(', max_size=60))
 def test_fuzzed_text_is_read_or_refused(tmp_path, content):
     read_every_way(tmp_path / "t.csv", content)
 
 
-@pytest.mark.filterwarnings("ignore::esg.errors.TailcubeWarning")
+@pytest.mark.filterwarnings("ignore::esg.core.errors.TailcubeWarning")
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
 def test_damaged_files_are_read_or_refused(tmp_path, suffix):
     path = tmp_path / f"t.{suffix}"
