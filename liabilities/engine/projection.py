@@ -51,7 +51,7 @@ def check_source(book: Book, source: Source) -> None:
 
 
 def scenarios_per_chunk(book: Book, source: Source, period: int = 12) -> int:
-    """As many as the source likes to give at once, but few enough to keep a chunk's arrays small."""
+    """Return the source's own chunk size, or fewer scenarios if a chunk's arrays would be large."""
     block = len(book.segments) * math.ceil(book.months / period) * PERIOD.itemsize
     block += len(book.funds) * book.months * ROW.itemsize
     return min(chunk_size(source), LANES * max(1, int(_CHUNK_BYTES // block)))
@@ -97,7 +97,7 @@ def _empty_sums(book: Book, paths: Paths) -> PolicySums:
 
 
 def month_ends(book: Book, times: Floats) -> slice:
-    """The places on the time axis of time 0 and of the end of each month that the book needs."""
+    """Select, on the time axis, time 0 and the end of each month that the book needs."""
     steps = 1 / (12 * times[1])
     if round(steps) < 1 or abs(steps / round(steps) - 1) > 1e-4:
         raise InputError(f"the scenarios have {12 * steps:.4g} steps a year, not a multiple of 12")

@@ -1,4 +1,4 @@
-"""Each policy's money today: its account, the funds that hold it, and its benefit bases."""
+"""Each policy's amounts at valuation: its account, the funds that hold it, and its benefit bases."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, suggest
 from liabilities.engine.layout import BALANCE, WITHDRAWAL, Records
 from liabilities.inforce.columns import ACCOUNT_IN
-from liabilities.inforce.rows import Rows, otherwise, place_of
+from liabilities.inforce.rows import Rows, index_of, otherwise
 from liabilities.inforce.terms import guarantees
 from liabilities.products.kinds import RIDERS, Endowment, Product, VariableAnnuity
 
 
 class Accounts(NamedTuple):
-    """`fund` is −1 for a spread account. `shares` is (row, fund), and has no columns if none is spread."""
+    """`fund` is −1 for a multi-fund account, as in the engine. `shares` is (row, fund), or has no columns."""
 
     value: Floats
     fund: Ints
@@ -29,53 +29,55 @@ def read_accounts(rows: Rows, funds: list[str]) -> Accounts:
     listed = np.zeros(held.shape, bool)
     for column in columns:
         name = column.removeprefix(ACCOUNT_IN)
-        if (place := place_of(name, funds)) < 0:
+        if (place := index_of(name, funds)) is None:
             raise InputError(f"policies.accounts: there is no fund '{name}'; {suggest(name, funds)}")
         amounts = rows.numbers(column, least=0)
         held[:, place] += otherwise(amounts, 0)
         listed[:, place] |= ~np.isnan(amounts)
 
     total = held.sum(axis=1)
-    spread = (total > 0) | (listed.any(axis=1) & ~rows.given("fund"))
-    fund = np.where(spread, -1, rows.choices("fund", funds, needed=~spread).clip(0))
+    multi_fund = (total > 0) | (listed.any(axis=1) & ~rows.given("fund"))
+    fund = np.where(multi_fund, -1, rows.choices("fund", funds, needed=~multi_fund).clip(0))
     rows.refuse(
-        spread & (abs(value - total) > 1 + 1e-6 * total),
+        multi_fund & (abs(value - total) > 1 + 1e-6 * total),
         "account_value",
         lambda row: f"is {value[row]:,.2f}, but the funds add up to {total[row]:,.2f}",
     )
-    rows.refuse(~spread & np.isnan(value), "account_value", "is missing")
-    held = np.where(total[:, None] > 0, held, listed & spread[:, None])  # An empty one is split evenly.
-    shares = held / np.where(spread, held.sum(axis=1), 1)[:, None]
-    return Accounts(np.where(spread, total, value), fund, shares)
+    rows.refuse(~multi_fund & np.isnan(value), "account_value", "is missing")
+    # An empty account is split evenly among the funds that its row lists.
+    held = np.where(total[:, None] > 0, held, listed & multi_fund[:, None])
+    shares = held / np.where(multi_fund, held.sum(axis=1), 1)[:, None]
+    return Accounts(np.where(multi_fund, total, value), fund, shares)
 
 
 def fill_amounts(cohorts: Records, rows: Rows, terms: Records, products: Sequence[Product]) -> None:
-    """Set the counts, premiums and bases of one cohort a row, which has its account and its dates."""
+    """Set the counts, premiums and bases. Each row has one cohort, whose account and dates are set."""
     variant = cohorts["terms"].astype(int)
     product = terms["product"][variant]
     cohorts["count"] = otherwise(rows.numbers("count", least=0), 1)
     premium = otherwise(rows.numbers("annual_premium", least=0), 0)
-    single = np.array([not isinstance(one, Endowment) for one in products])[product]
-    rows.refuse(single & (premium > 0), "annual_premium", "only an endowment has yearly premiums")
+    single_premium = np.array([not isinstance(one, Endowment) for one in products])[product]
+    rows.refuse(single_premium & (premium > 0), "annual_premium", "only an endowment has yearly premiums")
     cohorts["annual_premium"] = premium
 
     has = guarantees(terms)[variant]
     bases = np.where(has, otherwise(rows.numbers("benefit_base", least=0), cohorts["account"])[:, None], 0)
     has_riders = np.array([isinstance(one, VariableAnnuity) for one in products])[product]
-    for k, column in enumerate([*(f"{rider}_base" for rider in RIDERS), "remaining_balance"]):
-        if k == BALANCE:
-            bases[:, k] = bases[:, WITHDRAWAL] * has[:, k]
+    for base, column in enumerate([*(f"{rider}_base" for rider in RIDERS), "remaining_balance"]):
+        if base == BALANCE:
+            bases[:, base] = bases[:, WITHDRAWAL] * has[:, base]
         if column in rows:
-            given, taken = rows.numbers(column, least=0), has[:, k] & (has_riders | (k == BALANCE))
-            rows.ignore(~taken & (given > 0), column)
-            bases[:, k] = otherwise(np.where(taken, given, np.nan), bases[:, k])
+            given = rows.numbers(column, least=0)
+            applies = has[:, base] & (has_riders | (base == BALANCE))
+            rows.ignore(~applies & (given > 0), column)
+            bases[:, base] = otherwise(np.where(applies, given, np.nan), bases[:, base])
     cohorts["base"] = bases
 
     paid = cohorts["premiums_paid"] = rows.numbers("premiums_paid", least=0)
-    on_premiums = guarantees(terms)[:, :BALANCE] & (terms["rollup"] > 0)
-    on_premiums &= (terms["simple_rollup"] > 0) | (terms["rollup_cap"] < np.inf)
+    needs_premiums = guarantees(terms)[:, :BALANCE] & (terms["rollup"] > 0)
+    needs_premiums &= (terms["simple_rollup"] > 0) | (terms["rollup_cap"] < np.inf)
     rows.refuse(
-        on_premiums[variant].any(axis=1) & (cohorts["duration"] >= 12) & np.isnan(paid),
+        needs_premiums[variant].any(axis=1) & (cohorts["duration"] >= 12) & np.isnan(paid),
         "premiums_paid",
         "is missing, and a simple or capped roll-up needs it after the first policy year",
     )

@@ -28,34 +28,41 @@ from liabilities.products.riders import Period
 
 SEVERAL = "several"
 _Name = TypeVar("_Name")
+_SnapshotYears = Annotated[tuple[Annotated[Whole, Field(ge=1)], ...], increasing("snapshot_years")]
 
 
 class Projection(Spec):
-    """`horizon_years` ends the projection early. Each fund's distributions are kept at `snapshot_years`."""
+    """The `[projection]` table of a run file."""
 
     horizon_years: Period | None = None
+    """The years after which the projection ends, even if lives are in force. The remaining accounts are then
+    paid out, and later claims and fees are excluded with a warning. By default the scenarios must last as
+    long as the policies."""
     valuation_date: date | None = None
-    snapshot_years: Annotated[tuple[Annotated[Whole, Field(ge=1)], ...], increasing("snapshot_years")] = (
-        5,
-        10,
-        15,
-    )
-    control_variates: Annotated[StrictBool, Field(exclude=True)] = False  # no part of the book's identity
+    """The date of time 0. It is needed for policies with dates, and for mortality improvement, which rounds
+    it to the nearest start of a month."""
+    snapshot_years: _SnapshotYears = (5, 10, 15)
+    """The projection years at whose end each fund's accounts and benefit bases are stored for every
+    scenario."""
+    # Excluded from dumps, so that it does not change the hash that identifies a book.
+    control_variates: Annotated[StrictBool, Field(exclude=True)] = False
+    """Whether to reduce the standard errors of risk-neutral means with control variates. External sets and
+    sets of fewer than 128 scenarios go without, with a warning."""
 
 
 @dataclass(frozen=True)
 class Book:
     """Policies in the order of their table. A segment is the policies of one product in one fund.
 
-    The first six fields are the axes of the results, which a selection of the policies keeps.
+    The first six fields describe the dimensions of the results, and `select` leaves them unchanged.
     """
 
     months: int
     products: tuple[str, ...]
     funds: dict[str, Fund]
-    segments: tuple[tuple[str, str], ...]  # (product, fund), where the fund of spread accounts is SEVERAL
+    segments: tuple[tuple[str, str], ...]  # (product, fund), with the fund SEVERAL for multi-fund accounts
     snapshot_years: tuple[int, ...]
-    cut_off: bool  # whether the horizon comes while lives are in force
+    cut_off: bool  # whether lives are still in force at the horizon
     warnings: tuple[str, ...]
     tables: Tables
     terms: Records
@@ -63,7 +70,7 @@ class Book:
     policy_ids: NDArray[np.object_]
     positions: Ints  # of each policy in the whole book
     starts: Ints  # policy i has the cohorts starts[i] to starts[i + 1] − 1
-    shares: Floats  # (policy, fund) of spread accounts; without columns if there is none
+    shares: Floats  # (policy, fund) of multi-fund accounts; without columns if there are none
 
     def __len__(self) -> int:
         return len(self.policy_ids)
@@ -87,12 +94,12 @@ class Book:
 
     @property
     def segment(self) -> Ints:
-        """Each policy's place in `segments`."""
+        """Each policy's index in `segments`."""
         return self.cohorts["segment"][self.starts[:-1]].astype(int)
 
     @property
     def segment_product(self) -> Ints:
-        """Each segment's place in `products`."""
+        """Each segment's index in `products`."""
         return np.array([self.products.index(product) for product, _ in self.segments])
 
     @property
@@ -101,20 +108,21 @@ class Book:
 
     @property
     def account_value(self) -> Floats:
-        """Each policy's account today, times its count. So are the two amounts below."""
+        """Each policy's account today, times its count."""
         return self._times_count(self.cohorts["account"])
 
     @property
     def benefit_base(self) -> Floats:
-        """The largest base, where a remaining balance stands in for the withdrawal base."""
+        """Each policy's largest base, times its count. A remaining balance replaces the withdrawal base."""
         bases = self.cohorts["base"].copy()
         bases[guarantees(self.terms)[self.cohorts["terms"], BALANCE], WITHDRAWAL] = 0
         return self._times_count(bases.max(axis=1))
 
     @property
     def surrender_value(self) -> Floats:
-        """The account less the surrender charge of the current policy year."""
-        variant, table = self.cohorts["terms"], self.tables.policy_years["surrender_charge"]
+        """Each policy's account less the current policy year's surrender charge, times its count."""
+        variant = self.cohorts["terms"]
+        table = self.tables.policy_years["surrender_charge"]
         year = np.minimum(self.cohorts["duration"] // 12, table.shape[1] - 1)
         charge = otherwise(
             self.terms["surrender_charge"][variant], table[self.terms["product"][variant], year]
@@ -122,11 +130,7 @@ class Book:
         return self._times_count(self.cohorts["account"] * (1 - charge))
 
     def _times_count(self, amounts: Floats | float) -> Floats:
-        return (
-            np.bincount(self.cohorts["policy"], self.cohorts["count"] * amounts, len(self))
-            .astype(float)
-            .astype(float)
-        )
+        return np.bincount(self.cohorts["policy"], self.cohorts["count"] * amounts, len(self)).astype(float)
 
 
 def resolve(
@@ -137,7 +141,8 @@ def resolve(
     projection: Projection | None = None,
 ) -> Book:
     """Check a policy table against its products and funds. A `PolicyError` lists every bad cell."""
-    mortality, projection = mortality or Mortality(), projection or Projection()
+    mortality = mortality or Mortality()
+    projection = projection or Projection()
     for name, given in (("policies", policies), ("products", products), ("funds", funds)):
         if len(given) == 0:
             raise InputError(f"there are no {name}")
@@ -151,13 +156,15 @@ def resolve(
     terms, variant = resolve_terms(rows, specs, product)
 
     cohorts = np.zeros(len(rows), COHORT)
-    cohorts["policy"], cohorts["terms"], cohorts["account"] = np.arange(len(rows)), variant, accounts.value
+    cohorts["policy"] = np.arange(len(rows))
+    cohorts["terms"] = variant
+    cohorts["account"] = accounts.value
     fund_names, cohorts["fund"], shares = _funds_in_use(list(funds), accounts)
-    pairs, cohorts["segment"] = _in_use(
+    segments, cohorts["segment"] = _in_use(
         [(name, fund) for name in product_names for fund in (*fund_names, SEVERAL)],
         product * (len(fund_names) + 1) + cohorts["fund"] % (len(fund_names) + 1),
     )
-    cohorts = _complete(cohorts, rows, terms, specs, tables, mortality, projection)
+    cohorts = _fill_cohorts(cohorts, rows, terms, specs, tables, mortality, projection)
     rows.raise_problems()
 
     # A row whose count is 0 has no lives, so it does not lengthen the projection.
@@ -167,10 +174,10 @@ def resolve(
         months=months,
         products=product_names,
         funds={name: funds[name] for name in fund_names},
-        segments=pairs,
+        segments=segments,
         snapshot_years=tuple(year for year in projection.snapshot_years if 12 * year < months + 12) or (1,),
         cut_off=_is_cut_off(cohorts),
-        warnings=(*_unknown_columns(policies), *rows.warnings, *_late_snapshots(projection, months)),
+        warnings=(*_unknown_columns(policies), *rows.warnings, *_snapshot_warnings(projection, months)),
         tables=tables._replace(annuity_rates=np.nan_to_num(tables.annuity_rates)),
         terms=terms,
         cohorts=cohorts,
@@ -181,7 +188,7 @@ def resolve(
     )
 
 
-def _complete(
+def _fill_cohorts(
     cohorts: Records,
     rows: Rows,
     terms: Records,
@@ -190,7 +197,8 @@ def _complete(
     mortality: Mortality,
     projection: Projection,
 ) -> Records:
-    today, mortal = projection.valuation_date, terms["mortality"][cohorts["terms"]]
+    today = projection.valuation_date
+    mortal = terms["mortality"][cohorts["terms"]]
     duration, term = duration_and_term(rows, today)
     cohorts["duration"] = duration
     lives = (read_life(rows, prefix, mortal, duration, tables, mortality, today) for prefix in ("", "joint_"))
@@ -202,7 +210,7 @@ def _complete(
 
 
 def _tables(products: list[Product], mortality: Mortality, today: date | None) -> Tables:
-    """A valuation date counts from the nearest start of a month, so 31 December begins the next year."""
+    """The valuation date is rounded to the nearest start of a month, so 31 December begins the next year."""
     rates, improvement = mortality.grids(today.year if today else None, OLDEST)
     return Tables(
         np.ascontiguousarray(rates),
@@ -214,23 +222,25 @@ def _tables(products: list[Product], mortality: Mortality, today: date | None) -
 
 
 def _in_use(names: list[_Name], places: Ints) -> tuple[tuple[_Name, ...], Ints]:
-    """The names that occur, and the places among those."""
+    """Keep the names that `places` refers to, and renumber `places` to match."""
     used = np.bincount(places, minlength=len(names)) > 0
     return tuple(compress(names, used)), (used.cumsum() - 1)[places]
 
 
 def _funds_in_use(names: list[str], accounts: Accounts) -> tuple[tuple[str, ...], Ints, Floats]:
-    spread = accounts.fund < 0
-    used = np.bincount(accounts.fund[~spread], minlength=len(names)) > 0
-    if spread.any():
+    multi_fund = accounts.fund < 0
+    used = np.bincount(accounts.fund[~multi_fund], minlength=len(names)) > 0
+    if multi_fund.any():
         used |= accounts.shares.any(axis=0)
-    shares = np.ascontiguousarray(accounts.shares[:, used]) if spread.any() else np.empty((len(spread), 0))
-    return tuple(compress(names, used)), np.where(spread, -1, (used.cumsum() - 1)[accounts.fund]), shares
+    shares = (
+        np.ascontiguousarray(accounts.shares[:, used]) if multi_fund.any() else np.empty((len(multi_fund), 0))
+    )
+    return tuple(compress(names, used)), np.where(multi_fund, -1, (used.cumsum() - 1)[accounts.fund]), shares
 
 
 def _is_cut_off(cohorts: Records) -> bool:
-    months, lifetime = cohorts["months"], cohorts["lifetime"]
-    early = (months < cohorts["term"] - cohorts["duration"]) & (months != lifetime)
+    months = cohorts["months"]
+    early = (months < cohorts["term"] - cohorts["duration"]) & (months != cohorts["lifetime"])
     return bool(np.any(early & (cohorts["count"] > 0)))
 
 
@@ -242,7 +252,7 @@ def _unknown_columns(policies: pd.DataFrame) -> list[str]:
     ]
 
 
-def _late_snapshots(projection: Projection, months: int) -> list[str]:
+def _snapshot_warnings(projection: Projection, months: int) -> list[str]:
     if "snapshot_years" in projection.model_fields_set and 12 * projection.snapshot_years[-1] >= months + 12:
         return [f"snapshot_years after the projection's end, at {months / 12:.4g} years, are left out"]
     return []

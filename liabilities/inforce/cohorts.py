@@ -12,10 +12,11 @@ from liabilities.inforce.timeline import Life, floor_months
 from liabilities.products.kinds import Product, riders_of
 from liabilities.products.riders import NO_START
 
-_LONGEST = 200
+_LONGEST_YEARS = 200
 
 
 def fill_lives(cohorts: Records, rows: Rows, terms: Records, first: Life, second: Life) -> None:
+    """Set the ages and sexes. A single life also stands in the place of the second."""
     variant = cohorts["terms"]
     by_age = np.isfinite(terms["until_age"]) & guarantees(terms)[:, :BALANCE]
     needs_age = by_age.any(axis=1) | np.isnan(terms["withdrawal_rate"])
@@ -30,7 +31,8 @@ def fill_lives(cohorts: Records, rows: Rows, terms: Records, first: Life, second
 
 def fill_ends(cohorts: Records, rows: Rows, terms: Records, term: Ints, horizon: int) -> None:
     """Set when each policy matures, when its accumulation guarantee falls due, and the months to project."""
-    variant, duration = cohorts["terms"].astype(int), cohorts["duration"].astype(int)
+    variant = cohorts["terms"].astype(int)
+    duration = cohorts["duration"].astype(int)
     accumulates = guarantees(terms)[:, ACCUMULATION]
     by_term = accumulates & np.isnan(terms["accumulation_years"])
     needs_term = guarantees(terms)[:, MATURITY] | guarantees(terms)[:, INCOME] | by_term
@@ -54,17 +56,19 @@ def fill_ends(cohorts: Records, rows: Rows, terms: Records, term: Ints, horizon:
     lifetime = np.where(terms["mortality"][variant], cohorts["lifetime"], NEVER)
     months = np.minimum(np.minimum(term - duration, lifetime), horizon)
     rows.refuse(
-        months > 12 * _LONGEST,
+        months > 12 * _LONGEST_YEARS,
         "term",
         lambda row: (
-            ("is missing" if term[row] == NEVER else f"is over {_LONGEST} years")
+            ("is missing" if term[row] == NEVER else f"is over {_LONGEST_YEARS} years")
             + ", and without mortality the policy never ends; give a term or [projection] horizon_years"
         ),
     )
-    cohorts["term"], cohorts["months"] = term, months
+    cohorts["term"] = term
+    cohorts["months"] = months
 
 
 def check_annuity_ages(cohorts: Records, rows: Rows, terms: Records, table: Floats) -> None:
+    """Refuse lives that are too young at maturity for their income rider's table of annuity rates."""
     by_table = (
         guarantees(terms)[:, INCOME] & np.isnan(terms["annuity_rate"]) & np.isnan(terms["annuity_interest"])
     )
@@ -75,26 +79,25 @@ def check_annuity_ages(cohorts: Records, rows: Rows, terms: Records, table: Floa
 
 
 def split_by_start(policies: Records, rows: Rows, terms: Records, products: Sequence[Product]) -> Records:
-    """One cohort for each date on which a policy's withdrawals may start, with its share and its rate.
+    """Make a cohort for each date on which a policy's withdrawals may start, with its share and its rate.
 
-    A policy with a spread of dates has not started yet, so the dates that are still to come share it.
+    A policy with a table of deferrals is assumed not to have started, and is divided among the future dates.
     """
     withdraws = guarantees(terms)[:, WITHDRAWAL]
-    policies["deferral"] = np.nan_to_num(np.where(withdraws, floor_months(terms["deferral_years"]), NEVER))[
-        policies["terms"]
-    ]
-    spread = np.isnan(terms["deferral_years"])[policies["terms"]]
-    cohorts = _spread(policies, rows, terms, products, spread) if spread.any() else policies
+    deferral = np.where(withdraws, floor_months(terms["deferral_years"]), NEVER)
+    policies["deferral"] = np.nan_to_num(deferral)[policies["terms"]]
+    has_table = np.isnan(terms["deferral_years"])[policies["terms"]]
+    cohorts = _split(policies, rows, terms, products, has_table) if has_table.any() else policies
 
     rate = terms["withdrawal_rate"][cohorts["terms"]]
     if (by_table := np.isnan(rate)).any():
         age = _age_at(cohorts, cohorts["deferral"])
         table = rates_by_age(products, "withdrawal", "withdrawal_rate")
         rate = np.where(by_table, table[terms["product"][cohorts["terms"]], age], rate)
-        too_young = np.full(len(rows), -1)
-        too_young[cohorts["policy"][np.isnan(rate)]] = age[np.isnan(rate)]
+        unrated = np.isnan(rate)
+        too_young = dict(zip(cohorts["policy"][unrated].tolist(), age[unrated].tolist(), strict=True))
         rows.refuse(
-            too_young >= 0,
+            np.isin(np.arange(len(rows)), list(too_young)),
             "age",
             lambda row: f"is {too_young[row]} when withdrawals start, below the ages of withdrawal_rate",
         )
@@ -102,12 +105,13 @@ def split_by_start(policies: Records, rows: Rows, terms: Records, products: Sequ
     return cohorts
 
 
-def _spread(
-    policies: Records, rows: Rows, terms: Records, products: Sequence[Product], spread: Mask
+def _split(
+    policies: Records, rows: Rows, terms: Records, products: Sequence[Product], has_table: Mask
 ) -> Records:
     tables = [getattr(riders_of(one).get("withdrawal"), "deferral_years", None) for one in products]
     width = max(len(table) for table in tables if isinstance(table, dict))
-    starts, shares = np.zeros((len(products), width), int), np.zeros((len(products), width))
+    starts = np.zeros((len(products), width), int)
+    shares = np.zeros(starts.shape)
     for place, table in enumerate(tables):
         if isinstance(table, dict):
             dated = sorted((NEVER if key == NO_START else 12 * int(key), table[key]) for key in table)
@@ -115,17 +119,17 @@ def _spread(
 
     product = terms["product"][policies["terms"]]
     weights = shares[product] * (starts[product] >= policies["duration"][:, None])
-    weights[~spread] = np.arange(width) == 0
+    weights[~has_table] = np.arange(width) == 0
     total = weights.sum(axis=1)
     rows.refuse(total == 0, "deferral_years", "is missing, and all the product's start dates have gone by")
     row, choice = np.nonzero(weights)
     cohorts = policies[row]
     cohorts["count"] *= weights[row, choice] / total[row]
-    cohorts["deferral"] = np.where(spread[row], starts[product[row], choice], cohorts["deferral"])
+    cohorts["deferral"] = np.where(has_table[row], starts[product[row], choice], cohorts["deferral"])
     return cohorts
 
 
 def _age_at(cohorts: Records, months_from_issue: Ints) -> Ints:
-    """The younger life's whole age."""
+    """Return the younger life's age in whole years."""
     younger = np.minimum(cohorts["age"][:, 0], cohorts["age"][:, 1]).astype(int)
     return ((younger + months_from_issue - cohorts["duration"]) // 12).clip(0, OLDEST)

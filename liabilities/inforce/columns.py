@@ -14,7 +14,7 @@ from liabilities.products.riders import Cap, Frequency, Multiple, Period, YearsF
 ColumnKind = Literal["text", "sex", "number", "date"]
 Problem = tuple[Hashable, str, str]
 
-ACCOUNT_IN = "account_value."  # followed by a fund's name, for an account that is spread over several
+ACCOUNT_IN = "account_value."  # followed by a fund's name, for an account that is held in several
 
 _NAMES = {
     "policy_id": "The policy's identifier, as text. Required, and unique.",

@@ -1,4 +1,4 @@
-"""A policy table's columns as checked arrays. Bad cells are collected, to be refused all at once."""
+"""A policy table's columns as checked arrays. Bad cells are collected and refused together."""
 
 from collections.abc import Callable, Iterable
 
@@ -21,10 +21,12 @@ _SEXES = {"m": 0, "male": 0, "f": 1, "female": 1}
 
 
 class Rows:
+    """Reads the columns of a policy table, and records its problems and warnings."""
+
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame
         self.warnings: list[str] = []
-        self.unreadable = np.zeros(len(frame), bool)  # rows that later checks could only misjudge
+        self.unreadable = np.zeros(len(frame), bool)  # rows with a fatal problem, which later checks skip
         self._problems: dict[tuple[int, str], str] = {}
 
     def __len__(self) -> int:
@@ -43,7 +45,7 @@ class Rows:
             self.unreadable |= bad
 
     def ignore(self, unused: Mask, column: str, why: str = "whose products have no such term") -> None:
-        """Warn of values that mean nothing in their rows."""
+        """Warn of values that do not apply to their rows."""
         if count := np.count_nonzero(unused):
             first = self.frame.iloc[int(unused.argmax())]
             self.warnings.append(
@@ -61,7 +63,7 @@ class Rows:
         return self.frame[column].notna().to_numpy() if column in self else np.zeros(len(self), bool)
 
     def numbers(self, column: str, least: float = -np.inf) -> Floats:
-        """NaN where the cell is blank or bad, or the column is absent."""
+        """Read a column of numbers, with NaN where a cell is blank or bad or the column is absent."""
         if column not in self:
             return np.broadcast_to(np.nan, len(self))
         cells = self.frame[column]
@@ -88,10 +90,11 @@ class Rows:
         return ids
 
     def choices(self, column: str, names: Iterable[str], needed: Mask, fatal: bool = False) -> Ints:
-        """Each cell's place among `names`, or −1."""
+        """Encode each cell as its index in `names`. As in pandas, −1 is the code of a missing value."""
         known = list(names)
         codes, written = self._distinct(column)
-        places = np.array([*(place_of(name, known) for name in written), -1])
+        indices = [index_of(name, known) for name in written]
+        places = np.array([-1 if index is None else index for index in (*indices, None)])
         causes = {
             code: f"there is no {column} '{written[code]}'; {suggest(written[code], known)}"
             for code in np.flatnonzero(places[:-1] < 0)
@@ -101,7 +104,7 @@ class Rows:
         return places[codes]
 
     def sexes(self, column: str, needed: Mask, why: str) -> Ints:
-        """0 for M and 1 for F, or −1."""
+        """Encode M as 0, F as 1 and anything else as −1."""
         codes, written = self._distinct(column)
         sexes = np.array([*(_SEXES.get(sex.casefold(), -1) for sex in written), -1])[codes]
         self.refuse(needed & (codes < 0), column, f"is missing, {why}")
@@ -116,13 +119,14 @@ class Rows:
         return codes, [str(value).strip() for value in values]
 
 
-def place_of(name: str, known: list[str]) -> int:
-    """Where a name is in a list, or −1. Case is ignored where that leaves no doubt."""
+def index_of(name: str, known: list[str]) -> int | None:
+    """Find a name in a list. Case is ignored if that is unambiguous."""
     if name in known:
         return known.index(name)
     alike = [place for place, other in enumerate(known) if other.casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else -1
+    return alike[0] if len(alike) == 1 else None
 
 
 def otherwise(values: Floats, default: Floats | float) -> Floats:
+    """Replace NaN by the default."""
     return np.where(np.isnan(values), default, values)

@@ -12,7 +12,7 @@ from liabilities.inforce.columns import BASE_TERMS, OVERRIDES
 from liabilities.inforce.rows import Mask, Rows
 from liabilities.products.behaviour import DynamicLapse, LapseTable, adapter
 from liabilities.products.kinds import RIDERS, Charges, Product, VariableAnnuity, decrements_of, riders_of
-from liabilities.products.riders import Accumulation, Base, Benefit, Income, Withdrawal
+from liabilities.products.riders import Accumulation, Benefit, BenefitBase, Income, Withdrawal
 
 OLDEST = 200
 # The terms of particular riders, and what the kernel and the policy table call them.
@@ -68,7 +68,7 @@ def _fill(terms: np.void, product: Product, place: int) -> None:
         _fill_rider(terms, rider)
 
 
-def _fill_base(terms: np.void, k: int, rider: Base) -> None:
+def _fill_base(terms: np.void, k: int, rider: BenefitBase) -> None:
     unlimited = np.nan if isinstance(rider, Withdrawal) else np.inf  # NaN: until withdrawals start
     values = {
         "has": True,
@@ -85,7 +85,7 @@ def _fill_base(terms: np.void, k: int, rider: Base) -> None:
         terms[name][k] = value
 
 
-def _fill_rider(terms: np.void, rider: Base) -> None:
+def _fill_rider(terms: np.void, rider: BenefitBase) -> None:
     for name, value in rider:
         if name in _RIDER_TERMS:
             terms[_RIDER_TERMS[name]] = np.nan if value is None or isinstance(value, dict) else value

@@ -16,7 +16,7 @@ _OLDEST = 150
 
 
 class Life(NamedTuple):
-    """`age` is in whole months, and `lifetime` is the months until death is certain. Absent, all are 0."""
+    """`age` is in whole months, and `lifetime` is the months until death is certain. An absent life has 0."""
 
     present: Mask
     age: Ints
@@ -25,7 +25,7 @@ class Life(NamedTuple):
 
 
 def whole_months(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) -> Floats:
-    """Completed months, negative if `end` comes first. A month's last day completes any later day's month."""
+    """Count completed months, negative if `end` comes first. From 31 January, 28 February completes one."""
     first, last = start.astype("datetime64[M]"), end.astype("datetime64[M]")
     short = (end - last < start - first) & ((end + np.timedelta64(1, "D")).astype("datetime64[M]") == last)
     return (last - first) / np.timedelta64(1, "M") - short
@@ -36,21 +36,20 @@ def floor_months(years: Floats) -> Floats:
 
 
 def duration_and_term(rows: Rows, today: date | None) -> tuple[Ints, Ints]:
-    """Months from issue to now and to maturity. A policy without a term has NEVER."""
+    """Return the months from issue to valuation and to maturity. A policy without a term has NEVER."""
     given = rows.numbers("duration_months", least=0)
     rows.refuse(given % 1 > 0, "duration_months", lambda row: f"{given[row]:g} is not a whole number")
     rows.refuse(
         given > 12 * _OLDEST, "duration_months", lambda row: f"{given[row]:g} is over {_OLDEST} years"
     )
-    duration = otherwise(
-        _agreed(rows, "duration_months", given, _months_since(rows, "issue_date", today), 1), 0
-    )
+    since_issue = _months_since(rows, "issue_date", today)
+    duration = otherwise(_number_or_date(rows, "duration_months", given, since_issue, 1), 0)
 
     left = np.broadcast_to(np.nan, len(rows))
     if (dates := _dates(rows, "maturity_date", today)) is not None:
         left = -whole_months(*dates)
         left[(left < 1) & (dates[0] > dates[1])] = 1
-    term = _agreed(rows, "term", np.rint(12 * rows.numbers("term", least=0)), duration + left, 1)
+    term = _number_or_date(rows, "term", np.rint(12 * rows.numbers("term", least=0)), duration + left, 1)
     return duration.clip(max=NEVER).astype(int), otherwise(term, NEVER).clip(max=NEVER).astype(int)
 
 
@@ -63,10 +62,10 @@ def read_life(
     mortality: Mortality,
     today: date | None,
 ) -> Life:
-    """The first life, or with the prefix "joint_" the second, which only some rows have."""
+    """Read the first life, or with the prefix "joint_" the second, which only some rows have."""
     column = f"{prefix}age"
     years = rows.numbers(column, least=0)
-    months = _agreed(rows, column, floor_months(years), _months_since(rows, DATED[column], today), 12)
+    months = _number_or_date(rows, column, floor_months(years), _months_since(rows, DATED[column], today), 12)
     rows.refuse(months > 12 * _OLDEST, column, lambda row: f"{months[row] / 12:g} years is not an age")
     present = months <= 12 * _OLDEST
     if prefix:
@@ -75,7 +74,9 @@ def read_life(
         mortal = present = mortal & present
     rows.refuse(mortal & ~present, column, "is missing, and the product has mortality")
     sex = rows.sexes(f"{prefix}sex", mortal, "and the product has mortality")
-    age, known, sex = np.where(present, months, 0).astype(int), mortal & present & (sex >= 0), sex.clip(0)
+    age = np.where(present, months, 0).astype(int)
+    known = mortal & present & (sex >= 0)
+    sex = sex.clip(0)
 
     for code, letter in enumerate("MF"):
         if cause := mortality.missing(letter):
@@ -88,28 +89,31 @@ def read_life(
 
 
 def _check_rated(rows: Rows, column: str, lives: Mask, age: Ints, duration: Ints, rates: Floats) -> None:
-    """A select table can have rates for a young life now and none later, so each is followed a while."""
+    """Refuse lives for whom the mortality table lacks a rate.
+
+    A select table can have a rate for a young life now and none later, so each future month is checked.
+    """
     gaps = np.flatnonzero(np.isnan(rates).any(axis=1))
     first = gaps[-1] + 1 if len(gaps) else 0
     young = np.flatnonzero(lives & (age < 12 * first))
     unrated = np.zeros(len(rows), bool)
-    for m in range(12 * first if len(young) else 0):
-        year = np.minimum((duration[young] + m) // 12, rates.shape[1] - 1)
-        unrated[young] |= np.isnan(rates[np.minimum((age[young] + m) // 12, first), year])
+    for month in range(12 * first if len(young) else 0):
+        year = np.minimum((duration[young] + month) // 12, rates.shape[1] - 1)
+        unrated[young] |= np.isnan(rates[np.minimum((age[young] + month) // 12, first), year])
     rows.refuse(
         unrated, column, lambda row: f"{age[row] // 12} is below the mortality table, which starts at {first}"
     )
 
 
 def _closing_ages(tables: Tables) -> Ints:
-    """(sex, age): the first age from this one on at which death is certain in every year."""
+    """Return, by sex and age, the first age from then on at which death is certain in every year."""
     certain = tables.death_rates.min(axis=2) * tables.improvement.min(axis=2) >= 1
     ages = np.arange(certain.shape[1])
     return np.minimum.accumulate(np.where(certain, ages, ages[-1])[:, ::-1], axis=1)[:, ::-1]
 
 
 def _dates(rows: Rows, column: str, today: date | None) -> tuple[NDArray[np.datetime64], ...] | None:
-    """A column's dates and the valuation date, if there are both."""
+    """Return a column's dates and the valuation date, or None if either is absent."""
     if column not in rows:
         return None
     dates = rows.dates(column)
@@ -129,11 +133,11 @@ def _months_since(rows: Rows, column: str, today: date | None) -> Floats:
     return np.where(late, np.nan, whole_months(*dates))
 
 
-def _agreed(rows: Rows, column: str, given: Floats, dated: Floats, slack: int) -> Floats:
-    """Months from a number or else from its date. Where a row has both, they must agree."""
+def _number_or_date(rows: Rows, column: str, given: Floats, dated: Floats, tolerance: int) -> Floats:
+    """Take the months from a number, or else from its date. If a row has both, they must agree."""
     unit = 1 if column == "duration_months" else 12
     rows.refuse(
-        abs(given - dated) > slack,
+        abs(given - dated) > tolerance,
         column,
         lambda row: f"is {given[row] / unit:g}, but {DATED[column]} makes it {dated[row] / unit:.4g}",
     )

@@ -1,4 +1,4 @@
-"""One policy on one path, month by month, from the notes that the kernel itself takes after each step."""
+"""One policy in one scenario, month by month, from the state that the kernel records after each step."""
 
 from dataclasses import replace
 from typing import Any
@@ -27,7 +27,7 @@ _MOVEMENTS = {
     "fee": ("Guarantee fee", "The guarantee fee"),
     "withdrawal": ("Withdrawal", "The part of the guaranteed withdrawal that the account pays"),
     "excess": ("Excess withdrawal", "The withdrawal beyond the guaranteed one"),
-    "top_up": ("Top-up", "What the accumulation guarantee adds"),
+    "top_up": ("Top-up", "The amount that the accumulation guarantee adds"),
 }
 _CLAIMS = {
     "deaths": "death",
@@ -57,8 +57,12 @@ _DEFINITIONS = [
     _variable("closing_account", "money", "The opening account plus the movements before this column"),
     _variable("benefit_base", "money", "One life's largest base at the month's end"),
     *(_variable(name, "money", "For one life, at the month's end") for name in _BASES),
-    _variable("annuity_value", "money", "What the guaranteed annuity is worth, where it can be taken"),
-    _variable("guarantee_over_account", "1", "The largest guaranteed amount over the closing account"),
+    _variable("annuity_value", "money", "The value of the guaranteed annuity, when it can be taken"),
+    _variable(
+        "guarantee_over_account",
+        "1",
+        "Moneyness: the largest guaranteed amount divided by the closing account",
+    ),
     _variable("opening_lives", "count", "The lives in force at the month's start"),
     *(_variable(name, "count", f"The lives that leave as {name}") for name in _EXITS.values()),
     _variable("closing_lives", "count", "The lives in force at the month's end"),
@@ -69,7 +73,7 @@ _DEFINITIONS = [
         "leakage",
         "money",
         "Opening accounts, premiums, growth and claims, less benefits, fees, charges and closing accounts, "
-        "for all lives. It is zero but for rounding",
+        "for all lives. It is zero apart from rounding",
     ),
 ]
 _ONLY_IF_USED = {"premium", "withdrawal", "excess", "top_up", "annuitisations", "maturities", "annuity_value"}
@@ -77,7 +81,7 @@ _ONLY_IF_USED |= {f"{name}_claims" for name in _CLAIMS.values()}
 
 
 def trace(book: Book, policy_id: str, paths: Paths) -> xr.Dataset:
-    """Where a policy's withdrawals may start on several dates, the months of each date follow one another."""
+    """Trace a policy. If its withdrawals may start on several dates, each date's months follow in turn."""
     if len(paths.scenarios) != 1:
         raise ValueError("a trace follows one scenario")
     found = np.flatnonzero(book.policy_ids == str(policy_id))
@@ -89,7 +93,8 @@ def trace(book: Book, policy_id: str, paths: Paths) -> xr.Dataset:
     product, fund = book.segments[policy.segment[0]]
     policy = replace(policy, months=int(policy.cohorts["months"][0]))
     cohorts = [
-        _follow(replace(policy, cohorts=cohort[None]), paths) for cohort in map(np.array, policy.cohorts)
+        _trace_cohort(replace(policy, cohorts=cohort[None]), paths)
+        for cohort in map(np.array, policy.cohorts)
     ]
 
     variables: dict[str, xr.Variable] = {}
@@ -104,23 +109,29 @@ def trace(book: Book, policy_id: str, paths: Paths) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs)
 
 
-def _follow(book: Book, paths: Paths) -> dict[str, Floats]:
-    """The columns for a book of one cohort. The kernel follows one life, and the count is applied here."""
-    cohort, has, m = book.cohorts[0], guarantees(book.terms)[0], np.arange(book.months)
-    diary, one_life = np.zeros(book.months, DIARY), book.cohorts.copy()
-    diary["open"], diary["lives"], one_life["count"] = True, np.nan, 1
-    totals = run_kernel(replace(book, cohorts=one_life), paths, 1, None, diary)
+def _trace_cohort(book: Book, paths: Paths) -> dict[str, Floats]:
+    """Make the columns for a book of one cohort. The kernel projects one life, which is then scaled."""
+    cohort = book.cohorts[0]
+    months = np.arange(book.months)
+    one_life = book.cohorts.copy()
+    one_life["count"] = 1
+    records = np.zeros(book.months, DIARY)
+    records["open"] = True
+    records["lives"] = np.nan
+    totals = run_kernel(replace(book, cohorts=one_life), paths, 1, None, records)
     flows = {name: totals[name][cohort["segment"], :, 0] for flow in FLOWS for name in (flow, f"pv_{flow}")}
-    closing, survivors = diary["account"][:, -1], diary["lives"][:, -1]
+    closing, survivors = records["account"][:, -1], records["lives"][:, -1]
     account, lives = np.append(cohort["account"], closing[:-1]), np.append(1, survivors[:-1])
     in_force = np.where(lives > 0, lives, np.nan)
 
-    moved = _changes(diary, "account", account) | {"premium": flows["premiums"] / in_force}
-    moved["growth"] = (account + moved["premium"]) * (diary["growth"] - 1)
-    moved["charge"], moved["fee"] = 0 - diary["charges"][:, 0] / in_force, 0 - flows["fees"] / in_force
-    left, claims = _changes(diary, "lives", lives), _changes(diary, "claims", np.zeros(len(m)))
+    moved = _changes(records, "account", account) | {"premium": flows["premiums"] / in_force}
+    moved["growth"] = (account + moved["premium"]) * (records["growth"] - 1)
+    moved["charge"] = 0 - records["charges"][:, 0] / in_force  # Subtracting from 0 avoids a negative zero.
+    moved["fee"] = 0 - flows["fees"] / in_force
+    left = _changes(records, "lives", lives)
+    claims = _changes(records, "claims", np.zeros(len(months)))
     money_in = lives * (account + moved["growth"]) + flows["premiums"] + flows["claims"]
-    remaining = survivors * closing * (m < m[-1])  # A horizon pays out what is left.
+    remaining = survivors * closing * (months < months[-1])  # A horizon pays out what is left.
     for_all = flows | {
         "opening_lives": lives,
         "closing_lives": survivors,
@@ -134,36 +145,42 @@ def _follow(book: Book, paths: Paths) -> dict[str, Floats]:
         "closing_account": closing,
         **{step: moved[step] for step in _MOVEMENTS},
         **{name: cohort["count"] * values for name, values in for_all.items()},
-        **_dates(cohort, m),
-        **_guarantees(diary, has),
+        **_dates(cohort, months),
+        **_guarantees(records, guarantees(book.terms)[0]),
     }
     return {name: values[lives > 0] for name, values in columns.items()}
 
 
-def _changes(diary: Records, name: str, opening: Floats) -> dict[str, Floats]:
-    """What each step did to a noted value. A step that did not take place left no note."""
+def _changes(records: Records, name: str, opening: Floats) -> dict[str, Floats]:
+    """Return each step's change in a recorded value. A step that did not take place has no record."""
     changes, before = {}, opening
-    for step, noted, lives in zip(STEPS, diary[name].T, diary["lives"].T, strict=True):
-        after = np.where(np.isnan(lives), before, noted)
+    for step, recorded, lives in zip(STEPS, records[name].T, records["lives"].T, strict=True):
+        after = np.where(np.isnan(lives), before, recorded)
         changes[step], before = after - before, after
     return changes
 
 
-def _dates(cohort: Record, m: Ints) -> dict[str, Any]:
+def _dates(cohort: Record, months: Ints) -> dict[str, Any]:
     columns = {
-        "month": m + 1,
-        "deferral_years": np.full(len(m), cohort["deferral"] / 12 if cohort["deferral"] < NEVER else np.nan),
-        "policy_year": (cohort["duration"] + m) // 12 + 1,
+        "month": months + 1,
+        "deferral_years": np.full(
+            len(months), cohort["deferral"] / 12 if cohort["deferral"] < NEVER else np.nan
+        ),
+        "policy_year": (cohort["duration"] + months) // 12 + 1,
     }
-    return columns | ({"age": (cohort["age"][0] + m) // 12} if cohort["age"][0] or cohort["lifetime"] else {})
+    return columns | (
+        {"age": (cohort["age"][0] + months) // 12} if cohort["age"][0] or cohort["lifetime"] else {}
+    )
 
 
-def _guarantees(diary: Records, has: Mask) -> dict[str, Floats]:
-    account = diary["account"][:, -1]
-    offered = ~np.isnan(diary["lives"][:, [STEPS.index("exercise"), STEPS.index("maturity")]]).all(axis=1)
+def _guarantees(records: Records, has: Mask) -> dict[str, Floats]:
+    account = records["account"][:, -1]
+    offered = ~np.isnan(records["lives"][:, [STEPS.index("exercise"), STEPS.index("maturity")]]).all(axis=1)
     return {
-        "benefit_base": diary["benefit_base"],
-        "annuity_value": np.where(offered & has[INCOME], diary["annuity"] * diary["base"][:, INCOME], np.nan),
-        "guarantee_over_account": diary["guaranteed"] / np.where(account > 0, account, np.nan),
-        **{name: diary["base"][:, k] for k, name in enumerate(_BASES) if has[k] and has.sum() > 1},
+        "benefit_base": records["benefit_base"],
+        "annuity_value": np.where(
+            offered & has[INCOME], records["annuity"] * records["base"][:, INCOME], np.nan
+        ),
+        "guarantee_over_account": records["guaranteed"] / np.where(account > 0, account, np.nan),
+        **{name: records["base"][:, k] for k, name in enumerate(_BASES) if has[k] and has.sum() > 1},
     }

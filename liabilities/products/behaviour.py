@@ -1,4 +1,4 @@
-"""What policyholders do: when they lapse, and how that depends on the guarantee's moneyness."""
+"""Lapse rates, and how they depend on the moneyness of the guarantee."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -16,11 +16,15 @@ def adapter(form: Any) -> TypeAdapter[Any]:
 
 
 def one_of(plain: Any, *, listed: Any = None, table: Any = None) -> Any:
-    """For a term that may be written as a plain value, a list or a table."""
+    """Validate a term that may be a plain value, a list or a table, as the type given for that shape."""
 
     def choose(value: Any) -> Any:
-        form = table if isinstance(value, Mapping) else listed if isinstance(value, list | tuple) else None
-        return adapter(form or plain).validate_python(value)
+        form = plain
+        if table and isinstance(value, Mapping):
+            form = table
+        elif listed and isinstance(value, list | tuple):
+            form = listed
+        return adapter(form).validate_python(value)
 
     return by_shape(choose)
 
@@ -30,16 +34,25 @@ ByPolicyYear = Annotated[float | tuple[float, ...], one_of(Share, listed=_Shares
 
 
 class DynamicLapse(Spec):
-    """Lapses are multiplied by min(cap, max(floor, 1 − slope·(moneyness − threshold))).
+    """A multiplier of lapse rates: min(cap, max(floor, 1 − slope·(moneyness − threshold))).
 
-    Moneyness is the guaranteed amount over the account. The defaults are those of VM-21's Alternative
-    Methodology (NAIC, 2024), which only lower lapses; a `cap` above 1 raises them out of the money.
+    Moneyness is the largest guaranteed amount divided by the account value, so above 1 is in the money. The
+    defaults are those of VM-21's Alternative Methodology (NAIC, 2024), which only lower lapses.
+
+    Examples
+    --------
+    >>> DynamicLapse(floor=0.2, cap=1.5, threshold=1).slope
+    1.25
     """
 
     floor: NonNegative = 0.5
+    """The lowest multiplier."""
     cap: NonNegative = 1.0
+    """The highest multiplier. A cap above 1 raises lapses when the guarantee is out of the money."""
     slope: NonNegative = 1.25
+    """The fall in the multiplier for each unit of moneyness."""
     threshold: NonNegative = 1.1
+    """The moneyness at which the multiplier is 1."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -49,18 +62,28 @@ class DynamicLapse(Spec):
 
 
 class LapseTable(Spec):
-    """Yearly lapse rates by band of moneyness, in the shape of VM-21's Table 6.3 (NAIC, 2024).
+    """Yearly lapse rates by band of moneyness, in the form of VM-21's Table 6.3 (NAIC, 2024).
 
-    `moneyness` holds the edges between bands, and an edge belongs to the band above it. Rates are multiplied
-    by `while_withdrawing` once guaranteed withdrawals have begun.
+    Moneyness is the largest guaranteed amount divided by the account value. VM-21 uses the guarantee's
+    actuarial present value instead, so its rates do not give its standard projection here.
+
+    Examples
+    --------
+    >>> table = LapseTable(moneyness=[1, 1.5], rates=[[0.04, 0.15], 0.03, 0.02], while_withdrawing=0.6)
+    >>> table.rates[0]
+    (0.04, 0.15)
     """
 
     moneyness: Annotated[tuple[Positive, ...], Field(max_length=MAX_BANDS - 1), increasing("moneyness")]
+    """The edges between the bands, in rising order. An edge belongs to the band above it."""
     rates: tuple[ByPolicyYear, ...]
+    """The yearly lapse rate of each band: a number, or a list by policy year whose last entry repeats. There
+    is one more band than there are edges."""
     while_withdrawing: Share = 1.0
+    """The factor on the rates once guaranteed withdrawals have started."""
 
     @model_validator(mode="after")
-    def _one_rate_a_band(self) -> Self:
+    def _one_rate_per_band(self) -> Self:
         bands = len(self.moneyness) + 1
         if len(self.rates) != bands:
             raise ValueError(

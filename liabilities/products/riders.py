@@ -1,4 +1,4 @@
-"""The five guarantees that an account can carry. Each has a benefit base of its own."""
+"""The five riders of a variable annuity. Each is a guarantee with its own benefit base."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -33,7 +33,9 @@ def _years_as_keys(*words: str) -> BeforeValidator:
 
 def _adding_to_one(shares: dict[str, float]) -> dict[str, float]:
     if not math.isclose(total := sum(shares.values()), 1, abs_tol=1e-6):
-        raise ValueError(f"the shares add up to {total:g}, not 1; `{NO_START}` takes those who never start")
+        raise ValueError(
+            f"the shares add up to {total:g}, not 1; `{NO_START}` is the key for those who never start"
+        )
     return shares
 
 
@@ -48,69 +50,122 @@ ByAge = Annotated[float | dict[str, float], one_of(Share, table=_AgeBands)]
 Deferral = Annotated[float | dict[str, float], one_of(YearsFromIssue, table=_Starts)]
 
 
-class Base(Spec):
-    """How a benefit base grows at anniversaries. With the defaults it is a return of premium.
+class BenefitBase(Spec):
+    """How a benefit base grows. With the defaults, the guarantee is a return of premium.
 
-    A simple roll-up adds `rollup` times the premiums paid, and no roll-up lifts the base above `rollup_cap`
-    times them. Then a step-up lifts it to the account. Both stop after `until_age`.
+    At each policy anniversary the base first rolls up, and then steps up.
     """
 
     rollup: Fee = 0.0
+    """The yearly rate at which the base rolls up, as a decimal."""
     rollup_years: YearsFromIssue | None = None
+    """The last anniversary with a roll-up, in years from issue. By default a withdrawal base rolls up until
+    withdrawals start, and any other base has no limit."""
     rollup_kind: Literal["compound", "simple"] = "compound"
+    """A compound roll-up multiplies the base by 1 + `rollup`. A simple one adds `rollup` times the premiums
+    paid."""
     rollup_cap: Cap | None = None
+    """The multiple of the premiums paid above which the base does not roll up. By default there is no cap.
+    Whatever reduces the base reduces the premiums paid in the same way."""
     step_up: StrictBool = False
+    """Whether the base rises to the account value at each anniversary (an annual ratchet)."""
     until_age: Annotated[Whole, Field(ge=0, le=200)] | None = None
+    """The first life's last whole age, in years, at which the base rolls up or steps up. By default there is
+    no limit."""
 
 
-class Withdrawal(Base):
-    """A share of the base can be taken each year, even from an empty account (GMWB).
+class Withdrawal(BenefitBase):
+    """A guaranteed minimum withdrawal benefit (GMWB), or with `lifetime` a lifetime one (GLWB).
 
-    That goes on for life, or without `lifetime` until a remaining balance is used up. A table of rates gives
-    each from an age on, and the age at the end of the deferral fixes the rate. A table of deferrals gives the
-    share of policyholders who wait that long.
+    The policyholder may withdraw a share of the base each year, even when the account is empty.
+
+    Examples
+    --------
+    >>> rider = Withdrawal(withdrawal_rate={55: 0.04, 65: 0.05}, deferral_years=10, rollup=0.06)
+    >>> rider.withdrawal_rate
+    {'55': 0.04, '65': 0.05}
     """
 
     withdrawal_rate: ByAge
+    """The share of the base that may be withdrawn each year, or a table of such rates from each age on. The
+    younger life's age at the end of the deferral fixes the rate."""
     deferral_years: Deferral = 0.0
+    """The years from issue until withdrawals start, or a table of the shares of policyholders who wait each
+    whole number of years or `never` start. With a table, a policy in force is assumed not to have started,
+    and is divided among the dates that are still to come."""
     withdrawals_per_year: Frequency = 12
+    """The number of withdrawals in a year: 1, 2, 3, 4, 6 or 12."""
     utilisation: Share = 1.0
+    """The share of the guaranteed amount that is withdrawn. All of it is withdrawn once the account is
+    empty."""
     lifetime: StrictBool = True
+    """Whether withdrawals last for life. If false, they use up a remaining balance, and whatever is left of
+    it is guaranteed at maturity."""
     balance_grows: StrictBool = True
+    """Whether the remaining balance gains the base's roll-ups, and steps up to the account with it."""
 
 
-class Benefit(Base):
-    """At least `guarantee` times the base is paid, on death (GMDB) or at maturity (GMMB).
+class Benefit(BenefitBase):
+    """A guaranteed minimum death benefit (GMDB) or maturity benefit (GMMB).
 
-    `reduction` is how a guaranteed withdrawal under the same policy lowers this base.
+    On death or at maturity, the policy pays the larger of the account and `guarantee` times the base.
+
+    Examples
+    --------
+    >>> Benefit(step_up=True, until_age=80).guarantee
+    1.0
     """
 
     guarantee: Multiple = 1.0
+    """The guaranteed amount, as a multiple of the base."""
     reduction: Literal["pro_rata", "dollar_for_dollar"] = "pro_rata"
+    """How a guaranteed withdrawal under the same policy reduces this base: by the share of the account that
+    it takes, or by its amount."""
 
 
 class Accumulation(Benefit):
-    """The account is topped up to the guarantee every `years`, and a renewal starts from there (GMAB).
+    """A guaranteed minimum accumulation benefit (GMAB).
 
-    Without `years` a period is the policy's term, and each renewal extends the policy by as much.
+    At the end of each period, the insurer tops the account up to `guarantee` times the base.
+
+    Examples
+    --------
+    >>> Accumulation(years=10, renewals=1).years
+    10.0
     """
 
     years: Period | None = None
+    """The length of a period, in years from issue. By default it is the policy's term, and each renewal
+    extends the policy by another term."""
     renewals: Annotated[Whole, Field(ge=0, le=200)] = 0
+    """The number of further periods. Each resets the base and the premiums paid to the account value. After
+    the last period the base is 0."""
 
 
 class Income(Benefit):
-    """The base can buy a life annuity, paid yearly in advance, on guaranteed terms (GMIB).
+    """A guaranteed minimum income benefit (GMIB).
 
-    The terms are `annuity_rate`, the income for each unit of base, or `annuity_interest`, at which the
-    annuity is priced. Where that annuity is worth more than the account, everyone takes it at maturity, and
-    the share `exercise_rate` does at each anniversary from `waiting_years` on.
+    `guarantee` times the base can buy a life annuity, paid yearly in advance. If the annuity is worth more
+    than the account, every policyholder takes it at maturity. It is valued with the projection's mortality
+    and the scenario's bond prices; for external scenarios the curve is flat at the month's rate. That value
+    is paid at once as a benefit, so the annuity's later risks are not projected.
+
+    Examples
+    --------
+    >>> Income(annuity_rate=0.05, rollup=0.04, waiting_years=10, exercise_rate=0.1).annuity_rate
+    0.05
     """
 
     annuity_rate: ByAge | None = None
+    """The yearly income for each unit of base, or a table of such rates from each age at purchase on. Give
+    either this or `annuity_interest`."""
     annuity_interest: Rate | None = None
+    """The guaranteed yearly interest rate at which the annuity is priced, as a decimal."""
     waiting_years: YearsFromIssue = 0.0
+    """The years from issue before the annuity can first be taken."""
     exercise_rate: Share = 0.0
+    """The share of policyholders who take the annuity at each anniversary before maturity, if it is worth
+    more than the account."""
 
     @model_validator(mode="after")
     def _one_price(self) -> Self:

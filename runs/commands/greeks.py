@@ -50,7 +50,12 @@ def greeks(
 
     Examples
     --------
-    >>> greeks("run.toml", "out")["pricing"]["income"]["delta"]  # doctest: +SKIP
+    >>> import runs, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_file, _ = runs.init(folder)
+    ...     result = runs.greeks(run_file, folder)
+    >>> result["pricing"]["capital"]["delta"] < 0
+    True
     """
     study, out = read_study(run_file), Path(out)
     settings = study.run.tables.greeks

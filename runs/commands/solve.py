@@ -46,7 +46,12 @@ def solve(
 
     Examples
     --------
-    >>> solve("run.toml", "out")["pricing"]["income"]["guarantee_fee"]  # doctest: +SKIP
+    >>> import runs, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_file, _ = runs.init(folder)
+    ...     result = runs.solve(run_file, folder)
+    >>> result["pricing"]["capital"]["guarantee_fee"] > 0
+    True
     """
     study, out = read_study(run_file), Path(out)
     warn_of_policy_fees(study.policies.frame, str(study.policies.path))
