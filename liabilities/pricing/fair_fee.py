@@ -100,11 +100,12 @@ def warn_of_policy_fees(policies: pd.DataFrame, place: str) -> None:
 def solve_fees(book: Book, source: Source, executor: Executor, place: str, *, controlled: bool) -> xr.Dataset:
     """Search for all the products' fees at once, on the scenario set that messages call `place`."""
     searches = [FeeSearch() for _ in book.products]
+    name = place.removeprefix("scenarios.")
     trial = 0
     while not all(search.done for search in searches):
         trial += 1
         trial_book = _at_trial_fees(book, searches)
-        advance = executor.progress(f"Solving on {place}, trial {trial}", len(plan(trial_book, source)))
+        advance = executor.progress(f"Solving on {name}, trial {trial}", len(plan(trial_book, source)))
         costs = finite(net_costs(trial_book, source, executor.map, advance, controlled=controlled), place)
         for search, mean, error in zip(searches, *mean_and_error(costs, source.batch), strict=True):
             search.record(float(mean), float(error))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from assets.funds.rules import Fund
 from esg.core.errors import InputError, suggest, warn
-from esg.core.merge import as_table, merged
+from esg.core.merge import Table, as_table, merged
 from esg.core.spec import Spec
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
@@ -30,15 +30,28 @@ def changed_terms(
     stress: Stress, products: Mapping[str, Product], funds: Mapping[str, Fund], mortality: Mortality
 ) -> tuple[dict[str, Product], dict[str, Fund], Mortality]:
     """Merge the stress's changes into the specs, by the rules of a run file."""
-    base = as_table({"products": dict(products), "funds": dict(funds), "mortality": mortality})
-    check_changed_names(stress, base, ("products", "funds"))
-    changes = {"products": stress.products, "funds": stress.funds, "mortality": stress.mortality}
-    if isinstance(stress.mortality, dict):
-        by_sex = {key: value for key, value in stress.mortality.items() if key in Mortality.model_fields}
-        shared = {key: value for key, value in stress.mortality.items() if key not in by_sex}
-        changes["mortality"] = merged({sex: shared for sex, basis in mortality if basis}, by_sex)
-    terms = _Terms(**merged(base, changes))
+    check_changed_names(stress, {"products": products, "funds": funds}, ("products", "funds"))
+    terms = _Terms(
+        products=_merged_by_name(products, stress.products),
+        funds=_merged_by_name(funds, stress.funds),
+        mortality=_merged_mortality(mortality, stress.mortality) if stress.mortality else mortality,
+    )
     return terms.products, terms.funds, terms.mortality
+
+
+def _merged_by_name(specs: Mapping[str, Spec], changes: Table) -> Any:
+    return merged(
+        {name: as_table(spec) if name in changes else spec for name, spec in specs.items()}, changes
+    )
+
+
+def _merged_mortality(mortality: Mortality, changes: Table | Mortality) -> Any:
+    """Keys beside `male` and `female` apply to both sexes, unless a sex has the same key."""
+    if not isinstance(changes, dict):
+        return changes
+    by_sex = {key: value for key, value in changes.items() if key in Mortality.model_fields}
+    shared = {key: value for key, value in changes.items() if key not in by_sex}
+    return merged(as_table(mortality), merged({sex: shared for sex, basis in mortality if basis}, by_sex))
 
 
 def check_changed_names(stress: Stress, base: Mapping[str, Any], tables: tuple[str, ...]) -> None:
@@ -76,7 +89,7 @@ def warn_of_policy_overrides(stress: Stress, policies: pd.DataFrame, key: str) -
         for rider, table in changes.items():
             if isinstance(table, dict):
                 terms += [*table, *(f"{rider}_{term}" for term in table)]
-        rows = policies[policies["product"].str.strip().str.casefold() == product.casefold()]
+        rows = policies[policies["product"].astype(str).str.strip().str.casefold() == product.casefold()]
         for column in rows.columns.intersection(terms):
             if count := rows[column].notna().sum():
                 warn(f"{key} does not reach {count:,} of {product}'s rows, which have their own {column}")

@@ -131,7 +131,8 @@ def compute_greeks(
     has_vega = isinstance(source, Simulated)
     index_bumps = len(indices) if len(indices) > 1 else 0
     bump_count = 1 + index_bumps + has_vega + max(len(settings.key_rates), 1)
-    advance = executor.progress(f"Greeks on {place}", 2 * bump_count + (base is None))
+    name = place.removeprefix("scenarios.")
+    advance = executor.progress(f"Greeks on {name}", 2 * bump_count + (base is None))
     revaluer = Revaluer(executor.map, advance, place)
     if base is None:
         base = revaluer.net_costs(book, source)

@@ -118,11 +118,12 @@ def stress(
             changed_source = changed_scenarios(shocks, source, cube.attrs.get("scenario_set"))
             check_source(changed_book, changed_source)
             case = StressCase(name, shocks, changed_book)
-            cases.append((case, case.stressed_source(source, changed_source, "scenarios")))
+            stressed = case.stressed_source(source, changed_source, "scenarios")
         except ValueError as error:
             raise InputError(f"stresses.{name}: {error}") from None
-        if cases[-1][1] is None:
+        if stressed is None:
             case.warn_of_omission(CUBE)
+        cases.append((case, stressed))
     revaluer = Revaluer(executor.map, executor.progress("Stressing", len(cases) + 1), CUBE)
     base = revaluer.net_costs(book, source)
     result = stress_changes(book, source, base, cases, revaluer)

@@ -83,6 +83,20 @@ def test_stresses_of_terms_and_of_the_market_match_black_scholes(one_put):
         assert_near(found.sel(stress=name, line="put"), "change", expected - put())
 
 
+def test_a_change_of_mortality_by_sex_equals_a_projection_on_that_mortality(tmp_path):
+    policies, cube, terms = in_memory(write_run(tmp_path, RUN, POLICIES))
+    base = liabilities.Mortality()
+    lower = base.replace(male=base.male.replace(multiplier=0.8), female=base.female.replace(multiplier=0.6))
+    stresses = {
+        "keys": Stress(mortality={"multiplier": 0.8, "female": {"multiplier": 0.6}}),
+        "spec": Stress(mortality=lower),
+    }
+    found = liabilities.stress(policies, cube, stresses=stresses, **terms).change.sel(line="Whole book")
+    before, after = (liabilities.project(policies, cube, mortality=one, **terms) for one in (base, lower))
+    expected = (after.net_cost - before.net_cost).sum("product").mean()
+    assert found.values == pytest.approx([float(expected)] * 2)
+
+
 @pytest.mark.parametrize(
     "edit",
     [
