@@ -16,7 +16,7 @@ from runs.commands.init import init
 from tests.reports.reading import assert_tidy
 from tests.runs.small_run import POLICIES, RUN, contents, edit, write_run
 
-pytestmark = pytest.mark.filterwarnings("ignore::esg.errors.TailcubeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::esg.TailcubeWarning")
 
 
 def test_the_template_runs_as_it_is_and_check_foresees_its_disk(tmp_path, capsys):
