@@ -91,7 +91,7 @@ def test_results_of_different_books_are_not_mixed(run_file, tmp_path):
     edit(run_file, "[scenarios.real]", "[scenarios.other]")
     edit(tmp_path / "policies.csv", "50000", "50001")
     outcome = tailcube("run", run_file, "-o", tmp_path)
-    assert (outcome.code, "real.nc: is of a set that the run file no longer has" in outcome.err) == (0, True)
+    assert (outcome.code, "real.nc: the run file no longer has this scenario set" in outcome.err) == (0, True)
     outcome = tailcube("report", tmp_path)
     assert (outcome.code, "another book" in outcome.err) == (2, True)
 

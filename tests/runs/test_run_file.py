@@ -37,7 +37,11 @@ from tests.runs.small_run import RUN, edit
         ("seed = 1", 'seed = "1"', "scenarios.pricing.seed: expected a number, not the text '1'"),
         ("count = 300", "count = 0", "scenarios.pricing.count: must be greater than or equal to 1, not 0"),
         ("count = 300", "count = 10000000000000", "scenarios.pricing.count: must be less than or equal to"),
-        ("count = 300", "count = 50000000\nsteps_per_year = 1200", "at this count, the outputs would take"),
+        (
+            "count = 300",
+            "count = 50000000\nsteps_per_year = 1200",
+            "at this scenario count, the outputs would take",
+        ),
         ("count = 300", "count = 300\ncount = 3", "is not valid TOML: Cannot overwrite a value (at line 5"),
         ('"policies.csv"', '"C:\\data\\policies.csv"', "Write a Windows path with forward slashes"),
         ('"policies.csv"', '"absent.csv"', "absent.csv"),
@@ -45,7 +49,7 @@ from tests.runs.small_run import RUN, edit
         ('extends = "pricing"', 'extends = "prising"', "scenarios.real.extends: there is no set 'prising'"),
         ('extends = "pricing"', 'extends = "real"', "extend each other in a circle"),
         ("equity.sp500.drift = 0.0864", "", "scenarios.real: equity.sp500 needs drift or risk_premium"),
-        ("[scenarios.real]", '[scenarios."../real"]', "a set's name becomes a file's"),
+        ("[scenarios.real]", '[scenarios."../real"]', "the name is used as a file name"),
         ("[scenarios.real]", "[scenarios.Pricing]", "differs only in case"),
     ],
 )
