@@ -1,14 +1,22 @@
-"""The base of every model, fund and product, and the kinds of number that they take."""
+"""The base class of every model, fund and product, and the validated number types of their terms."""
 
+import inspect
+import textwrap
 from collections.abc import Callable
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.fields import FieldInfo
+
+from esg.core.term_error import raising_term_errors
+
+TERMS_HEADING = "\n\nTerms\n-----\n"
+"""In the docstring of a `Spec`, what follows this heading is generated from its fields."""
 
 
 class Spec(BaseModel):
-    """Frozen, validated data. An unknown key, NaN and infinity are refused."""
+    """Immutable, validated terms. An unknown term, NaN or infinity raises `InputError`."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -19,10 +27,43 @@ class Spec(BaseModel):
         use_attribute_docstrings=True,
     )
 
+    def __init__(self, /, **terms: Any) -> None:
+        with raising_term_errors(type(self)):
+            super().__init__(**terms)
+
+    # Without this mark, pydantic would validate nested specs by calling the constructor above.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @classmethod
+    def model_validate(cls, obj: Any, **options: Any) -> Self:
+        """Create the spec from a mapping of its terms."""
+        with raising_term_errors(cls):
+            return super().model_validate(obj, **options)
+
+    @classmethod
+    def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
+        """Create the spec from a JSON object of its terms."""
+        with raising_term_errors(cls):
+            return super().model_validate_json(json_data, **options)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """List every term, including inherited ones, in the docstring that `help` shows."""
+        if terms := [_document_term(name, field) for name, field in cls.model_fields.items()]:
+            cls.__doc__ = inspect.cleandoc(cls.__doc__ or cls.__name__) + TERMS_HEADING + "\n".join(terms)
+
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some values changed."""
+        """Return a validated copy with the given terms changed."""
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return type(self).model_validate(given | changes)
+
+
+def _document_term(name: str, field: FieldInfo) -> str:
+    if field.is_required():
+        default = "required"
+    else:
+        default = "optional" if field.default_factory else f"default {field.default!r}"
+    return f"{name} : {default}\n{textwrap.indent(field.description or '', '    ')}".rstrip()
 
 
 def _numeric(value: object) -> object:
@@ -34,7 +75,7 @@ def _numeric(value: object) -> object:
 
 
 def decimal_between(low: float, high: float) -> AfterValidator:
-    """Bounds for a rate written as a decimal. A refusal says what a percentage or basis points would mean."""
+    """Bound a rate written as a decimal. The error suggests the decimal for a percentage or basis points."""
 
     def check(value: float) -> float:
         if low <= value <= high:
@@ -51,7 +92,7 @@ def decimal_between(low: float, high: float) -> AfterValidator:
 
 
 def increasing(what: str) -> AfterValidator:
-    """For a list of times or levels that must rise."""
+    """Require a non-empty, strictly increasing list. `what` names it in the error."""
 
     def check(values: tuple[float, ...]) -> tuple[float, ...]:
         if not values or np.any(np.diff(values) <= 0):
@@ -62,7 +103,7 @@ def increasing(what: str) -> AfterValidator:
 
 
 def by_shape(choose: Callable[[Any], Any]) -> BeforeValidator:
-    """For a value with several forms: `choose` validates the one meant, so a refusal speaks of it."""
+    """Validate a term that has several forms with `choose`, so that errors describe the given form."""
     return BeforeValidator(lambda value: value if isinstance(value, Spec) else choose(value))
 
 

@@ -11,31 +11,41 @@ from esg.core.spec import Positive, Rate, Spec, increasing
 
 
 class Curve(Spec):
-    """Annually compounded spot `rates` at `maturities` in years.
+    """A discount curve, given by spot rates.
 
-    The forward rate is constant between maturities, and the last one goes on for ever.
+    The forward rate is constant between maturities (log-linear discount factors), and the last forward
+    rate applies beyond the last maturity.
+
+    Examples
+    --------
+    >>> curve = Curve(maturities=[1, 10], rates=[0.02, 0.03])
+    >>> round(float(curve.discount(10)), 4)
+    0.7441
     """
 
     maturities: Annotated[tuple[Positive, ...], increasing("maturities")]
+    """The maturities of the spot rates, in years, strictly increasing."""
     rates: tuple[Rate, ...]
+    """The annually compounded spot rate at each maturity, as a decimal (0.03 is 3%)."""
 
     @model_validator(mode="after")
-    def _one_rate_each(self) -> Self:
+    def _check_lengths(self) -> Self:
         if len(self.rates) != len(self.maturities):
             raise ValueError(f"there are {len(self.maturities)} maturities but {len(self.rates)} rates")
         return self
 
     def discount(self, time: ArrayLike) -> Floats:
-        """P(0, t)."""
-        start, integral, forward = self._pieces(time)
+        """Return the discount factor P(0, t) at each `time`, in years."""
+        start, integral, forward = self._segments(time)
         return np.exp(-integral - forward * (np.asarray(time) - start))
 
     def forward(self, time: ArrayLike) -> Floats:
-        """The instantaneous forward rate just after t."""
-        return self._pieces(time)[2]
+        """Return the instantaneous forward rate just after each `time`, in years."""
+        return self._segments(time)[2]
 
-    def _pieces(self, time: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    def _segments(self, time: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """For the segment that holds each time: its start, −ln P(0, start) and its forward rate."""
         knots = np.array([0.0, *self.maturities])
         integrals = knots * np.log1p([0.0, *self.rates])
-        piece = np.clip(np.searchsorted(knots, np.asarray(time) + 1e-12) - 1, 0, len(knots) - 2)
-        return knots[piece], integrals[piece], (np.diff(integrals) / np.diff(knots))[piece]
+        segment = np.clip(np.searchsorted(knots, np.asarray(time) + 1e-12) - 1, 0, len(knots) - 2)
+        return knots[segment], integrals[segment], (np.diff(integrals) / np.diff(knots))[segment]

@@ -11,11 +11,14 @@ Intensity = Annotated[Number, Field(ge=0, le=100)]
 
 
 class NormalJumps(Spec):
-    """`jump_intensity` jumps a year, whose logarithm is normal with `jump_mean` and `jump_vol`."""
+    """Poisson jumps whose size in the logarithm of the index is normally distributed."""
 
     jump_intensity: Intensity
+    """The expected number of jumps a year."""
     jump_mean: Annotated[Number, decimal_between(-3, 3)]
+    """The mean of a jump in the logarithm of the index (−0.1 is a fall of about 10%)."""
     jump_vol: Volatility
+    """The standard deviation of a jump in the logarithm of the index."""
 
     def jump_moment(self, power: Any) -> Any:
         """E[exp(power·J)] for one log jump J. `power` may be complex, and an array."""
@@ -23,15 +26,16 @@ class NormalJumps(Spec):
 
 
 class DoubleExponentialJumps(Spec):
-    """`jump_intensity` jumps a year, whose logarithm is exponential in each direction.
-
-    It is up with `up_probability` and mean 1/`up_rate`, and else down with mean 1/`down_rate`.
-    """
+    """Poisson jumps whose size in the logarithm of the index is exponential, upward or downward."""
 
     jump_intensity: Intensity
+    """The expected number of jumps a year."""
     up_probability: Share
+    """The probability that a jump is upward, from 0 to 1."""
     up_rate: Annotated[Number, Field(gt=1)]
+    """The reciprocal of the mean upward log jump (10 is a mean of 0.1). It must exceed 1."""
     down_rate: Annotated[Number, Field(gt=0)]
+    """The reciprocal of the mean size of a downward log jump (5 is a mean of 0.2)."""
 
     def jump_moment(self, power: Any) -> Any:
         """E[exp(power·J)] for one log jump J. `power` may be complex, and an array."""

@@ -1,8 +1,9 @@
 """Short-rate models.
 
-Each is r(t) = m(t) + x(t): a deterministic mean path, and a Gaussian factor dx = −speed·x·dt + vol·dW from
-x(0) = 0. So one exact step simulates them all, and one formula prices their bonds. Rates may be negative.
-They follow the same law under both measures: there is no market price of rate risk.
+Each has r(t) = m(t) + x(t), where m is a deterministic mean path and x is a Gaussian factor with dx =
+−speed·x·dt + vol·dW and x(0) = 0. They therefore share one exact simulation step and one bond price
+formula. Rates may be negative. The dynamics are the same under both measures: the market price of interest
+rate risk is zero.
 """
 
 from abc import abstractmethod
@@ -27,7 +28,7 @@ def decay_integral(speed: float, time: ArrayLike) -> Floats:
 
 
 def decay_moments(speed: float, time: ArrayLike) -> tuple[Floats, Floats]:
-    """∫₀ᵗ B(s) ds and ∫₀ᵗ B(s)² ds, by their series where the closed forms would cancel."""
+    """∫₀ᵗ B(s) ds and ∫₀ᵗ B(s)² ds. Taylor series replace the closed forms where those lose precision."""
     t = np.asarray(time, dtype=float)
     x = speed * t
     first, second, term = np.zeros_like(t), np.zeros_like(t), np.full_like(t, 0.5)
@@ -42,6 +43,8 @@ def decay_moments(speed: float, time: ArrayLike) -> tuple[Floats, Floats]:
 
 
 class ShortRate(Spec):
+    """A one-factor Gaussian short-rate model. Times and tenors are in years."""
+
     if TYPE_CHECKING:
 
         @property
@@ -73,10 +76,18 @@ class ShortRate(Spec):
 
 
 class ConstantRate(ShortRate):
-    """A continuously compounded `rate` that never moves."""
+    """A constant short rate, which gives a flat yield curve.
+
+    Examples
+    --------
+    >>> round(float(ConstantRate(rate=0.03).discount(10)), 4)
+    0.7408
+    """
 
     model: Literal["constant"] = "constant"
+    """Selects this model in a run file."""
     rate: Rate
+    """The short rate a year, continuously compounded, as a decimal (0.03 is 3%)."""
     speed: ClassVar[float] = 0.0
     vol: ClassVar[float] = 0.0
 
@@ -88,13 +99,27 @@ class ConstantRate(ShortRate):
 
 
 class Vasicek(ShortRate):
-    """dr = speed·(mean − r)dt + vol·dW from `initial`, after Vasicek (1977)."""
+    """A mean-reverting Gaussian short rate, dr = speed·(mean − r)·dt + vol·dW, after Vasicek (1977).
+
+    The short rate and the discount factor are simulated exactly. Rates may be negative.
+
+    Examples
+    --------
+    >>> rates = Vasicek(initial=0.03, mean=0.03, speed=0.2, vol=0.01)
+    >>> round(float(rates.discount(10)), 4)
+    0.7444
+    """
 
     model: Literal["vasicek"] = "vasicek"
+    """Selects this model in a run file."""
     initial: Rate
+    """The short rate at time 0, continuously compounded, as a decimal (0.03 is 3%)."""
     mean: Rate
+    """The long-run mean of the short rate, continuously compounded, as a decimal."""
     speed: Speed
+    """The speed of mean reversion, a year."""
     vol: RateVolatility
+    """The annual volatility of the short rate in absolute terms, as a decimal (0.01 is 100 bp)."""
 
     def mean_rate(self, time: ArrayLike) -> Floats:
         return self.initial + (self.mean - self.initial) * self.speed * decay_integral(self.speed, time)
@@ -105,12 +130,26 @@ class Vasicek(ShortRate):
 
 
 class HullWhite(ShortRate):
-    """Vasicek with the mean path that reprices `curve` at every maturity, after Hull and White (1990)."""
+    """A Gaussian short rate fitted to a curve, dr = (θ(t) − speed·r)·dt + vol·dW, after Hull and White
+    (1990).
+
+    The short rate and the discount factor are simulated exactly. Rates may be negative.
+
+    Examples
+    --------
+    >>> rates = HullWhite(speed=0.1, vol=0.01, curve=Curve(maturities=[1, 10], rates=[0.02, 0.03]))
+    >>> round(float(rates.discount(10)), 4)
+    0.7441
+    """
 
     model: Literal["hull_white"] = "hull_white"
+    """Selects this model in a run file."""
     speed: Speed
+    """The speed of mean reversion, a year."""
     vol: RateVolatility
+    """The annual volatility of the short rate in absolute terms, as a decimal (0.01 is 100 bp)."""
     curve: Curve
+    """The initial discount curve, which the model reprices at every maturity."""
 
     def mean_rate(self, time: ArrayLike) -> Floats:
         return self.curve.forward(time) + (self.vol * decay_integral(self.speed, time)) ** 2 / 2

@@ -1,4 +1,4 @@
-"""A scenario set: a market, and how much of it to simulate."""
+"""The definition of a scenario set: its market models, size and random numbers."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -18,33 +18,58 @@ SOBOL_SCRAMBLINGS = 16
 
 
 class ScenarioSet(Spec):
-    """`count` scenarios of `years` each. Scenario i depends on the seed, the parameters and i alone.
+    """The market models and the simulation settings from which `generate` makes a scenario cube.
 
-    `correlation` is the matrix of the assets' Brownian motions, in the order of `equity` without its bond
-    funds; they are uncorrelated if it is absent. Jumps are independent of everything.
+    Scenario i depends only on the seed, the parameters and i, so a larger set begins with the smaller one.
+
+    Examples
+    --------
+    >>> from esg import BlackScholes, ConstantRate
+    >>> market = {"rates": ConstantRate(rate=0.03), "equity": {"index": BlackScholes(vol=0.2)}}
+    >>> len(ScenarioSet(measure="risk_neutral", count=1000, years=10, **market).times)
+    121
     """
 
     measure: Measure
+    """The probability measure: "risk_neutral" for valuation, or "real_world" for risk and capital."""
     count: Count
+    """The number of scenarios."""
     years: Years | None = None
+    """The length of each scenario in years, rounded up to a whole time step. `generate` needs it. In a run
+    file with policies it may be omitted, and the scenarios then cover the projection.
+    """
     steps_per_year: Annotated[Whole, Field(ge=1, le=8760)] = 12
+    """The number of time steps a year, a multiple of 12."""
     seed: Seed = 0
+    """The seed of the random numbers. The same seed gives the same scenarios on any number of threads."""
     antithetic: StrictBool = False
+    """Whether to use antithetic variates. Scenarios then come in pairs with opposite normal shocks, so
+    `count` must be even. It cannot be combined with `sobol`.
+    """
     sobol: StrictBool = False
+    """Whether to use scrambled Sobol points with a Brownian bridge. Standard errors then come from 16
+    independent scramblings. It cannot be combined with `antithetic`.
+    """
     precision: Literal["float64", "float32"] = "float64"
+    """The precision of the scenarios. "float32" halves the size of a cube; calculations still use float64."""
     rates: Rates
+    """The short-rate model: `ConstantRate`, `Vasicek` or `HullWhite`."""
     equity: Annotated[dict[str, Asset], Field(min_length=1, max_length=200)]
+    """The model of each index by its name: an equity model or a `BondFund`."""
     correlation: tuple[tuple[Correlation, ...], ...] | None = None
+    """The correlation matrix of the indices' Brownian motions, in the order of `equity` and without its bond
+    funds. By default they are uncorrelated. Jumps are always independent.
+    """
 
     @field_validator("steps_per_year")
     @classmethod
-    def _whole_months(cls, steps: int) -> int:
+    def _check_steps(cls, steps: int) -> int:
         if steps % 12:
             raise ValueError(f"{steps} is not a multiple of 12")
         return steps
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_terms(self) -> Self:
         for name, model in self.risky_assets.items():
             if self.measure == "real_world" and model.drift is None and model.risk_premium is None:
                 raise ValueError(f"equity.{name} needs drift or risk_premium under the real_world measure")
@@ -54,10 +79,9 @@ class ScenarioSet(Spec):
 
     def _check_correlation(self) -> None:
         names = list(self.risky_assets)
-        if self.correlation is not None and [len(row) for row in self.correlation] != [len(names)] * len(
-            names
-        ):
-            raise ValueError(f"correlation must be {len(names)} by {len(names)}, for {', '.join(names)}")
+        size = len(names)
+        if self.correlation is not None and [len(row) for row in self.correlation] != [size] * size:
+            raise ValueError(f"correlation must be {size} by {size}, for {', '.join(names)}")
         check_correlation(self.brownian_correlation(), ["the short rate", *names])
 
     @property
@@ -85,7 +109,7 @@ class ScenarioSet(Spec):
 
     @property
     def batch(self) -> Ints | None:
-        """Labels that scenarios share if they depend on each other; None where all are independent."""
+        """Each scenario's antithetic pair or Sobol scrambling, or None if all scenarios are independent."""
         if self.antithetic:
             return np.arange(self.count) // 2
         return np.arange(self.count) % SOBOL_SCRAMBLINGS if self.sobol else None
@@ -99,11 +123,12 @@ def check_sampling(count: int, *, antithetic: bool, sobol: bool) -> None:
 
 
 def check_correlation(matrix: Floats, names: list[str]) -> None:
-    """Refuse a square matrix that no random variables could have as correlations, and say why."""
+    """Raise an error that gives the cause if a square matrix is not a valid correlation matrix."""
     for i, name in enumerate(names):
         if matrix[i, i] != 1:
             raise ValueError(f"the correlation of {name} with itself must be 1, not {matrix[i, i]:g}")
-    for i, j in np.argwhere(abs(matrix - matrix.T) > 1e-12)[:1]:
+    if np.any(asymmetric := abs(matrix - matrix.T) > 1e-12):
+        i, j = np.argwhere(asymmetric)[0]
         raise ValueError(
             f"correlation is not symmetric: it gives {names[i]} and {names[j]} "
             f"both {matrix[i, j]:g} and {matrix[j, i]:g}"
@@ -113,6 +138,6 @@ def check_correlation(matrix: Floats, names: list[str]) -> None:
         involved = [name for name, weight in zip(names, vectors[:, 0], strict=True) if abs(weight) > 0.05]
         raise ValueError(
             f"the correlations among {', '.join(involved)} are impossible: the matrix is not positive "
-            f"semi-definite (its least eigenvalue is {values[0]:.3g}), so a mix of them would have a "
+            f"semi-definite (its smallest eigenvalue is {values[0]:.3g}), so a portfolio of them would have a "
             "negative variance"
         )

@@ -11,30 +11,35 @@ from esg.core.spec import NonNegative, Positive, Spec, Volatility, by_shape, inc
 
 
 class VolSchedule(Spec):
-    """`vols[i]` holds until `times[i]`, and the last one for ever."""
+    """A volatility that is piecewise constant in time."""
 
     times: Annotated[tuple[Positive, ...], increasing("times")]
+    """The end of each period, in years, strictly increasing."""
     vols: tuple[Volatility, ...]
+    """The annual volatility in each period, as a decimal. The last one also applies after the last time."""
 
     @model_validator(mode="after")
-    def _one_vol_each(self) -> Self:
+    def _check_lengths(self) -> Self:
         if len(self.vols) != len(self.times):
             raise ValueError(f"there are {len(self.times)} times but {len(self.vols)} vols")
         return self
 
 
 class VolSurface(Spec):
-    """Local volatility `vols[i][j]` at `times[i]` and the asset's `levels[j]`.
+    """A local volatility surface.
 
-    It is linear in time and in the logarithm of the level between these points, and flat outside them.
+    It is interpolated linearly in time and in the logarithm of the level, and is flat outside the grid.
     """
 
     times: Annotated[tuple[NonNegative, ...], increasing("times")] = (0.0,)
+    """The time of each row of `vols`, in years, strictly increasing."""
     levels: Annotated[tuple[Positive, ...], increasing("levels")]
+    """The index level of each column of `vols`, in the units of `spot`, strictly increasing."""
     vols: tuple[tuple[Volatility, ...], ...]
+    """The annual local volatilities, as decimals, with a row for each time and a column for each level."""
 
     @model_validator(mode="after")
-    def _rectangular(self) -> Self:
+    def _check_shape(self) -> Self:
         if [len(row) for row in self.vols] != [len(self.levels)] * len(self.times):
             raise ValueError(
                 f"vols needs a row for each of {len(self.times)} times, "
@@ -48,14 +53,14 @@ class VolSurface(Spec):
         return np.stack([np.interp(np.asarray(time), self.times, column) for column in columns], axis=-1)
 
 
-def _read(value: Any) -> float | VolSchedule | VolSurface:
+def _validate_vol(value: Any) -> float | VolSchedule | VolSurface:
     if isinstance(value, dict):
         return (VolSurface if "levels" in value else VolSchedule).model_validate(value)
-    return float(_FLAT.validate_python(value))
+    return float(_CONSTANT_VOL.validate_python(value))
 
 
-_FLAT: TypeAdapter[float] = TypeAdapter(Volatility, config={"allow_inf_nan": False})
-Vol = Annotated[float | VolSchedule | VolSurface, by_shape(_read)]
+_CONSTANT_VOL: TypeAdapter[float] = TypeAdapter(Volatility, config={"allow_inf_nan": False})
+Vol = Annotated[float | VolSchedule | VolSurface, by_shape(_validate_vol)]
 
 
 def total_variance(vol: float | VolSchedule, time: ArrayLike) -> Floats:

@@ -19,30 +19,46 @@ from esg.simulation.monte_carlo import MonteCarlo, estimate
 
 
 class European(MonteCarlo):
-    """Pays max(S − strike, 0) or max(strike − S, 0) at `maturity`, where S pays out `dividend_yield`.
+    """A European option, which pays max(S − strike, 0) for a call or max(strike − S, 0) for a put.
 
-    Without a `method` it is priced by closed form where there is one, and else by transform.
+    Examples
+    --------
+    >>> from esg import BlackScholes, ConstantRate
+    >>> market = {"rates": ConstantRate(rate=0.05), "equity": BlackScholes(spot=100, vol=0.2)}
+    >>> round(price_european(European(option="call", strike=100, maturity=1, **market))["value"], 4)
+    10.4506
     """
 
     kind: Literal["european"] = "european"
+    """Selects this contract in a run file."""
     option: Option
+    """The type of option: "call" or "put"."""
     strike: Positive
+    """The strike, in the units of the index's `spot`."""
     maturity: Years
+    """The time to expiry, in years."""
     rates: Rates
+    """The short-rate model."""
     equity: Equity
+    """The model of the underlying index."""
     dividend_yield: Rate = 0.0
+    """The continuous dividend yield a year, as a decimal. It must be 0 with a local volatility surface."""
     method: Literal["closed_form", "transform", "monte_carlo"] | None = None
+    """The pricing method. By default it is "closed_form" for Black-Scholes and Merton, and otherwise
+    "transform" (Fourier inversion). Local volatility, and stochastic variance with a `rate_correlation`,
+    need "monte_carlo".
+    """
 
     @model_validator(mode="after")
-    def _method_applies(self) -> Self:
+    def _check_method(self) -> Self:
         if self.method != "monte_carlo" and (cause := why_no_formula(self.rates, self.equity)):
             raise ValueError(f'{cause} has no closed form or transform; use method = "monte_carlo"')
         if self.method == "closed_form" and not isinstance(self.equity, ClosedForm):
             raise ValueError(
                 f'the {self.equity.model} model has no closed form; use method = "transform" or "monte_carlo"'
             )
-        by_level = isinstance(self.equity, KnownVolatility) and isinstance(self.equity.vol, VolSurface)
-        if by_level and self.dividend_yield:
+        has_local_vol = isinstance(self.equity, KnownVolatility) and isinstance(self.equity.vol, VolSurface)
+        if has_local_vol and self.dividend_yield:
             raise ValueError(
                 "a volatility surface is for a total-return index, so it takes no dividend_yield"
             )
@@ -50,7 +66,7 @@ class European(MonteCarlo):
 
 
 def price_european(contract: European, threads: int | None = None) -> dict[str, Any]:
-    """The `value`, its `std_error` if simulated, and its `implied_vol`, which is None where it has none."""
+    """Return the `value`, its `std_error` if simulated, and its `implied_vol` (None if it has none)."""
     spot = contract.equity.spot * math.exp(-contract.dividend_yield * contract.maturity)
     equity = contract.equity.replace(spot=spot)
     option, strike, maturity, rates = contract.option, contract.strike, contract.maturity, contract.rates

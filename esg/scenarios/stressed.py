@@ -23,7 +23,9 @@ class RateShift(Spec):
     """`changes` in today's continuously compounded spot rates: linear between `maturities`, flat outside."""
 
     maturities: tuple[float, ...] = (0.0,)
+    """The maturities of the changes, in years."""
     changes: tuple[float, ...] = (0.0,)
+    """The change in the continuously compounded spot rate at each maturity, as a decimal."""
 
     def integral(self, time: ArrayLike) -> Floats:
         """The change in ∫₀ᵗ r(s) ds on every path."""

@@ -1,4 +1,4 @@
-"""The value of a single contract by simulation, keeping one number for each path and no paths."""
+"""Monte Carlo pricing of a single contract. Only each path's payoff is kept in memory."""
 
 import math
 from collections.abc import Callable
@@ -21,21 +21,36 @@ from esg.simulation.simulate import Simulated
 
 
 class MonteCarlo(Spec):
-    """The keys that every contract takes when it is priced by simulation."""
+    """The simulation settings that every single contract takes.
+
+    Examples
+    --------
+    >>> MonteCarlo(count=1000, steps_per_year=2).grid([1.0]).tolist()
+    [0.0, 0.5, 1.0]
+    """
 
     count: Annotated[Count, Field(ge=2)] = 100_000
+    """The number of paths, when the contract is priced by simulation."""
     steps_per_year: Annotated[Whole, Field(ge=1, le=8760)] = 100
+    """The minimum number of time steps a year. The grid also includes every date of the contract."""
     seed: Seed = 0
+    """The seed of the random numbers. The same seed gives the same scenarios on any number of threads."""
     antithetic: StrictBool = False
+    """Whether to use antithetic variates. Scenarios then come in pairs with opposite normal shocks, so
+    `count` must be even. It cannot be combined with `sobol`.
+    """
     sobol: StrictBool = False
+    """Whether to use scrambled Sobol points with a Brownian bridge. Standard errors then come from 16
+    independent scramblings. It cannot be combined with `antithetic`.
+    """
 
     @model_validator(mode="after")
-    def _possible_sampling(self) -> Self:
+    def _check_sampling(self) -> Self:
         check_sampling(self.count, antithetic=self.antithetic, sobol=self.sobol)
         return self
 
     def grid(self, dates: ArrayLike) -> Floats:
-        """Times from 0 that hit each date, in even steps between them of at most 1/steps_per_year."""
+        """Return times from 0 that include each date, with even steps of at most 1/steps_per_year."""
         pieces = [
             np.linspace(start, end, max(1, math.ceil((end - start) * self.steps_per_year - 1e-6)) + 1)[1:]
             for start, end in pairwise(np.union1d([0.0], dates))
@@ -45,7 +60,7 @@ class MonteCarlo(Spec):
     def source(
         self, rates: Rates, equity: EquityModel, times: Floats, measure: Measure = "risk_neutral"
     ) -> Simulated:
-        """Paths of the one asset "equity"."""
+        """Return a source of paths at `times` for one index, which is named "equity"."""
         sampling = self.model_dump(include={"count", "seed", "antithetic", "sobol"})
         return Simulated(
             ScenarioSet(measure=measure, rates=rates, equity={"equity": equity}, **sampling), times
@@ -53,15 +68,14 @@ class MonteCarlo(Spec):
 
 
 def sample(source: Source, payoff: Callable[[Paths], Floats], threads: int | None = None) -> Floats:
-    """`payoff` on every scenario. Its last axis runs over the scenarios."""
+    """Evaluate `payoff` on every scenario. The last axis of the result runs over the scenarios."""
 
-    def on_chunk(scenarios: range) -> Floats:
-        return np.array(
-            payoff(source.paths(scenarios))
-        )  # A copy, so that a view cannot keep the paths alive.
+    def chunk_payoffs(scenarios: range) -> Floats:
+        # Copy the payoffs, because a view would keep all the paths in memory.
+        return np.array(payoff(source.paths(scenarios)))
 
     chunks = spans(source.count, chunk_size(source))
-    return np.concatenate(list(ordered_map(on_chunk, chunks, threads)), axis=-1)
+    return np.concatenate(list(ordered_map(chunk_payoffs, chunks, threads)), axis=-1)
 
 
 def estimate(

@@ -190,7 +190,7 @@ def test_resolving_leaves_the_table_as_it_was():
         (Endowment, {"lapse": {"moneyness": [1], "rates": [0.1, 0]}, "dynamic_lapse": True}, "leave out"),
         (Endowment, {"dynamic_lapse": {"floor": 2}}, "above cap"),
         (Endowment, {"lapse": float("nan")}, "outside 0 to 1"),
-        (GuaranteedFund, {"lapse": 0.1}, "Extra inputs"),
+        (GuaranteedFund, {"lapse": 0.1}, "is not a known term"),
         (VariableAnnuity, {"income": {}}, "either annuity_rate or annuity_interest"),
         (VariableAnnuity, {"death": {}, "mortality": False}, "needs mortality"),
     ],
