@@ -1,4 +1,4 @@
-"""Scenarios as plain arrays, and where they come from."""
+"""Chunks of scenarios as plain arrays, and the interface of their sources."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,7 +13,7 @@ _CHUNK_VALUES = 400_000
 class Paths:
     """Consecutive scenarios in float64. The scenario is the last, contiguous axis of every array.
 
-    A cube from elsewhere may lack `variance` and `short_rate`, and has no `model`.
+    External scenarios may lack `variance` and `short_rate`, and have no `model`.
     """
 
     scenarios: range  # counted from 0

@@ -1,4 +1,4 @@
-"""What a calibration returns, and how it decides that the data cannot identify a parameter."""
+"""The result of a calibration, and the test of whether the data identify each parameter."""
 
 import math
 from collections.abc import Mapping
@@ -14,15 +14,15 @@ from esg.models.rates import Vasicek
 from esg.models.scenario_set import Measure
 
 VarianceModel = Literal["heston", "svjd"]
-AT_THE_END = "it ran to the end of its range"
-TOO_WIDE = "its standard error is too large"
+AT_BOUND = "it ran to the end of its range"
+IMPRECISE = "its standard error is too large"
 
 
 class Parameter(NamedTuple):
-    """The range searched, and the largest standard error at which the parameter counts as identified.
+    """A parameter's bounds, and the largest standard error at which it counts as identified.
 
-    `tolerance` is a share of the estimate where `low` is positive. `needs` names a parameter without which
-    this one means nothing.
+    `tolerance` is relative to the estimate where `low` is positive. The parameter is unidentified whenever
+    the one named by `needs` is.
     """
 
     low: float
@@ -41,7 +41,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted model, the estimates behind it, the quality of the fit, and what to bear in mind."""
+    """A fitted model, with its parameter estimates, goodness of fit, and notes for the user."""
 
     kind: type[Heston | Svjd | Vasicek]
     measure: Measure
@@ -55,7 +55,9 @@ class Fit:
         """The model's keys in a run file, to six significant digits."""
         fields = self.kind.model_fields
         values = {
-            name: float(f"{found.value:.6g}") for name, found in self.estimates.items() if name in fields
+            name: float(f"{estimate.value:.6g}")
+            for name, estimate in self.estimates.items()
+            if name in fields
         }
         return {"model": fields["model"].default, **values}
 
@@ -65,10 +67,10 @@ class Fit:
 
     @property
     def unidentified(self) -> list[str]:
-        return [name for name, found in self.estimates.items() if found.doubt and name in self.table]
+        return [name for name, estimate in self.estimates.items() if estimate.doubt and name in self.table]
 
     def noting(self, *notes: str, **data: Any) -> Self:
-        """A copy with more said about the data."""
+        """Return a copy with more notes and more facts about the data."""
         return replace(self, notes=(*notes, *self.notes), data=data | self.data)
 
 
@@ -93,53 +95,53 @@ def variance_model(name: str) -> type[Heston | Svjd]:
 
 
 class Search:
-    """Parameters as a point for an optimiser: in logarithms where they must be positive."""
+    """Converts parameters to and from an optimiser's coordinates, which are logarithms for positive ones."""
 
     def __init__(self, parameters: Mapping[str, Parameter]) -> None:
         self.parameters = parameters
         lows = {name: parameter.low for name, parameter in parameters.items()}
         highs = {name: parameter.high for name, parameter in parameters.items()}
-        self._logged = np.array(list(lows.values())) > 0
+        self._log_scale = np.array(list(lows.values())) > 0
         self.low, self.high = self.point(lows), self.point(highs)
 
     def point(self, values: Mapping[str, float]) -> Floats:
-        plain = np.array(
+        natural = np.array(
             [min(max(values[name], p.low), p.high) for name, p in self.parameters.items()], float
         )
-        return np.log(plain, out=plain, where=self._logged)
+        return np.log(natural, out=natural, where=self._log_scale)
 
     def values(self, point: Floats) -> dict[str, float]:
-        plain = np.exp(point, out=point.copy(), where=self._logged)
-        return dict(zip(self.parameters, plain.tolist(), strict=True))
+        natural = np.exp(point, out=point.copy(), where=self._log_scale)
+        return dict(zip(self.parameters, natural.tolist(), strict=True))
 
     def inside(self, point: Floats) -> Any:
-        """Which coordinates are not at an end of their range."""
+        """Which coordinates are strictly within their bounds."""
         return np.minimum(point - self.low, self.high - point) > 1e-4 * (self.high - self.low)
 
     def estimates(self, point: Floats, errors: Floats) -> dict[str, Estimate]:
         """`errors` are the standard errors of the point's coordinates."""
-        found = {}
+        estimates = {}
         for i, (name, value) in enumerate(self.values(point).items()):
-            error = float(errors[i] * (value if self._logged[i] else 1))
+            error = float(errors[i] * (value if self._log_scale[i] else 1))
             if not self.inside(point)[i]:
-                found[name] = Estimate(value, None, AT_THE_END)
+                estimates[name] = Estimate(value, None, AT_BOUND)
             elif not errors[i] < 1e3:
-                found[name] = Estimate(value, None, "other values fit as well")
+                estimates[name] = Estimate(value, None, "other values fit as well")
             elif errors[i] > self.parameters[name].tolerance:
-                found[name] = Estimate(value, error, TOO_WIDE)
+                estimates[name] = Estimate(value, error, IMPRECISE)
             else:
-                found[name] = Estimate(value, error)
+                estimates[name] = Estimate(value, error)
         for name, parameter in self.parameters.items():
-            if parameter.needs and found[parameter.needs].doubt and not found[name].doubt:
-                found[name] = found[name]._replace(doubt=f"it depends on {parameter.needs}")
-        return found
+            if parameter.needs and estimates[parameter.needs].doubt and not estimates[name].doubt:
+                estimates[name] = estimates[name]._replace(doubt=f"it depends on {parameter.needs}")
+        return estimates
 
 
 def standard_errors(information: Floats, scores: Floats) -> Floats:
-    """The larger of the usual errors and those of White (1982), which allow for a wrong model.
+    """The larger of the usual standard errors and the sandwich errors of White (1982).
 
-    `scores` has a row for each independent group of observations. A direction in which the fit does not get
-    worse gives a huge error to each parameter that has a part in it.
+    `scores` has a row for each independent group of observations. If the objective is flat in some
+    direction, every parameter involved in that direction gets a very large error.
     """
     scale = np.sqrt(np.maximum(abs(np.diag(information)), 1e-12))
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))

@@ -1,4 +1,4 @@
-"""Maximum likelihood for a series in time, with standard errors."""
+"""Maximum likelihood estimation for a time series, with standard errors."""
 
 import itertools
 import math
@@ -21,64 +21,66 @@ class Likelihood(NamedTuple):
     threads: int | None = None
 
     def maximum(self, start: Mapping[str, float]) -> dict[str, float]:
-        """The parameters at the peak that is reached by climbing from `start`."""
+        """The parameters at the local maximum that is reached from `start`."""
         search = Search(self.parameters)
         point = search.point(start)
         for _ in range(8):
-            point, gain = self._climb(search, point)
+            point, gain = self._maximise(search, point)
             if gain < 0.05:
                 break
         return search.values(point)
 
-    def estimates(self, peak: Mapping[str, float]) -> dict[str, Estimate]:
+    def estimates(self, optimum: Mapping[str, float]) -> dict[str, Estimate]:
         search = Search(self.parameters)
-        point = search.point(peak)
+        point = search.point(optimum)
         free = np.flatnonzero(search.inside(point))
         _, scores = self._scores(search, point)
-        room = np.minimum(point - search.low, search.high - point)
-        steps = np.minimum(0.3 * _spread(scores), room / 2)[free]
-        information = self._curvature(search, point, np.eye(len(point))[free] * steps[:, None])
-        # Scores are summed over long stretches, since those of an imperfect model are correlated in time.
-        stretches = np.array_split(scores[:, free], math.isqrt(len(scores)))
+        distance_to_bound = np.minimum(point - search.low, search.high - point)
+        steps = np.minimum(0.3 * _coordinate_scales(scores), distance_to_bound / 2)[free]
+        information = self._information(search, point, np.eye(len(point))[free] * steps[:, None])
+        # Sum the scores over long blocks, because a misspecified model's scores are autocorrelated.
+        blocks = np.array_split(scores[:, free], math.isqrt(len(scores)))
         errors = np.full(len(point), np.inf)
         errors[free] = standard_errors(
-            information / np.outer(steps, steps), np.array([stretch.sum(axis=0) for stretch in stretches])
+            information / np.outer(steps, steps), np.array([block.sum(axis=0) for block in blocks])
         )
         return search.estimates(point, errors)
 
-    def _climb(self, search: Search, start: Floats) -> tuple[Floats, float]:
+    def _maximise(self, search: Search, start: Floats) -> tuple[Floats, float]:
         """A quasi-Newton search, in coordinates whose unit is about one standard error."""
         base, scores = self._scores(search, start)
-        unit = _spread(scores)
+        scale = _coordinate_scales(scores)
 
         def loss(move: Floats) -> tuple[float, Floats]:
-            height, scores = self._scores(search, start + move * unit)
-            return base - height, -scores.sum(axis=0) * unit
+            value, scores = self._scores(search, start + move * scale)
+            return base - value, -scores.sum(axis=0) * scale
 
-        bounds = np.transpose([search.low - start, search.high - start]) / unit[:, None]
+        bounds = np.transpose([search.low - start, search.high - start]) / scale[:, None]
         options = {"maxiter": 25, "maxcor": 25, "gtol": 0.01, "ftol": 1e-7}
-        found = minimize(loss, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return start + found.x * unit, -found.fun
+        result = minimize(loss, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return start + result.x * scale, -result.fun
 
-    def _at(self, search: Search, points: Floats) -> Floats:
+    def _evaluate(self, search: Search, points: Floats) -> Floats:
         return np.array(list(ordered_map(self.terms, map(search.values, points), self.threads)))
 
     def _scores(self, search: Search, point: Floats) -> tuple[float, Floats]:
         """The log-likelihood, and its gradient by observation."""
         step = 1e-7 * np.minimum(search.high - search.low, 10)
-        terms = self._at(search, np.vstack([point, point + np.diag(step)]))
+        terms = self._evaluate(search, np.vstack([point, point + np.diag(step)]))
         return terms[0].sum(), (terms[1:] - terms[0]).T / step
 
-    def _curvature(self, search: Search, point: Floats, moves: Floats) -> Floats:
+    def _information(self, search: Search, point: Floats, moves: Floats) -> Floats:
         """Minus the second differences of the log-likelihood along each pair of `moves`."""
         rows, columns = np.transpose(list(itertools.combinations_with_replacement(range(len(moves)), 2)))
         both = (moves[rows] + moves[columns]) / 2
-        heights = self._at(search, np.vstack([point, point + both, point - both])).sum(axis=1)
-        falls = np.empty((len(moves), len(moves)))
-        falls[rows, columns] = falls[columns, rows] = 2 * heights[0] - heights[1:].reshape(2, -1).sum(axis=0)
-        return 2 * falls - np.add.outer(np.diag(falls), np.diag(falls)) / 2
+        values = self._evaluate(search, np.vstack([point, point + both, point - both])).sum(axis=1)
+        differences = np.empty((len(moves), len(moves)))
+        differences[rows, columns] = differences[columns, rows] = 2 * values[0] - values[1:].reshape(
+            2, -1
+        ).sum(axis=0)
+        return 2 * differences - np.add.outer(np.diag(differences), np.diag(differences)) / 2
 
 
-def _spread(scores: Floats) -> Floats:
+def _coordinate_scales(scores: Floats) -> Floats:
     """Each coordinate's standard error if the others were known, but at most 1/2."""
     return 1 / np.sqrt(np.square(scores).sum(axis=0) + 4)

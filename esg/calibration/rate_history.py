@@ -8,7 +8,7 @@ import pandas as pd
 from esg.arrays import Floats
 from esg.calibration.fit import Estimate, Fit, Parameter
 from esg.calibration.likelihood import Likelihood
-from esg.calibration.sampling import averaging_note, sampling_of
+from esg.calibration.time_grid import averaging_note, sampling_of
 from esg.core.errors import InputError
 from esg.core.jit import kernel
 from esg.models.rates import Vasicek, decay_integral, decay_moments
@@ -30,9 +30,11 @@ def fit_rate_history(rates: pd.Series, *, averaged: bool = False) -> Fit:
     if (rates.abs() > 0.5).any():
         raise InputError(f"rates are decimals from -0.5 to 0.5, but not on {rates.abs().idxmax():%Y-%m-%d}")
     sampling = sampling_of(rates)
-    values, step = sampling.spread(rates), sampling.step
+    values, step = sampling.on_grid(rates), sampling.step
     changes, years = np.diff(values), step * (len(values) - 1)
-    likelihood = Likelihood(lambda trial: _terms(trial, values, step, averaged), _PARAMETERS, threads=1)
+    likelihood = Likelihood(
+        lambda trial: _log_densities(trial, values, step, averaged), _PARAMETERS, threads=1
+    )
     variance = np.nanmean(changes**2) / step
     start = {"mean": np.nanmean(values), "speed": variance / (2 * np.nanvar(values)), "vol": variance**0.5}
     peak = likelihood.maximum(start)
@@ -54,34 +56,38 @@ def fit_rate_history(rates: pd.Series, *, averaged: bool = False) -> Fit:
     return Fit(Vasicek, "real_world", estimates, quality, tuple(notes), data)
 
 
-def _terms(trial: dict[str, float], rates: Floats, step: float, averaged: bool) -> Floats:
+def _log_densities(trial: dict[str, float], rates: Floats, step: float, averaged: bool) -> Floats:
     speed, variance = trial["speed"], trial["vol"] ** 2
-    left, fresh = math.exp(-speed * step), variance * float(decay_integral(2 * speed, step))
-    seen = (left, fresh, fresh)
+    decay, innovation = math.exp(-speed * step), variance * float(decay_integral(2 * speed, step))
+    observed = (decay, innovation, innovation)
     if averaged:
-        kept = float(decay_integral(speed, step)) / step
-        seen = (
-            kept,
-            variance * float(decay_moments(speed, step)[1]) / step**2,
-            variance * kept**2 * step / 2,
-        )
-    return _kalman(rates - trial["mean"], left, fresh, *seen, variance / (2 * speed))
+        loading = float(decay_integral(speed, step)) / step
+        noise = variance * float(decay_moments(speed, step)[1]) / step**2
+        observed = (loading, noise, variance * loading**2 * step / 2)
+    return _kalman(rates - trial["mean"], decay, innovation, *observed, variance / (2 * speed))
 
 
 @kernel
 def _kalman(
-    seen: Floats, left: float, fresh: float, kept: float, noise: float, shared: float, spread: float
+    observed: Floats,
+    decay: float,
+    innovation: float,
+    loading: float,
+    noise: float,
+    cross: float,
+    x_variance: float,
 ) -> Floats:
-    """Log densities where x′ = left·x + e and seen = kept·x + u, from x of mean 0 and variance `spread`.
+    """The Kalman filter's log densities, for a state x′ = decay·x + e and an observation loading·x + u.
 
-    e has the variance `fresh`, u has `noise`, and their covariance is `shared`. NaN is a missing value.
+    x starts with mean 0 and variance `x_variance`. The variance of e is `innovation`, that of u is
+    `noise`, and their covariance is `cross`. NaN is a missing observation.
     """
-    terms, x = np.zeros(len(seen)), 0.0
-    for t in range(len(seen)):
-        error, variance = seen[t] - kept * x, kept**2 * spread + noise
-        covariance = left * kept * spread + shared
-        x, spread = left * x, left**2 * spread + fresh
+    terms, x = np.zeros(len(observed)), 0.0
+    for t in range(len(observed)):
+        error, variance = observed[t] - loading * x, loading**2 * x_variance + noise
+        covariance = decay * loading * x_variance + cross
+        x, x_variance = decay * x, decay**2 * x_variance + innovation
         if not math.isnan(error):
             terms[t] = -(math.log(math.tau * variance) + error**2 / variance) / 2
-            x, spread = x + covariance / variance * error, spread - covariance**2 / variance
+            x, x_variance = x + covariance / variance * error, x_variance - covariance**2 / variance
     return terms

@@ -1,4 +1,4 @@
-"""How tailcube refuses input, and how it warns."""
+"""The exception for invalid input, and warnings."""
 
 import difflib
 import warnings
@@ -6,34 +6,55 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_NOTED: ContextVar[list[str]] = ContextVar("noted")
+_RECORDED_WARNINGS: ContextVar[list[str]] = ContextVar("noted")
 
 
 class InputError(ValueError):
-    """Input that tailcube refuses. The message names the place and the cause, and is fit to show as it is."""
+    """Invalid input. The message names the place and the cause, and can be shown to a user unchanged.
+
+    Examples
+    --------
+    >>> from esg import BlackScholes
+    >>> try:
+    ...     BlackScholes(vol=0.2, spot=-1)
+    ... except InputError as error:
+    ...     print(error)
+    BlackScholes.spot: must be greater than 0, not -1
+    """
 
 
 class TailcubeWarning(UserWarning):
-    """Something that the reader of a result should know, though the run went on."""
+    """A warning that affects how a result should be read. The calculation continues.
+
+    Examples
+    --------
+    To turn these warnings into errors:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=TailcubeWarning):
+    ...     warnings.warn("lapses are above 100%", TailcubeWarning)
+    Traceback (most recent call last):
+    esg.core.errors.TailcubeWarning: lapses are above 100%
+    """
 
 
 def warn(message: str) -> None:
-    _NOTED.get([]).append(message)
+    _RECORDED_WARNINGS.get([]).append(message)
     warnings.warn(message, TailcubeWarning, stacklevel=3)
 
 
 @contextmanager
 def noting(messages: list[str]) -> Iterator[None]:
-    """Also keep the block's warnings in `messages`, so that they can be stored with its results."""
-    token = _NOTED.set(messages)
+    """Also append the block's warnings to `messages`, so that they can be stored with its results."""
+    token = _RECORDED_WARNINGS.set(messages)
     try:
         yield
     finally:
-        _NOTED.reset(token)
+        _RECORDED_WARNINGS.reset(token)
 
 
 def suggest(unknown: str, known: Iterable[str]) -> str:
-    """The end of a refusal of a name: the nearest known one, or else the choices."""
+    """A hint for an unknown name: the closest known name, or otherwise the list of choices."""
     names = {name.casefold(): name for name in known}
     if nearest := difflib.get_close_matches(unknown.casefold(), names, n=1):
         return f"did you mean '{names[nearest[0]]}'?"

@@ -1,7 +1,8 @@
-"""How kernels are compiled and cached.
+"""Compilation and caching of numba kernels.
 
-numba's cache notices a change to a kernel's own file, but not to a function that it takes from another. So
-each kernel is cached in a folder named after the text of its module and of all that this imports from us.
+numba's cache detects a change to a kernel's own file, but not to a function imported from another file.
+Each kernel is therefore cached in a folder named by a hash of its module and of the tailcube modules that
+it imports.
 """
 
 import functools
@@ -30,14 +31,14 @@ if 18 <= llvmlite.binding.llvm_version_info[0] <= 22:
 
 
 class _CompileNotice(event.Listener):
-    """Says, once, why nothing seems to be happening."""
+    """Logs one message when compilation starts, to explain the delay."""
 
-    said = False
+    logged = False
 
     def on_start(self, started: Any) -> None:
         source = Path(started.data["dispatcher"].py_func.__code__.co_filename)
-        if not self.said and any(source.is_relative_to(_ROOT / ours) for ours in _PACKAGES):
-            self.said = True
+        if not self.logged and any(source.is_relative_to(_ROOT / package) for package in _PACKAGES):
+            self.logged = True
             logging.getLogger("tailcube").info("Compiling kernels for this machine. Later runs reuse them.")
 
     def on_end(self, ended: Any) -> None:
@@ -48,28 +49,29 @@ event.register("numba:compile", _CompileNotice())
 
 
 def inline(function: _F) -> _F:
-    """A scalar function that becomes part of its caller's loop, so that the loop can vectorise.
+    """Compile a scalar function that is inlined into its caller's loop, so that the loop can vectorise.
 
-    It has no entry from Python: a call from there would crash. Use its `py_func`, or a kernel.
+    Calling it directly from Python would crash the interpreter. Use its `py_func`, or call it from a
+    kernel.
     """
     return cast(_F, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function))
 
 
 def kernel(function: _F) -> _F:
-    """A function of arrays that is compiled once, cached on disk, and runs without the interpreter's lock.
+    """Compile a function of arrays, cache it on disk, and run it without the global interpreter lock.
 
-    There is no `fastmath`: a lane's result must not depend on whether a vector or a scalar loop computed it.
+    `fastmath` is off, so that a scenario's result is the same in a vectorised loop and in a scalar one.
     """
     compiled = numba.njit(error_model="numpy", nogil=True)(function)
-    chosen = numba.config.CACHE_DIR
-    base = chosen or os.fspath(platformdirs.user_cache_path("tailcube"))
+    configured = numba.config.CACHE_DIR
+    base = configured or os.fspath(platformdirs.user_cache_path("tailcube"))
     numba.config.CACHE_DIR = os.fspath(Path(base, _digest(Path(function.__code__.co_filename))))
     try:
         compiled.enable_caching()
     except (RuntimeError, AttributeError):
         pass  # Nowhere is writable, or NUMBA_DISABLE_JIT is set: the kernel works without a cache.
     finally:
-        numba.config.CACHE_DIR = chosen
+        numba.config.CACHE_DIR = configured
     return cast(_F, compiled)
 
 

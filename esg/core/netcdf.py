@@ -1,4 +1,4 @@
-"""NetCDF files that are written a chunk of scenarios at a time, and opened with care."""
+"""Writing NetCDF files in chunks of scenarios, and opening them with clear errors."""
 
 import errno
 import threading
@@ -87,7 +87,7 @@ def create(path: Path, count: int) -> Iterator[ScenarioWriter]:
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Hold the lock, and turn a failure to read `path` into a refusal."""
+    """Hold the HDF5 lock, and turn a failure to read `path` into an `InputError`."""
     try:
         with LOCK:
             yield
@@ -99,7 +99,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def open_stored(path: Path) -> xr.Dataset:
-    """A stored file, read lazily. Use its values inside `reading`."""
+    """Open a stored file lazily, checking its format version. Read its values inside `reading`."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     with reading(path):

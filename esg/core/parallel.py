@@ -1,4 +1,4 @@
-"""Work spread over threads, with results in order and only a few in memory at once."""
+"""Parallel mapping over threads, with results in order and only a few in memory at once."""
 
 import functools
 import os
@@ -69,13 +69,13 @@ def ordered_map(
 
 
 def _keep_freed_memory() -> None:
-    """Once glibc has freed a block this large, it reuses smaller ones and does not give them back.
+    """Allocate and free a large block, which raises glibc's threshold for returning memory to the system.
 
-    Faulting fresh pages in for every chunk costs more than simulating the chunk.
+    Otherwise each chunk's arrays cause new page faults, which cost more than simulating the chunk.
     """
     np.empty(31 << 20, np.uint8)
 
 
 def spans(count: int, size: int) -> list[range]:
-    """0 … count − 1 in consecutive ranges of at most `size`."""
+    """Split range(count) into consecutive ranges of at most `size`."""
     return [range(first, min(first + size, count)) for first in range(0, count, size)]

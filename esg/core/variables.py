@@ -1,4 +1,4 @@
-"""A stored variable's one definition, which becomes its NetCDF attributes and its workbook heading."""
+"""The definition of a stored variable, which supplies its NetCDF attributes and its workbook heading."""
 
 from typing import NamedTuple
 

@@ -13,7 +13,7 @@ from esg.core.errors import InputError
 from esg.curves.bonds import Bond, curve_through
 from esg.models.curve import Curve
 
-_LEAST_ALPHA, _MOST_ALPHA, _ALPHA_STEP = 50_000, 3_000_000, 10_000  # In millionths, EIOPA's precision.
+_MIN_ALPHA, _MAX_ALPHA, _ALPHA_STEP = 50_000, 3_000_000, 10_000  # In millionths, EIOPA's precision.
 _LAST_YEAR = 200
 
 
@@ -44,10 +44,10 @@ class SmithWilson(NamedTuple):
         months = np.append(np.arange(1, 96) / 4, np.arange(24, 12 * (self.dates[-1] + 40))) / 12
         times = np.unique(np.concatenate([self.dates, months, np.arange(1, _LAST_YEAR + 1)]).round(10))
         discounts = self.discount(times)
-        for time in times[discounts <= 0][:1]:
+        if len(invalid := times[discounts <= 0]):
             raise InputError(
-                f"Smith-Wilson gives a negative discount factor at {time:g} years: the last forward rate is "
-                f"too far above the ultimate one for alpha = {self.alpha:g}"
+                f"Smith-Wilson gives a negative discount factor at {invalid[0]:g} years: the last forward "
+                f"rate is too far above the ultimate forward rate for alpha = {self.alpha:g}"
             )
         return curve_through(times, np.log(discounts))
 
@@ -55,10 +55,32 @@ class SmithWilson(NamedTuple):
 def smith_wilson(
     bonds: Sequence[Bond], ufr: float, alpha: float | None = None, convergence_point: float | None = None
 ) -> SmithWilson:
-    """The curve that reprices `bonds`, and whose annually compounded forward rate tends to `ufr`.
+    """Fit the Smith-Wilson curve that reprices `bonds`, by EIOPA's method for Solvency II.
 
-    Unless given, `alpha` is the least from 0.05, to six decimals, that brings the forward within 1 bp of its
-    limit at `convergence_point`. That defaults to 40 years past the last payment, and at least 60.
+    Parameters
+    ----------
+    bonds : sequence of Bond
+        The quotes, from `par_bond`, net of any credit risk adjustment.
+    ufr : float
+        The ultimate forward rate (UFR), annually compounded, as a decimal.
+    alpha : float, optional
+        The speed of convergence to the UFR, a year. By default it is the smallest value from 0.05, to six
+        decimals, that brings the forward rate within 1 bp of the UFR at `convergence_point`.
+    convergence_point : float, optional
+        In years. By default it is 40 years after the last payment, and at least 60.
+
+    Returns
+    -------
+    SmithWilson
+        The fit, with its `alpha` and `discount(time)`. Its `curve()` is the `Curve` that `HullWhite`
+        takes.
+
+    Examples
+    --------
+    >>> from esg import par_bond
+    >>> curve = smith_wilson([par_bond(1, 0.02, 1), par_bond(10, 0.025, 1)], ufr=0.033).curve()
+    >>> round(float(curve.discount(149) / curve.discount(150)) - 1, 4)
+    0.033
     """
     dates = np.unique(np.concatenate([bond.times for bond in bonds]).round(10))
     q = np.zeros((len(dates), len(bonds)))
@@ -79,10 +101,10 @@ def smith_wilson(
     def converges(millionths: int) -> bool:
         return fitted(millionths / 1e6).converges(point)
 
-    # The gap need not fall steadily with alpha, so bisection starts only once a scan has passed the answer.
-    for high in range(_LEAST_ALPHA, _MOST_ALPHA, _ALPHA_STEP):
+    # Convergence is not monotonic in alpha, so scan upwards for a bracket before bisecting.
+    for high in range(_MIN_ALPHA, _MAX_ALPHA, _ALPHA_STEP):
         if converges(high):
-            low = max(high - _ALPHA_STEP, _LEAST_ALPHA)
+            low = max(high - _ALPHA_STEP, _MIN_ALPHA)
             return fitted((low + bisect.bisect(range(low, high), False, key=converges)) / 1e6)
     raise InputError(f"no alpha brings the forward rate within 1 bp of the ufr at {math.ceil(point)} years")
 

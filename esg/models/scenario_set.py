@@ -138,6 +138,6 @@ def check_correlation(matrix: Floats, names: list[str]) -> None:
         involved = [name for name, weight in zip(names, vectors[:, 0], strict=True) if abs(weight) > 0.05]
         raise ValueError(
             f"the correlations among {', '.join(involved)} are impossible: the matrix is not positive "
-            f"semi-definite (its smallest eigenvalue is {values[0]:.3g}), so a portfolio of them would have a "
-            "negative variance"
+            f"semi-definite (its smallest eigenvalue is {values[0]:.3g}), so a portfolio of them would "
+            "have a negative variance"
         )

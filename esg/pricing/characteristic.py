@@ -1,4 +1,4 @@
-"""The law of X = ln(S(T)/F) under the T-forward measure, where F = spot/P(0, T).
+"""The distribution of X = ln(S(T)/F) under the T-forward measure, where F = spot/P(0, T).
 
 It is given by its cumulant function K(z) = ln E[exp(z·X)] for complex z with 0 ≤ Re z ≤ 1. X is a sum of
 independent parts: a Gaussian one (known volatility and the short rate), Heston's, and the jumps.
@@ -19,7 +19,7 @@ Complexes = NDArray[np.complex128]
 
 
 def why_no_formula(rates: Rates, equity: EquityModel) -> str | None:
-    """What keeps this market from having an exact closed form or transform; None if nothing does."""
+    """The feature that rules out a closed form or a transform for this market, or None if there is none."""
     if isinstance(equity, KnownVolatility):
         return "a volatility that depends on the level" if isinstance(equity.vol, VolSurface) else None
     if equity.rate_correlation != 0 and rates.vol > 0:
@@ -38,11 +38,11 @@ def gaussian_variance(maturity: float, rates: Rates, equity: EquityModel) -> flo
     """The variance of X's Gaussian part: ∫ σ² + 2ρ·σ·η·B(T − t) + η²·B(T − t)² dt, with η the rate's vol."""
     if cause := why_no_formula(rates, equity):
         raise InputError(f'{cause} has no closed form or transform; use method = "monte_carlo"')
-    of_rates = float(rates.integral_variance(maturity)) if rates.vol > 0 else 0.0
+    rate_variance = float(rates.integral_variance(maturity)) if rates.vol > 0 else 0.0
     if isinstance(equity, StochasticVariance):
-        return of_rates
+        return rate_variance
     assert not isinstance(equity.vol, VolSurface)
-    variance = float(total_variance(equity.vol, maturity)) + of_rates
+    variance = float(total_variance(equity.vol, maturity)) + rate_variance
     if covariance := equity.rate_correlation * rates.vol:
         vol = equity.vol
         changes, vols = (vol.times[:-1], vol.vols) if isinstance(vol, VolSchedule) else ((), (vol,))
@@ -62,7 +62,7 @@ def heston_cumulant(z: Complexes, maturity: float, equity: EquityModel) -> Compl
     """The part of K(z) that comes from stochastic variance; 0 for a model without it.
 
     This is the form whose logarithm stays on its principal branch (Lord and Kahl, 2010), rearranged so that
-    nothing cancels as xi or kappa goes to 0, or rho to ±1.
+    it stays precise as xi or kappa goes to 0, or rho to ±1.
     """
     if not isinstance(equity, StochasticVariance):
         return np.zeros_like(z)

@@ -1,11 +1,12 @@
-"""The integral of Lewis (2001), which turns a cumulant function K into option prices.
+"""Fourier inversion of a cumulant function K into option prices, by the formula of Lewis (2001).
 
     E[min(exp(X), exp(k))] = exp(k/2)/π · Re ∫₀^∞ exp(K(½ + iu) − iuk) / (u² + ¼) du
 
-The range is cut into panels that double in length. On each, the integrand without its linear phase is
-expanded in Legendre polynomials, whose products with a wave integrate exactly (Bakhvalov and Vasil'eva,
-1968). A panel is halved until its expansion has converged. So K is evaluated once for all strikes, and
-neither a far strike nor a slowly decaying K needs more points.
+The range is cut into panels that double in length. On each, the smooth factor is expanded in Legendre
+polynomials, whose products with exp(−iuk) integrate exactly (Filon, 1928; Bakhvalov and Vasil'eva, 1968).
+So K is evaluated once for all strikes. For pricing, the linear phase of K is factored out and each panel
+is halved until its expansion converges. For calibration, the panels are fixed and the weights are computed
+once.
 """
 
 import math
@@ -19,8 +20,8 @@ from esg.core.jit import inline, kernel
 from esg.pricing.characteristic import Complexes
 
 _ORDER = 20
-_TOLERANCE = 1e-12  # of one panel's integral; the range ends where 1/u falls below it
-_EDGES = np.append(0.0, 2.0 ** np.arange(-1, 41))
+_TOLERANCE = 1e-12  # For the integral over one panel.
+_UPPER_LIMIT = 2.0**41  # The integral beyond the last panel is below the tolerance.
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 _TO_LEGENDRE = legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 _WAVE_FACTORS = 2 * 1j ** np.arange(_ORDER)  # ∫₋₁¹ Pₙ(x)·exp(iωx) dx = 2·iⁿ·jₙ(ω)
@@ -28,14 +29,34 @@ _WAVE_FACTORS = 2 * 1j ** np.arange(_ORDER)  # ∫₋₁¹ Pₙ(x)·exp(iωx) dx
 
 def capped_mean(cumulant: Callable[[Complexes], Complexes], log_caps: Floats) -> Floats:
     """E[min(exp(X), exp(k))] for each k in `log_caps`, where E[exp(X)] = 1."""
-    integrals = _integrals(*_panels(cumulant), np.array(log_caps, dtype=float).ravel())
+    integrals = _integrals(*_adaptive_panels(cumulant), np.array(log_caps, dtype=float).ravel())
     means = np.exp(log_caps / 2) / np.pi * integrals.reshape(np.shape(log_caps))
     return np.clip(means, 0, np.exp(np.minimum(log_caps, 0)))
 
 
-def _panels(cumulant: Callable[[Complexes], Complexes]) -> tuple[Floats, Floats, Floats, Complexes]:
+def fixed_rule(log_caps: Floats, upper_limit: float) -> tuple[Complexes, Complexes]:
+    """Points z and weights (cap, point) such that `capped_mean` is about Re(weights @ exp(K(z))).
+
+    The panels are those below `upper_limit`, and are never halved. So the weights serve every model, and
+    prices are smooth in its parameters, as calibration needs.
+    """
+    centres, halves = _initial_panels(upper_limit)
+    u = (centres[:, None] + halves[:, None] * _NODES).ravel()
+    k = log_caps[:, None]
+    moments = _bessel_table(-k * halves) * _WAVE_FACTORS @ _TO_LEGENDRE.T
+    weights = (halves * np.exp(k * (0.5 - 1j * centres)) / np.pi)[..., None] * moments
+    return 0.5 + 1j * u, weights.reshape(len(k), -1) / (u**2 + 0.25)
+
+
+def _initial_panels(upper_limit: float) -> tuple[Floats, Floats]:
+    """The centres and half-lengths of panels that double in length."""
+    edges = np.append(0.0, 2.0 ** np.arange(-1, np.log2(upper_limit)))
+    return (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+
+
+def _adaptive_panels(cumulant: Callable[[Complexes], Complexes]) -> tuple[Floats, Floats, Floats, Complexes]:
     """Each panel's centre, half-length, phase per half-length, and weights of the Bessel functions."""
-    centre, half = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES) / 2
+    centre, half = _initial_panels(_UPPER_LIMIT)
     finished = []
     while len(centre):
         if len(centre) > 100_000:
@@ -58,6 +79,7 @@ def _panels(cumulant: Callable[[Complexes], Complexes]) -> tuple[Floats, Floats,
 @inline
 def _spherical_bessels(x: float, values: Floats) -> None:
     """Fill `values` with j₀(x), j₁(x), …, by whichever direction of the recurrence is stable."""
+    x = 1e-16 if abs(x) < 1e-16 else x
     inverse = 1 / x
     j0 = math.sin(x) * inverse
     j1 = (j0 - math.cos(x)) * inverse
@@ -66,14 +88,22 @@ def _spherical_bessels(x: float, values: Floats) -> None:
         for n in range(2, _ORDER):
             values[n] = (2 * n - 1) * inverse * values[n - 1] - values[n - 2]
         return
-    above, here = 0.0, 1e-250
+    above, current = 0.0, 1e-250
     for n in range(_ORDER + 4 + int(1.2 * abs(x)), 0, -1):
-        above, here = here, (2 * n + 1) * inverse * here - above
+        above, current = current, (2 * n + 1) * inverse * current - above
         if n <= _ORDER:
-            values[n - 1] = here
-    scale = j0 / here if abs(x) < 1 or abs(j0) > abs(j1) else j1 / above
+            values[n - 1] = current
+    scale = j0 / current if abs(x) < 1 or abs(j0) > abs(j1) else j1 / above
     for n in range(_ORDER):
         values[n] *= scale
+
+
+@kernel
+def _bessel_table(x: Floats) -> Floats:
+    table = np.empty((x.shape[0], x.shape[1], _ORDER))
+    for i, j in np.ndindex(x.shape):
+        _spherical_bessels(x[i, j], table[i, j])
+    return table
 
 
 @kernel
@@ -82,8 +112,7 @@ def _integrals(centres: Floats, halves: Floats, phases: Floats, weights: Complex
     bessels = np.empty(_ORDER)
     for i in range(len(logs)):
         for panel in range(len(centres)):
-            frequency = phases[panel] - logs[i] * halves[panel]
-            _spherical_bessels(1e-16 if abs(frequency) < 1e-16 else frequency, bessels)
+            _spherical_bessels(phases[panel] - logs[i] * halves[panel], bessels)
             real, imaginary = 0.0, 0.0
             for n in range(_ORDER):
                 real += weights[panel, n].real * bessels[n]

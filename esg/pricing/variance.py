@@ -18,12 +18,12 @@ from esg.models.volatility import VolSchedule, VolSurface, total_variance
 
 
 def jump_rates(equity: EquityModel) -> tuple[float, float]:
-    """The mean and the variance of a year's sum of log jumps."""
+    """The mean and the variance of the sum of the log jumps in one year."""
     match equity:
         case NormalJumps(jump_intensity=intensity, jump_mean=mean, jump_vol=vol):
             return intensity * mean, intensity * (mean**2 + vol**2)
-        case DoubleExponentialJumps(jump_intensity=intensity, up_probability=chance):
-            up, down = chance / equity.up_rate, (1 - chance) / equity.down_rate
+        case DoubleExponentialJumps(jump_intensity=intensity, up_probability=probability):
+            up, down = probability / equity.up_rate, (1 - probability) / equity.down_rate
             return intensity * (up - down), 2 * intensity * (up / equity.up_rate + down / equity.down_rate)
     return 0.0, 0.0
 
@@ -31,10 +31,9 @@ def jump_rates(equity: EquityModel) -> tuple[float, float]:
 def variance_ahead(equity: EquityModel, time: ArrayLike, tenor: ArrayLike, variance: ArrayLike) -> Floats:
     """The variance expected at time + tenor, where the diffusion's is now `variance`. Arguments broadcast."""
     if isinstance(equity, StochasticVariance):
-        diffusion = equity.theta + np.subtract(variance, equity.theta) * np.exp(
-            -equity.kappa * np.array(tenor)
-        )
-    elif isinstance(vol := _known(equity.vol), VolSchedule):
+        decay = np.exp(-equity.kappa * np.array(tenor))
+        diffusion = equity.theta + np.subtract(variance, equity.theta) * decay
+    elif isinstance(vol := _deterministic_vol(equity.vol), VolSchedule):
         diffusion = np.square(vol.vols)[np.searchsorted(vol.times[:-1], np.add(time, tenor) + 1e-12)]
     else:
         diffusion = vol**2
@@ -47,7 +46,7 @@ def expected_variation(equity: EquityModel, time: ArrayLike, tenor: ArrayLike, v
         excess = np.subtract(variance, equity.theta) * decay_integral(equity.kappa, tenor)
         diffusion = np.multiply(equity.theta, tenor) + excess
     else:
-        vol = _known(equity.vol)
+        vol = _deterministic_vol(equity.vol)
         diffusion = total_variance(vol, np.add(time, tenor)) - total_variance(vol, time)
     return diffusion + np.full(np.broadcast(time, tenor, variance).shape, jump_rates(equity)[1]) * tenor
 
@@ -70,7 +69,7 @@ def swap_values(
     """By time and scenario, the value of a swap that runs from times[0] to times[-1].
 
     It pays the sum of the squared log returns of these steps, per year, less `strike`. The steps to come are
-    valued as if watched continuously, which leaves a bias of the order of the step.
+    valued as if monitored continuously, which leaves a bias of the order of the step.
     """
     now, remaining = times[:, None], times[-1] - times[:, None]
     realised = np.cumsum(np.diff(np.log(levels), axis=0, prepend=np.log(levels[:1])) ** 2, axis=0)
@@ -78,7 +77,7 @@ def swap_values(
     return rates.bond_price(now, remaining, short_rate) * (variation / remaining[0] - strike)
 
 
-def _known(vol: float | VolSchedule | VolSurface) -> float | VolSchedule:
+def _deterministic_vol(vol: float | VolSchedule | VolSurface) -> float | VolSchedule:
     if isinstance(vol, VolSurface):
         raise InputError("a volatility that depends on the level has no formula for its forward variance")
     return vol

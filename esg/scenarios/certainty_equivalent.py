@@ -1,4 +1,4 @@
-"""Today's curve of a risk-neutral set, and the one scenario in which its forward rates come true."""
+"""The certainty-equivalent scenario, in which every asset earns today's forward rates."""
 
 from typing import ClassVar
 
@@ -10,7 +10,7 @@ from esg.core.parallel import spans
 from esg.models.rates import Rates, ShortRate, decay_integral
 from esg.paths import Paths, Source, chunk_size
 
-_LONGEST = 200
+_MAX_MATURITY = 200
 
 
 class _ForwardRates(ShortRate):
@@ -30,7 +30,7 @@ class _ForwardRates(ShortRate):
 class CertaintyEquivalent:
     """A `Source` of one scenario, in which every asset earns the forward rates of `source`.
 
-    A set that states no model of rates has its mean discount factor as its curve.
+    For external scenarios, which have no rate model, the curve is the mean discount factor.
     """
 
     def __init__(self, source: Source) -> None:
@@ -44,7 +44,7 @@ class CertaintyEquivalent:
             discount, short_rate = rates.discount(times), rates.mean_rate(times)
         else:
             chunks = spans(source.count, chunk_size(source))
-            discount = np.sum([source.paths(one).discount.mean(1) * len(one) for one in chunks], axis=0)
+            discount = np.sum([source.paths(chunk).discount.mean(1) * len(chunk) for chunk in chunks], axis=0)
             discount = discount[:, None] / source.count
         if first.variance is not None:
             variance = first.variance[:, :1].repeat(len(times), axis=1)
@@ -60,5 +60,5 @@ class CertaintyEquivalent:
         """Maturities, and today's continuously compounded rates for them."""
         if self.model is None:
             return self.times[1:], -np.log(self._paths.discount[1:, 0]) / self.times[1:]
-        maturities = np.arange(1, 12 * _LONGEST + 1) / 12
+        maturities = np.arange(1, 12 * _MAX_MATURITY + 1) / 12
         return maturities, self.model.rates.mean_integral(maturities) / maturities

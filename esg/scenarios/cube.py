@@ -34,26 +34,47 @@ SERIES = (
 
 
 def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Dataset:
-    """Simulate a whole scenario set in memory, with dimensions (scenario, time, asset).
+    """Simulate a scenario set in memory.
 
-    Where rates are certain, all scenarios share one read-only copy of `short_rate` and `discount`.
+    Parameters
+    ----------
+    scenario_set : ScenarioSet
+        The market models and simulation settings. It must give `years`.
+    threads : int, optional
+        The maximum number of threads. By default all cores are used. It does not affect the result.
+
+    Returns
+    -------
+    xarray.Dataset
+        The scenario cube: `equity` and `variance` by scenario, time and asset, and `short_rate` and
+        `discount` by scenario and time. With deterministic rates, the last two are read-only views of a
+        single path.
+
+    Examples
+    --------
+    >>> from esg import BlackScholes, ConstantRate, ScenarioSet
+    >>> market = {"rates": ConstantRate(rate=0.03), "equity": {"index": BlackScholes(vol=0.2)}}
+    >>> generate(ScenarioSet(measure="risk_neutral", count=100, years=2, **market)).equity.shape
+    (100, 25, 1)
     """
     source = Simulated(scenario_set)
-    first, whole, varying = source.paths(range(1)), {}, []
+    first = source.paths(range(1))
+    arrays = {}
+    varying = []
     for series in SERIES:
-        one = getattr(first, series.name).astype(scenario_set.precision)
-        whole[series] = np.broadcast_to(one, (*one.shape[:-1], source.count))
+        path = getattr(first, series.name).astype(scenario_set.precision)
+        arrays[series] = np.broadcast_to(path, (*path.shape[:-1], source.count))
         if "asset" in series.dims or scenario_set.rates.vol > 0:
-            whole[series] = np.empty(whole[series].shape, one.dtype)
+            arrays[series] = np.empty(arrays[series].shape, path.dtype)
             varying.append(series)
 
     def fill(scenarios: range) -> None:
         paths = source.paths(scenarios)
         for series in varying:
-            whole[series][..., scenarios.start : scenarios.stop] = getattr(paths, series.name)
+            arrays[series][..., scenarios.start : scenarios.stop] = getattr(paths, series.name)
 
     list(ordered_map(fill, spans(source.count, chunk_size(source)), threads))
-    variables = {name: one for series, values in whole.items() for name, one in series.of(values).items()}
+    variables = {series.name: series.of(values)[series.name] for series, values in arrays.items()}
     cube = xr.Dataset(variables | _coordinates(source), attrs=_attrs(source))
     return cube.transpose("scenario", "time", ...)
 
@@ -65,7 +86,7 @@ def write_cube(
     mapper: Mapper | None = None,
     advance: Callable[[int], None] = lambda scenarios: None,
 ) -> None:
-    """Store a set, a chunk at a time. `advance` hears how many more scenarios are done."""
+    """Write a scenario set to NetCDF in chunks. `advance` is called with the size of each finished chunk."""
     precision = source.model.precision if source.model else "float64"
     with netcdf.create(path, source.count) as file:
         file.write(_coordinates(source))
@@ -94,7 +115,7 @@ def _attrs(source: Source) -> dict[str, Any]:
 class InMemory:
     """A cube Dataset as a `Source`. It needs only `equity`, `discount` and the attribute `measure`.
 
-    `name` is what a refusal calls it. Values are checked as they are read.
+    `name` identifies the cube in error messages. Values are checked as they are read.
     """
 
     def __init__(self, dataset: xr.Dataset, name: str = "the cube") -> None:
@@ -109,7 +130,7 @@ class InMemory:
         self._dataset = dataset
 
     def paths(self, scenarios: range) -> Paths:
-        arrays = {one.name: self._read(one, scenarios) for one in SERIES if one.name in self._dataset}
+        arrays = {each.name: self._read(each, scenarios) for each in SERIES if each.name in self._dataset}
         paths = Paths(scenarios, self.times, self.assets, model=self.model, **arrays)
         check_values(paths, self.name)
         return paths

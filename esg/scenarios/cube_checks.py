@@ -58,7 +58,7 @@ def _even_times(stored: np.ndarray, name: str) -> Floats:
 
 
 def stored_model(cube: xr.Dataset) -> ScenarioSet | None:
-    """The model that made a cube of ours, unless assets or steps have since been changed."""
+    """The model that generated the cube, or None if it is external or its assets or steps were changed."""
     try:
         model = ScenarioSet.model_validate_json(str(cube.attrs.get("parameters")))
     except ValidationError:
@@ -71,15 +71,15 @@ def stored_model(cube: xr.Dataset) -> ScenarioSet | None:
 def check_values(paths: Paths, name: str) -> None:
     """Refuse NaN, infinity and impossible values, naming the first."""
     tiny = np.finfo(float).tiny
-    for variable, least in (("equity", 0), ("discount", tiny), ("variance", 0), ("short_rate", -1e30)):
+    for variable, minimum in (("equity", 0), ("discount", tiny), ("variance", 0), ("short_rate", -1e30)):
         values = getattr(paths, variable)
-        # The upper bound also catches NetCDF's filler for values that were never written.
-        if values is not None and not (values.min() >= least and values.max() < 1e36):
-            _refuse(paths, name, variable, ~((values >= least) & (values < 1e36)), "which is impossible")
-    if np.any(empty := paths.equity[:, :1] <= 0):
-        _refuse(paths, name, "equity", empty, "but an index must start above 0")
-    if np.any(moved := abs(paths.discount[:1] - 1) > 1e-6):
-        _refuse(paths, name, "discount", moved, "but it must start at 1")
+        # The upper bound also catches NetCDF's fill value for values that were never written.
+        if values is not None and not (values.min() >= minimum and values.max() < 1e36):
+            _refuse(paths, name, variable, ~((values >= minimum) & (values < 1e36)), "which is impossible")
+    if np.any(not_positive := paths.equity[:, :1] <= 0):
+        _refuse(paths, name, "equity", not_positive, "but an index must start above 0")
+    if np.any(not_one := abs(paths.discount[:1] - 1) > 1e-6):
+        _refuse(paths, name, "discount", not_one, "but it must start at 1")
 
 
 def _refuse(paths: Paths, name: str, variable: str, bad: np.ndarray, cause: str) -> None:

@@ -1,6 +1,7 @@
-"""A scenario set after a shock to the market, on the same random numbers.
+"""A scenario set after an instantaneous market shock, on common random numbers.
 
-A shock comes just after time 0, when funds have chosen their first weights. So it passes through their rules.
+The shock occurs just after time 0, when funds have already set their initial weights, so that fund rules
+such as CPPI react to it.
 """
 
 from collections.abc import Collection, Mapping
@@ -38,7 +39,7 @@ class RateShift(Spec):
 
 
 class _ShiftedRates(ShortRate):
-    """`base` with another mean path. Bonds at time 0 keep the prices at which funds bought them."""
+    """`base` with a shifted mean path. Bond prices at time 0 are unshocked, since funds bought at them."""
 
     base: Rates
     shift: RateShift
@@ -65,9 +66,9 @@ class _ShiftedRates(ShortRate):
 class Shocked:
     """A `Source` in which assets jump by `jumps` (−0.2 is a fall of 20%) and rates move by `shift`.
 
-    Assets go on earning the same over cash, except those with a real-world `drift` of their own. A bond fund
-    first loses what the shift takes from its bond. `bonds` gives the durations of other assets that do so.
-    Where volatility depends on the level, the asset is simulated again if the source can do that.
+    Assets keep their excess return over cash, except those with their own real-world `drift`. A bond fund
+    is revalued for the shift at once, and so are the assets whose durations are given in `bonds`. An asset
+    with local volatility is simulated again from its shocked level, unless the source is stored.
     """
 
     def __init__(
@@ -84,9 +85,9 @@ class Shocked:
         if model and shift:
             self.model = model.model_copy(update={"rates": _ShiftedRates(base=model.rates, shift=shift)})
         equity = model.equity if model else {}
-        durations = {name: one.maturity for name, one in equity.items() if isinstance(one, BondFund)}
+        durations = {name: asset.maturity for name, asset in equity.items() if isinstance(asset, BondFund)}
         durations = {name: max(years, self.times[1]) for name, years in durations.items()} | dict(bonds or {})
-        at_once = {
+        initial_factors = {
             name: (1 + (jumps or {}).get(name, 0)) * np.exp(-self._shift.integral(durations.get(name, 0)))
             for name in self.assets
         }
@@ -94,23 +95,26 @@ class Shocked:
         for name, factor in zip(self.assets, self._factors, strict=True):
             has_drift = self.measure == "real_world" and getattr(equity.get(name), "drift", None) is not None
             growth = 1 if has_drift else np.exp(self._shift.integral(self.times[1:]))
-            factor[1:, 0] = at_once[name] * growth
-        self._local = [isinstance(getattr(equity.get(name), "vol", 0), VolSurface) for name in self.assets]
-        self._again = None
-        if any(self._local) and self.model and isinstance(source, Simulated):
-            moved = {
-                key: one.model_copy(update={"spot": one.spot * at_once[key]}) for key, one in equity.items()
+            factor[1:, 0] = initial_factors[name] * growth
+        self._has_local_vol = [
+            isinstance(getattr(equity.get(name), "vol", 0), VolSurface) for name in self.assets
+        ]
+        self._resimulated = None
+        if any(self._has_local_vol) and self.model and isinstance(source, Simulated):
+            shocked = {
+                key: asset.model_copy(update={"spot": asset.spot * initial_factors[key]})
+                for key, asset in equity.items()
             }
-            self._again = Simulated(self.model.model_copy(update={"equity": moved}))
+            self._resimulated = Simulated(self.model.model_copy(update={"equity": shocked}))
 
     def paths(self, scenarios: range) -> Paths:
         paths, times = self._source.paths(scenarios), self.times[:, None]
         equity, variance, short_rate = paths.equity * self._factors, paths.variance, paths.short_rate
-        if self._again:
-            again = self._again.paths(scenarios)
-            assert variance is not None and again.variance is not None
-            equity[self._local, 1:] = again.equity[self._local, 1:]
-            variance[self._local, 1:] = again.variance[self._local, 1:]
+        if self._resimulated:
+            resimulated = self._resimulated.paths(scenarios)
+            assert variance is not None and resimulated.variance is not None
+            equity[self._has_local_vol, 1:] = resimulated.equity[self._has_local_vol, 1:]
+            variance[self._has_local_vol, 1:] = resimulated.variance[self._has_local_vol, 1:]
         return replace(
             paths,
             equity=equity,
@@ -127,7 +131,7 @@ def with_vol_shift(source: Simulated, assets: Collection[str], shift: float) -> 
 
 
 def lowest_vol(source: Simulated, assets: Collection[str]) -> float:
-    """The least of the volatilities that `with_vol_shift` moves."""
+    """The lowest of the volatilities that `with_vol_shift` changes."""
     return min((float(_vols(source.model.risky_assets[name]).min()) for name in assets), default=np.inf)
 
 

@@ -1,9 +1,4 @@
-"""Bonds and variance on each path of a cube, as labelled arrays.
-
-A `tenor` is years from each of the cube's times. It may be a number, a list (which adds the dimension
-`tenor`) or a DataArray: `10 - cube.time` looks to year 10 from every date, and gives NaN once that has
-passed. The array functions underneath are `bond_price` of a rate model, and those of `esg.pricing.variance`.
-"""
+"""Bond prices, yields, forward variance and variance swaps on each path of a cube, as labelled arrays."""
 
 from functools import partial
 from typing import Literal
@@ -30,8 +25,30 @@ _SWAP = Variable(
 
 
 def zero_coupon_price(cube: xr.Dataset, tenor: ArrayLike) -> xr.DataArray:
-    """P(t, t + tenor) on each path."""
-    rates = _model(cube, "short_rate").rates
+    """Return the zero-coupon bond price P(t, t + tenor) on each path, from the cube's short-rate model.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A cube from `generate`, or a stored one that records its model.
+    tenor : float, list or xarray.DataArray
+        Years from each of the cube's times. A list adds the dimension `tenor`. A DataArray such as `10 -
+        cube.time` gives a fixed maturity date, with NaN after it.
+
+    Returns
+    -------
+    xarray.DataArray
+        The price of 1 paid at t + tenor, by scenario and time.
+
+    Examples
+    --------
+    >>> from esg import BlackScholes, ConstantRate, ScenarioSet, generate
+    >>> market = {"rates": ConstantRate(rate=0.03), "equity": {"index": BlackScholes(vol=0.2)}}
+    >>> cube = generate(ScenarioSet(measure="risk_neutral", count=10, years=1, **market))
+    >>> round(float(zero_coupon_price(cube, 10)[0, 0]), 4)
+    0.7408
+    """
+    rates = _cube_model(cube, "short_rate").rates
     prices = xr.apply_ufunc(rates.bond_price, cube.time, _tenors(tenor), cube.short_rate.astype(float))
     return _labelled(prices, _PRICE)
 
@@ -39,7 +56,31 @@ def zero_coupon_price(cube: xr.Dataset, tenor: ArrayLike) -> xr.DataArray:
 def zero_coupon_yield(
     cube: xr.Dataset, tenor: ArrayLike, compounding: Literal["continuous", "annual"] = "continuous"
 ) -> xr.DataArray:
-    """The yield of `zero_coupon_price`. At a tenor of 0 it is the short rate."""
+    """Return the zero-coupon yield on each path. At a tenor of 0 it is the short rate.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A cube from `generate`, or a stored one that records its model.
+    tenor : float, list or xarray.DataArray
+        Years from each of the cube's times. A list adds the dimension `tenor`. A DataArray such as `10 -
+        cube.time` gives a fixed maturity date, with NaN after it.
+    compounding : {"continuous", "annual"}, default "continuous"
+        How the yield is compounded.
+
+    Returns
+    -------
+    xarray.DataArray
+        The yield a year, as a decimal, by scenario and time.
+
+    Examples
+    --------
+    >>> from esg import BlackScholes, ConstantRate, ScenarioSet, generate
+    >>> market = {"rates": ConstantRate(rate=0.03), "equity": {"index": BlackScholes(vol=0.2)}}
+    >>> cube = generate(ScenarioSet(measure="risk_neutral", count=10, years=1, **market))
+    >>> zero_coupon_yield(cube, [1, 10], "annual")[0, 0].values.round(4).tolist()
+    [0.0305, 0.0305]
+    """
     if compounding not in ("continuous", "annual"):
         raise InputError(f"no compounding '{compounding}'; {suggest(compounding, ['continuous', 'annual'])}")
     tenors = _tenors(tenor)
@@ -49,8 +90,32 @@ def zero_coupon_yield(
 
 
 def forward_variance(cube: xr.Dataset, tenor: ArrayLike, asset: str | None = None) -> xr.DataArray:
-    """The variance expected at t + tenor on each path, jumps included. `asset` may be left out if alone."""
-    name, equity = _asset(_model(cube, "variance"), asset)
+    """Return the instantaneous variance expected at t + tenor on each path, including that of jumps.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A cube from `generate`, or a stored one that records its model.
+    tenor : float, list or xarray.DataArray
+        Years from each of the cube's times. A list adds the dimension `tenor`. A DataArray such as `10 -
+        cube.time` gives a fixed maturity date, with NaN after it.
+    asset : str, optional
+        The index's name. It may be omitted if the cube has only one equity index.
+
+    Returns
+    -------
+    xarray.DataArray
+        The variance a year, by scenario and time.
+
+    Examples
+    --------
+    >>> from esg import BlackScholes, ConstantRate, ScenarioSet, generate
+    >>> market = {"rates": ConstantRate(rate=0.03), "equity": {"index": BlackScholes(vol=0.2)}}
+    >>> cube = generate(ScenarioSet(measure="risk_neutral", count=10, years=1, **market))
+    >>> round(float(forward_variance(cube, 5)[0, 0]), 4)
+    0.04
+    """
+    name, equity = _select_asset(_cube_model(cube, "variance"), asset)
     tenors, variance = _tenors(tenor), cube.variance.sel(asset=name).astype(float)
     ahead = xr.apply_ufunc(partial(variance_ahead, equity), cube.time, tenors, variance)
     return _labelled(ahead.where(tenors.notnull()), _FORWARD)
@@ -59,12 +124,38 @@ def forward_variance(cube: xr.Dataset, tenor: ArrayLike, asset: str | None = Non
 def variance_swap(
     cube: xr.Dataset, maturity: float, strike: float | None = None, asset: str | None = None
 ) -> xr.DataArray:
-    """The value on each path, up to `maturity`, of a swap from time 0 that pays realised variance − strike.
+    """Value a variance swap on each path. It starts at time 0 and pays realised variance less the strike.
 
-    The `strike` is a variance, by default the fair one. The result's attribute `strike` holds it.
+    Past variance is realised over the cube's time steps. Future variance is valued as if monitored
+    continuously, which leaves a bias of the order of the time step.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A cube from `generate`, or a stored one that records its model.
+    maturity : float
+        The swap's maturity in years, which must be one of the cube's times.
+    strike : float, optional
+        The strike as an annual variance (0.04 is a volatility of 20%). By default it is the fair strike.
+    asset : str, optional
+        The index's name. It may be omitted if the cube has only one equity index.
+
+    Returns
+    -------
+    xarray.DataArray
+        The value for a variance notional of 1, by scenario and time up to `maturity`. Its attribute
+        `strike` holds the strike.
+
+    Examples
+    --------
+    >>> from esg import BlackScholes, ConstantRate, ScenarioSet, generate
+    >>> market = {"rates": ConstantRate(rate=0.03), "equity": {"index": BlackScholes(vol=0.2)}}
+    >>> cube = generate(ScenarioSet(measure="risk_neutral", count=10, years=1, **market))
+    >>> round(variance_swap(cube, maturity=1).attrs["strike"], 4)
+    0.04
     """
-    model = _model(cube, "variance", "short_rate")
-    name, equity = _asset(model, asset)
+    model = _cube_model(cube, "variance", "short_rate")
+    name, equity = _select_asset(model, asset)
     steps = np.flatnonzero(abs(cube.time.values - maturity) < 1e-6)
     if not steps.any():
         end = float(cube.time[-1])
@@ -75,12 +166,11 @@ def variance_swap(
         part[key].values.astype(float) for key in ("equity", "variance", "short_rate")
     )
     values = swap_values(model.rates, equity, part.time.values, levels, variance, short_rate, strike)
-    return _labelled(xr.DataArray(values, part.equity.coords, part.equity.dims), _SWAP).assign_attrs(
-        strike=strike
-    )
+    swap = xr.DataArray(values, part.equity.coords, part.equity.dims)
+    return _labelled(swap, _SWAP).assign_attrs(strike=strike)
 
 
-def _model(cube: xr.Dataset, *needed: str) -> ScenarioSet:
+def _cube_model(cube: xr.Dataset, *needed: str) -> ScenarioSet:
     model = InMemory(cube).model
     if model is None:
         raise InputError("this cube does not state its model, which bond prices and forward variance need")
@@ -90,7 +180,7 @@ def _model(cube: xr.Dataset, *needed: str) -> ScenarioSet:
     return model
 
 
-def _asset(model: ScenarioSet, name: str | None) -> tuple[str, EquityModel]:
+def _select_asset(model: ScenarioSet, name: str | None) -> tuple[str, EquityModel]:
     assets = model.risky_assets
     if name is None and len(assets) == 1:
         name = next(iter(assets))

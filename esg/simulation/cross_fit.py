@@ -1,7 +1,7 @@
-"""Coefficients of control variates, fitted so that they bring no bias.
+"""Control variate coefficients, estimated by cross-fitting so that they introduce no bias.
 
-Scenarios fall into folds, and those that depend on each other share one. A fold's coefficients come from the
-other folds alone, so its fitted controls keep their mean of zero, however good or bad the fit.
+Scenarios are split into folds, with dependent scenarios in the same fold. Each fold's coefficients are
+fitted on the other folds only, so its fitted controls keep a mean of zero whatever the quality of the fit.
 """
 
 from itertools import combinations
@@ -9,39 +9,46 @@ from itertools import combinations
 import numpy as np
 
 from esg.arrays import Floats, Ints
+from esg.least_squares import LeastSquares
 
 FOLDS = 8
 LEAST_SCENARIOS = 128
-_FITTED_ON = 4096
-_RIDGES = (4e2, 1e4, 4e5)  # over the squared count: a small sample must not be extrapolated far
+_TRAINING_SCENARIOS = 4096
+_RIDGES = (4e2, 1e4, 4e5)  # Divided by the squared count, so that small samples are shrunk more.
 _SHARPNESS = 20
 
 
 class CrossFit:
-    """Takes a set's scenarios in order, and gives back the part of each value that its controls explain.
+    """Take chunks of scenarios in order, and return the part of each value that its controls explain.
 
-    It holds the first scenarios until it can fit on them, and no others.
+    The first chunks are held back until there are enough scenarios to fit the coefficients.
     """
 
     def __init__(self, count: int, batch: Ints | None) -> None:
         self._folds = (np.arange(count) if batch is None else batch) % FOLDS
-        self._held: list[tuple[range, Floats, Floats]] = []
+        self._pending: list[tuple[range, Floats, Floats]] = []
         self._coefficients: Floats | None = None
 
     def add(self, scenarios: range, controls: Floats, values: Floats) -> list[tuple[range, Floats]]:
-        """The chunks that are now ready. Arrays are (group, control or value, scenario)."""
-        self._held.append((scenarios, controls, values))
+        """Add a chunk, and return the chunks that are now ready. Arrays are (group, control or value,
+        scenario).
+        """
+        self._pending.append((scenarios, controls, values))
         if self._coefficients is None:
-            if scenarios.stop < min(_FITTED_ON, len(self._folds)):
+            if scenarios.stop < min(_TRAINING_SCENARIOS, len(self._folds)):
                 return []
             self._coefficients = np.stack([self._fit(group) for group in range(len(values))], axis=1)
-        ready, self._held = self._held, []
-        return [(some, self._explained(some, its_controls)) for some, its_controls, _ in ready]
+        ready, self._pending = self._pending, []
+        return [(chunk, self._explained(chunk, chunk_controls)) for chunk, chunk_controls, _ in ready]
 
     def _fit(self, group: int) -> Floats:
-        controls = np.hstack([controls[group] for _, controls, _ in self._held])
-        values = np.hstack([values[group] for _, _, values in self._held])
-        return _coefficients(controls[:, :_FITTED_ON], values[:, :_FITTED_ON], self._folds[:_FITTED_ON])
+        controls = np.hstack([controls[group] for _, controls, _ in self._pending])
+        values = np.hstack([values[group] for _, _, values in self._pending])
+        return _coefficients(
+            controls[:, :_TRAINING_SCENARIOS],
+            values[:, :_TRAINING_SCENARIOS],
+            self._folds[:_TRAINING_SCENARIOS],
+        )
 
     def _explained(self, scenarios: range, controls: Floats) -> Floats:
         assert self._coefficients is not None
@@ -53,32 +60,32 @@ class CrossFit:
 
 
 def _coefficients(controls: Floats, values: Floats, folds: Ints) -> Floats:
-    """The coefficients (fold, value, control) of `values` on `controls`. Both have scenarios last.
+    """The coefficients (fold, value, control) of `values` on `controls`, whose last axis is the scenario.
 
-    They blend ridge regressions, and no regression at all, by how well each predicts one training fold from
-    the rest. Unlike a choice of the best, a blend is continuous in the data, as a search for a fee needs.
+    They are an average of ridge regressions and of no regression, weighted by cross-validation within the
+    training folds. Unlike picking the best fit, an average is continuous in the data, which the fair fee
+    solver needs.
     """
-    rows = np.vstack([np.ones(len(folds)), controls, values - values[:, :1]])
-    moments = np.array([(part := rows[:, folds == fold]) @ part.T for fold in range(FOLDS)])
-    whole, size = moments.sum(axis=0), len(controls)
+    rows = np.vstack([np.ones(len(folds)), controls, values - values[:, :1]]).T
+    problem = LeastSquares.from_groups((rows[folds == fold] for fold in range(FOLDS)), 1 + len(controls))
     losses = np.zeros((FOLDS, len(_RIDGES) + 1, len(values)))
     for one, other in combinations(range(FOLDS), 2):
-        fits = _ridge_fits(whole - moments[one] - moments[other], size)
-        residual = np.concatenate([-fits, np.tile(np.eye(len(values)), (len(fits), 1, 1))], axis=1)
-        losses[one] += (residual * (moments[other] @ residual)).sum(axis=1)
-        losses[other] += (residual * (moments[one] @ residual)).sum(axis=1)
+        fits = _candidate_fits(problem, one, other)
+        losses[one] += problem.squared_errors(other, fits)
+        losses[other] += problem.squared_errors(one, fits)
     losses = np.maximum(losses, 1e-300)
     weights = (losses.min(axis=1, keepdims=True) / losses) ** _SHARPNESS
-    fits = np.array([_ridge_fits(whole - own, size)[:, 1:] for own in moments])
+    fits = np.array([_candidate_fits(problem, fold)[:, 1:] for fold in range(FOLDS)])
     return np.einsum("frv,frcv->fvc", weights / weights.sum(axis=1, keepdims=True), fits)
 
 
-def _ridge_fits(moments: Floats, size: int) -> Floats:
-    """(ridge, 1 + control, value). The first coefficient is the intercept, and the last fit has no other."""
-    gram, cross = moments[: size + 1, : size + 1], moments[: size + 1, size + 1 :]
-    squares = gram.diagonal()[1:]
-    # The floor keeps a control that has hardly moved, or only by rounding, from getting a large coefficient.
-    penalty = np.diag(np.append(0, squares + 0.01 * squares.max() + 1e-200)) / gram[0, 0] ** 2
-    mean = np.zeros_like(cross)
-    mean[0] = cross[0] / gram[0, 0]
-    return np.array([*(np.linalg.solve(gram + ridge * penalty, cross) for ridge in _RIDGES), mean])
+def _candidate_fits(problem: LeastSquares, *excluded: int) -> Floats:
+    """Coefficients (fit, 1 + control, value) of each ridge regression, and then of the intercept alone."""
+    products, size = problem.pooled(*excluded), problem.regressors
+    count, squares = products[0, 0], products.diagonal()[1:size]
+    # The floor prevents a large coefficient on a control that is almost constant.
+    penalty = np.diag(np.append(0, squares + 0.01 * squares.max() + 1e-200)) / count**2
+    ridge_fits = problem.solve(*excluded, penalty=np.multiply.outer(_RIDGES, penalty))
+    intercept = np.zeros_like(ridge_fits[:1])
+    intercept[0, 0] = products[0, size:] / count
+    return np.concatenate([ridge_fits, intercept])

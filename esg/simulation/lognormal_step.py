@@ -1,6 +1,6 @@
-"""Steps of an asset whose volatility is known at the start of each step.
+"""Time steps of an index whose volatility is known at the start of each step.
 
-In both kernels `equity` comes in as each step's drift and jumps, and leaves as the asset's level.
+In both kernels `equity` holds each step's log drift and jumps on entry, and the index level on exit.
 """
 
 import math
@@ -26,22 +26,22 @@ def step_local_vol(
     times: Floats, log_levels: Floats, vols: Floats, normals: Floats, equity: Floats, variance: Floats
 ) -> None:
     """`vols[k]` is the volatility at each of `log_levels` from time k."""
-    lanes = equity.shape[1]
-    position, vol = np.empty(lanes), np.empty(lanes)
+    scenarios = equity.shape[1]
+    log_level, vol = np.empty(scenarios), np.empty(scenarios)
     for k in range(len(times)):
         before = equity[k]
-        for j in range(lanes):
-            position[j], vol[j] = log(before[j]), vols[k, 0]
+        for j in range(scenarios):
+            log_level[j], vol[j] = log(before[j]), vols[k, 0]
         # Linear interpolation as a sum of ramps, which needs no search and so vectorises.
         for i in range(len(log_levels) - 1):
             start, width = log_levels[i], log_levels[i + 1] - log_levels[i]
             slope = (vols[k, i + 1] - vols[k, i]) / width
-            for j in range(lanes):
-                vol[j] += slope * min(max(position[j] - start, 0.0), width)
-        for j in range(lanes):
+            for j in range(scenarios):
+                vol[j] += slope * min(max(log_level[j] - start, 0.0), width)
+        for j in range(scenarios):
             variance[k, j] = vol[j] * vol[j]
         if k < len(normals):
-            root, after, z = math.sqrt(times[k + 1] - times[k]), equity[k + 1], normals[k]
-            for j in range(lanes):
-                deviation = vol[j] * root
+            root_dt, after, z = math.sqrt(times[k + 1] - times[k]), equity[k + 1], normals[k]
+            for j in range(scenarios):
+                deviation = vol[j] * root_dt
                 after[j] = before[j] * exp(after[j] + deviation * (z[j] - deviation / 2))

@@ -1,7 +1,7 @@
 """Counter-based random numbers: Philox4x32-10 of Salmon, Moraes, Dror and Shaw (2011).
 
-A draw is a pure function of the seed, the stream, the scenario and its place along the scenario, so it does
-not matter who asks for it, or in what order.
+Each number is a pure function of the seed, the stream, the scenario and the index of the draw. Results
+therefore do not depend on the number of threads or on the order of the work.
 """
 
 import math
@@ -20,11 +20,11 @@ _TOP_BIT = np.uint64(1 << 63)
 
 
 @inline
-def random_words(seed: int, stream: int, scenario: int, place: int) -> tuple[np.uint64, np.uint64]:
-    """128 random bits. The key is the seed, and the counter is (scenario, place, stream, 0)."""
+def random_words(seed: int, stream: int, scenario: int, draw: int) -> tuple[np.uint64, np.uint64]:
+    """128 random bits. The key is the seed, and the counter is (scenario, draw, stream, 0)."""
     key0, key1 = np.uint64(seed) & _LOW, np.uint64(seed) >> _HALF
-    a, b, c, d = np.uint64(scenario), np.uint64(place), np.uint64(stream), np.uint64(0)
-    # Each 32-bit word sits in the low half of a 64-bit lane, and what gathers above it is never read.
+    a, b, c, d = np.uint64(scenario), np.uint64(draw), np.uint64(stream), np.uint64(0)
+    # Each 32-bit word sits in the low half of a 64-bit lane, and the high half is never read.
     for _ in range(10):
         first, second = (a & _LOW) * _MULTIPLIERS[0], (c & _LOW) * _MULTIPLIERS[1]
         a, b, c, d = (second >> _HALF) ^ b ^ key0, second, (first >> _HALF) ^ d ^ key1, first
@@ -43,10 +43,10 @@ def normal_pair(first: np.uint64, second: np.uint64) -> tuple[float, float]:
 
 @kernel
 def _fill_normals(seed: int, stream: int, first_scenario: int, out: Floats) -> None:
-    for place in range(len(out) // 2):
-        even, odd = out[2 * place], out[2 * place + 1]
+    for draw in range(len(out) // 2):
+        even, odd = out[2 * draw], out[2 * draw + 1]
         for j in range(len(even)):
-            first, second = random_words(seed, stream, first_scenario + j, place)
+            first, second = random_words(seed, stream, first_scenario + j, draw)
             even[j], odd[j] = normal_pair(first, second)
 
 

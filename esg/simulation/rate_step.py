@@ -13,7 +13,7 @@ from esg.simulation.vecmath import exp
 
 
 def rate_constants(rates: Rates, times: Floats) -> Floats:
-    """What `step_rates` needs for each step, in the order in which it unpacks them."""
+    """The constants of each time step, in the order in which `step_rates` unpacks them."""
     dt = np.diff(times)
     covariance, variance = decay_moments(rates.speed, dt)
     return np.column_stack(
@@ -34,17 +34,17 @@ def step_rates(
 ) -> None:
     """Fill `short_rate` and `discount` after time 0.
 
-    `integrals` comes in as a second set of normals, and leaves as ∫r over each step.
+    On entry `integrals` holds a second set of standard normals. On exit it holds ∫r over each step.
     """
     factor = np.zeros(brownian.shape[1])
     for k in range(len(constants)):
-        mean, mean_integral, memory, shock, shared, own = constants[k]
+        mean, mean_integral, persistence, shock, correlated, independent = constants[k]
         z, integral, rate = brownian[k], integrals[k], short_rate[k + 1]
         for j in range(len(factor)):
-            area = memory * factor[j] + shared * z[j] + own * integral[j]
-            factor[j] += shock * z[j] - speed * area
+            factor_integral = persistence * factor[j] + correlated * z[j] + independent * integral[j]
+            factor[j] += shock * z[j] - speed * factor_integral
             rate[j] = mean + factor[j]
-            integral[j] = mean_integral + area
+            integral[j] = mean_integral + factor_integral
         before, after = discount[k], discount[k + 1]
         for j in range(len(factor)):
             after[j] = before[j] * exp(-integral[j])

@@ -1,8 +1,8 @@
 """The correlated normal shocks that drive a scenario set.
 
-Each asset's Brownian motion is its share of the short rate's, plus a part that is independent of rates. Its
-variance follows only that second part, and a motion of its own. So variance is independent of rates, and two
-assets' variances are correlated as far as the assets themselves are.
+Each asset's Brownian motion has one component along the short rate's and one that is independent of rates.
+Its variance is correlated only with the second component. So variance is independent of rates, and the
+variances of two assets are correlated only through the assets themselves.
 """
 
 import math
@@ -24,7 +24,7 @@ Loadings = dict[int, float]
 
 
 class Stream(IntEnum):
-    """What a stream of random numbers is for. An asset's streams go by its place among the risky assets."""
+    """The purpose of a stream of random numbers. Each risky asset has its own streams, by its position."""
 
     RATE = 0
     RATE_INTEGRAL = 1
@@ -37,7 +37,7 @@ class Stream(IntEnum):
 
 
 def asset_loadings(model: ScenarioSet) -> list[tuple[Loadings, Loadings]]:
-    """For each risky asset: the shock that its variance does not explain, and its variance's shock."""
+    """For each risky asset: the part of its shock orthogonal to its variance, and its variance's shock."""
     factor = _cholesky(model.brownian_correlation())
     stream = np.eye(_STREAMS_PER_ASSET * len(factor))
     sources = [stream[Stream.RATE]]
@@ -45,26 +45,26 @@ def asset_loadings(model: ScenarioSet) -> list[tuple[Loadings, Loadings]]:
     for i, asset in enumerate(model.risky_assets.values()):
         rho = leverage(asset) if isinstance(asset, StochasticVariance) else 0.0
         on_rate, *on_assets = factor[i + 1, : i + 2]
-        free = math.sqrt(max(1 - on_rate**2, 1e-30))
-        follows = min(max(rho / free, -1), 1)
-        apart = math.sqrt(1 - follows**2)
-        # The asset's two streams are turned so that, for an asset on its own, each is used just as drawn.
+        off_rate_scale = math.sqrt(max(1 - on_rate**2, 1e-30))
+        cosine = min(max(rho / off_rate_scale, -1), 1)
+        sine = math.sqrt(1 - cosine**2)
+        # Rotate the asset's two streams so that an uncorrelated asset uses each one unmixed, which is faster.
         first, second = stream[Stream.ASSET.of(i)], stream[Stream.VARIANCE.of(i)]
-        sources.append(apart * first + follows * second)
+        sources.append(sine * first + cosine * second)
         off_rate = np.dot(on_assets, sources[1:])
-        variance = follows * off_rate / free + apart * (apart * second - follows * first)
+        variance = cosine * off_rate / off_rate_scale + sine * (sine * second - cosine * first)
         rest = on_rate * sources[0] + off_rate - rho * variance
-        loadings.append((_unit(rest), _unit(variance)))
+        loadings.append((_normalised(rest), _normalised(variance)))
     return loadings
 
 
-def _unit(weights: Floats) -> Loadings:
+def _normalised(weights: Floats) -> Loadings:
     used = np.flatnonzero(abs(weights) > 1e-12)
     return {int(stream): float(weights[stream] / np.linalg.norm(weights[used])) for stream in used}
 
 
 def _cholesky(matrix: Floats) -> Floats:
-    """The lower factor, also of a singular matrix such as that of two perfectly correlated assets."""
+    """The lower Cholesky factor. The matrix may be singular, as for two perfectly correlated assets."""
     factor, rest = np.zeros_like(matrix), matrix.copy()
     for i in range(len(matrix)):
         if rest[i, i] > 1e-12:
@@ -85,7 +85,7 @@ class Shocks:
             self._drawn[stream] = self._draw(stream)
         return self._drawn[stream]
 
-    def mix(self, loadings: Loadings) -> Floats:
+    def combine(self, loadings: Loadings) -> Floats:
         if list(loadings.values()) == [1]:
             return self.stream(*loadings)
         total = np.zeros((self._steps, len(self._scenarios)))
@@ -98,11 +98,11 @@ class Shocks:
         if model.antithetic:
             pairs = range(scenarios.start // 2, (scenarios.stop + 1) // 2)
             drawn = normals(model.seed, stream, pairs, self._steps)
-            mirrored = np.stack([drawn, -drawn], axis=-1).reshape(self._steps, -1)
-            return np.ascontiguousarray(mirrored[:, scenarios.start % 2 :][:, : len(scenarios)])
+            antithetic = np.stack([drawn, -drawn], axis=-1).reshape(self._steps, -1)
+            return np.ascontiguousarray(antithetic[:, scenarios.start % 2 :][:, : len(scenarios)])
         if model.sobol and stream in (motions := _brownian_streams(model)):
-            place = {"motion": motions.index(stream), "motions": len(motions), "stride": self._stride}
-            return sobol_normals(model.seed, stream, scenarios, self._steps, **place)
+            layout = {"motion": motions.index(stream), "motions": len(motions), "stride": self._stride}
+            return sobol_normals(model.seed, stream, scenarios, self._steps, **layout)
         return normals(model.seed, stream, scenarios, self._steps)
 
 

@@ -1,4 +1,4 @@
-"""A scenario set's paths, made on demand from its seed."""
+"""Simulation of a scenario set's paths on demand, from its seed."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from esg.simulation.lognormal_step import step_local_vol, step_lognormal
 from esg.simulation.rate_step import rate_constants, step_rates
 from esg.simulation.shocks import Shocks, Stream, asset_loadings
 
-_MOST_STEPS = 250_000
+_MAX_STEPS = 250_000
 
 
 class Simulated:
-    """A `Source` that stores nothing. `times` replaces the set's own steps by any that rise from 0."""
+    """A `Source` that simulates each chunk on request. `times`, from 0, overrides the set's time grid."""
 
     def __init__(self, model: ScenarioSet, times: Floats | None = None) -> None:
         self.model = model
@@ -28,10 +28,10 @@ class Simulated:
         self.count = model.count
         self.assets = tuple(model.equity)
         self.times = model.times if times is None else np.ascontiguousarray(times, dtype=float)
-        if len(self.times) * len(self.assets) > _MOST_STEPS:
+        if len(self.times) * len(self.assets) > _MAX_STEPS:
             raise InputError(
                 f"{len(self.times) - 1:,} steps of {len(self.assets)} asset(s) are over the limit of "
-                f"{_MOST_STEPS:,} in a scenario: lower steps_per_year"
+                f"{_MAX_STEPS:,} in a scenario: lower steps_per_year"
             )
         self._knot_stride = model.steps_per_year if times is None else -(-(len(times) - 1) // 16)
         self._rate_constants = rate_constants(model.rates, self.times)
@@ -48,15 +48,15 @@ class Simulated:
         short_rate, discount = np.empty(shape), np.empty(shape)
         rate_integrals = self._fill_rates(shocks, short_rate, discount)
         equity, variance = np.empty((len(self.assets), *shape)), np.empty((len(self.assets), *shape))
-        place = 0
-        for asset, level, its_variance in zip(self.model.equity.values(), equity, variance, strict=True):
+        position = 0
+        for asset, level, asset_variance in zip(self.model.equity.values(), equity, variance, strict=True):
             level[0] = asset.spot
             if isinstance(asset, BondFund):
-                self._fill_bond_fund(asset, short_rate, level, its_variance)
+                self._fill_bond_fund(asset, short_rate, level, asset_variance)
                 continue
-            self._fill_drift_and_jumps(asset, place, scenarios, rate_integrals, level[1:])
-            self._diffuse(asset, place, shocks, level, its_variance)
-            place += 1
+            self._fill_drift_and_jumps(asset, position, scenarios, rate_integrals, level[1:])
+            self._diffuse(asset, position, shocks, level, asset_variance)
+            position += 1
         if self.model.precision == "float32":
             for values in (equity, discount, variance, short_rate):
                 values[...] = values.astype(np.float32)
@@ -71,7 +71,7 @@ class Simulated:
         return np.stack([step_variance, [vol_at(asset.vol, time, 1.0) ** 2 for time in self.times]])
 
     def _fill_rates(self, shocks: Shocks, short_rate: Floats, discount: Floats) -> Floats:
-        """Returns ∫r over each step."""
+        """Fill `short_rate` and `discount`, and return ∫r over each step."""
         rates = self.model.rates
         if rates.vol == 0:
             integral = rates.mean_integral(self.times)[:, None]
@@ -83,30 +83,30 @@ class Simulated:
         return integrals
 
     def _fill_drift_and_jumps(
-        self, asset: EquityModel, place: int, scenarios: range, rate_integrals: Floats, out: Floats
+        self, asset: EquityModel, position: int, scenarios: range, rate_integrals: Floats, out: Floats
     ) -> None:
         dt = np.diff(self.times)[:, None]
-        base, spread = rate_integrals, 0.0
+        base, excess_drift = rate_integrals, 0.0
         if self.measure == "real_world":
             base = rate_integrals if asset.drift is None else asset.drift * dt
-            spread = asset.risk_premium or 0.0
+            excess_drift = asset.risk_premium or 0.0
         if isinstance(asset, Jumps):
-            spread -= asset.jump_intensity * (asset.jump_moment(1.0) - 1)
+            excess_drift -= asset.jump_intensity * (asset.jump_moment(1.0) - 1)
         if base.shape[1] == 1:
-            out[:] = base + spread * dt
+            out[:] = base + excess_drift * dt
         else:
-            np.add(base, spread * dt, out=out)
+            np.add(base, excess_drift * dt, out=out)
         if isinstance(asset, Jumps):
-            add_jumps(asset, self.model.seed, Stream.JUMPS.of(place), scenarios.start, self.times, out)
+            add_jumps(asset, self.model.seed, Stream.JUMPS.of(position), scenarios.start, self.times, out)
 
     def _diffuse(
-        self, asset: EquityModel, place: int, shocks: Shocks, level: Floats, variance: Floats
+        self, asset: EquityModel, position: int, shocks: Shocks, level: Floats, variance: Floats
     ) -> None:
-        (on_asset, on_variance), constants = self._loadings[place], self._constants[place]
-        z = shocks.mix(on_asset)
+        (on_asset, on_variance), constants = self._loadings[position], self._constants[position]
+        z = shocks.combine(on_asset)
         if isinstance(asset, StochasticVariance):
             variance[0] = asset.v0
-            step_heston(constants, shocks.mix(on_variance), z, level, variance)
+            step_heston(constants, shocks.combine(on_variance), z, level, variance)
         elif isinstance(asset.vol, VolSurface):
             step_local_vol(self.times, np.log(asset.vol.levels), constants, z, level, variance)
         else:
@@ -114,7 +114,7 @@ class Simulated:
             variance[:] = constants[1][:, None]
 
     def _fill_bond_fund(self, fund: BondFund, short_rate: Floats, level: Floats, variance: Floats) -> None:
-        """A bond is never shorter than the step that it is held for."""
+        """Roll over a zero-coupon bond whose maturity is at least one time step."""
         rates, times = self.model.rates, self.times[:, None]
         dt = np.diff(times, axis=0)
         tenor = np.maximum(fund.maturity, dt)

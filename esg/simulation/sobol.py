@@ -1,8 +1,9 @@
-"""Scrambled Sobol points that steer each Brownian motion through a bridge.
+"""Scrambled Sobol points, turned into Brownian motions by a Brownian bridge.
 
-A motion's values at 64 evenly spaced knots come from Sobol points, the widest strokes from the first and best
-coordinates. Pseudo-random normals fill the gaps, conditioned to meet the knots, and take over after the last.
-Scenario i is point i // 16 of scrambling i % 16. Independent scramblings give the standard errors.
+A motion's values at 64 evenly spaced knots come from Sobol points, with the coarsest features taken from
+the first and most uniform dimensions. Pseudo-random normals, conditioned on the knots, fill the steps
+between them and continue after the last. Scenario i is point i // 16 of scrambling i % 16. The independent
+scramblings give the standard errors.
 """
 
 import functools
@@ -20,7 +21,7 @@ from esg.simulation.vecmath import log
 
 _KNOTS = 64
 _BITS = 30
-_DEPTH = 22  # bits of a point's number: enough for the largest count
+_DEPTH = 22  # The bits of a point's index, enough for the largest number of scenarios.
 # Acklam's rational approximations of the normal quantile in the centre and the tails, highest power first.
 _CENTRE = (
     (
@@ -48,9 +49,9 @@ _TAIL = (
 
 @functools.cache
 def _bridge() -> Ints:
-    """Rows of (knot, the known one before it, the known one after it or 0), whatever the horizon.
+    """The order of construction, as rows of (knot, left neighbour, right neighbour or 0), for any horizon.
 
-    Early knots come sooner than in plain bisection, since discounting and deaths make them matter more.
+    Early knots come sooner than in plain bisection, because discounting and deaths make them matter more.
     """
     order: list[tuple[float, int, int, int]] = [(64, 16, 0, 0), (9, 32, 16, 0), (3, 64, 32, 0)]
     gaps = [(0, 16), (16, 32), (32, 64)]
@@ -63,15 +64,15 @@ def _bridge() -> Ints:
 
 @functools.lru_cache(maxsize=4)
 def direction_numbers(dimensions: int) -> Ints:
-    """Those of Joe and Kuo (2008), by bit and dimension.
+    """The direction numbers of Joe and Kuo (2008), by bit and dimension.
 
-    They come from scipy's own table, since importing scipy.stats takes longer than most simulations.
+    They are read from SciPy's data file, because importing scipy.stats takes longer than most simulations.
     """
     scipy = find_spec("scipy")
     assert scipy is not None and scipy.origin is not None
     path = Path(scipy.origin).with_name("stats") / "_sobol_direction_numbers.npz"
     if not path.is_file():
-        return _asked_of_scipy(dimensions)
+        return _directions_from_engine(dimensions)
     with np.load(path) as table:
         polynomials, initial = table["poly"][:dimensions], table["vinit"][:dimensions]
     numbers = np.ones((dimensions, _DEPTH), np.int64)
@@ -88,8 +89,8 @@ def direction_numbers(dimensions: int) -> Ints:
     return (numbers << np.arange(_BITS - 1, _BITS - 1 - _DEPTH, -1)).T
 
 
-def _asked_of_scipy(dimensions: int) -> Ints:
-    """The slow, public way. In Gray-code order, point 2ᵇ⁺¹ − 1 is the b-th direction number."""
+def _directions_from_engine(dimensions: int) -> Ints:
+    """The slower route through SciPy's public API. In Gray-code order, point 2ᵇ⁺¹ − 1 is direction b."""
     from scipy.stats import qmc
 
     engine = qmc.Sobol(dimensions, scramble=False, bits=_BITS)
@@ -99,14 +100,14 @@ def _asked_of_scipy(dimensions: int) -> Ints:
 
 
 @functools.lru_cache(maxsize=4)
-def _generators(seed: int, motions: int) -> Ints:
-    """(motion, knot, bit, scrambling), scrambled after Matoušek (1998). The last bit is the shift."""
-    plain = direction_numbers(_KNOTS * motions)[..., None]
+def _scrambled_generators(seed: int, motions: int) -> Ints:
+    """Matoušek's (1998) scrambling, by motion, knot, bit and scrambling. The last bit is the shift."""
+    directions = direction_numbers(_KNOTS * motions)[..., None]
     raw = np.random.Philox(seed).random_raw((_BITS + 1, _KNOTS * motions, SOBOL_SCRAMBLINGS))
     random = (raw % 2**_BITS).astype(np.int32)
     scrambled = np.zeros((_DEPTH + 1, *random.shape[1:]), np.int32)
     for bit in range(_BITS):
-        scrambled[:-1] ^= (plain >> bit & 1).astype(np.int32) * (random[bit] % 2**bit + 2**bit)
+        scrambled[:-1] ^= (directions >> bit & 1).astype(np.int32) * (random[bit] % 2**bit + 2**bit)
     scrambled[-1] = random[_BITS]
     by_motion = scrambled.reshape(_DEPTH + 1, _KNOTS, motions, -1).transpose(2, 1, 0, 3)
     return np.ascontiguousarray(by_motion, np.int64)
@@ -116,13 +117,13 @@ def sobol_normals(
     seed: int, stream: int, scenarios: range, steps: int, *, motion: int, motions: int, stride: int
 ) -> Floats:
     """Standard normals by step and scenario for one of several motions, with a knot every `stride` steps."""
-    fine = normals(seed, stream, scenarios, -(-steps // stride) * stride)
-    _steer(_generators(seed, motions)[motion], _bridge(), scenarios.start, stride, fine)
-    return fine[:steps]
+    shocks = normals(seed, stream, scenarios, -(-steps // stride) * stride)
+    _apply_bridge(_scrambled_generators(seed, motions)[motion], _bridge(), scenarios.start, stride, shocks)
+    return shocks[:steps]
 
 
 @inline
-def _ratio(x: float, terms: tuple[tuple[float, ...], ...]) -> float:
+def _rational(x: float, terms: tuple[tuple[float, ...], ...]) -> float:
     (a, b, c, d, e, f), (g, h, i, j, k, m) = terms
     above = ((((a * x + b) * x + c) * x + d) * x + e) * x + f
     return above / (((((g * x + h) * x + i) * x + j) * x + k) * x + m)
@@ -130,38 +131,48 @@ def _ratio(x: float, terms: tuple[tuple[float, ...], ...]) -> float:
 
 @inline
 def normal_quantile(p: float) -> float:
-    """To nine digits, which is as many as a point has."""
+    """The inverse normal distribution function, to nine digits, which is the precision of a Sobol point."""
     centred, outer = p - 0.5, min(p, 1 - p)
-    centre, tail = centred * _ratio(centred * centred, _CENTRE), _ratio(math.sqrt(-2 * log(outer)), _TAIL)
+    centre, tail = (
+        centred * _rational(centred * centred, _CENTRE),
+        _rational(math.sqrt(-2 * log(outer)), _TAIL),
+    )
     return centre if outer > 0.02425 else tail if centred < 0 else -tail
 
 
 @kernel
-def _steer(generators: Ints, bridge: Ints, first: int, stride: int, fine: Floats) -> None:
-    """Shift the normals between each two knots alike, so that they add up to the bridge's increment."""
-    lanes, skip = fine.shape[1], first % SOBOL_SCRAMBLINGS
-    digits = np.empty((lanes + skip) // SOBOL_SCRAMBLINGS * SOBOL_SCRAMBLINGS + SOBOL_SCRAMBLINGS, np.int64)
-    skeleton, shift = np.zeros((_KNOTS + 1, lanes)), np.empty(lanes)
-    for place in range(_KNOTS):
-        knot, left, right = bridge[place]
-        if left * stride >= len(fine):
+def _apply_bridge(generators: Ints, bridge: Ints, first: int, stride: int, shocks: Floats) -> None:
+    """Shift the normals between each two knots equally, so that they sum to the bridge's increment."""
+    scenarios, skip = shocks.shape[1], first % SOBOL_SCRAMBLINGS
+    digits = np.empty(
+        (scenarios + skip) // SOBOL_SCRAMBLINGS * SOBOL_SCRAMBLINGS + SOBOL_SCRAMBLINGS, np.int64
+    )
+    knot_values, shift = np.zeros((_KNOTS + 1, scenarios)), np.empty(scenarios)
+    for dimension in range(_KNOTS):
+        knot, left, right = bridge[dimension]
+        if left * stride >= len(shocks):
             continue
-        _points(generators[place], first // SOBOL_SCRAMBLINGS, digits)
+        _points(generators[dimension], first // SOBOL_SCRAMBLINGS, digits)
         share = (knot - left) / (right - left) if right else 0.0
         deviation = math.sqrt((knot - left) * (1 - share) * stride)
-        here, before, after, own = skeleton[knot], skeleton[left], skeleton[right], digits[skip:]
-        for j in range(lanes):
-            z = normal_quantile((own[j] + 0.5) / 2**_BITS)
-            here[j] = before[j] + share * (after[j] - before[j]) + deviation * z
-    for gap in range(min(_KNOTS, len(fine) // stride)):
-        before, after = skeleton[gap], skeleton[gap + 1]
-        for j in range(lanes):
+        value, before, after, coordinates = (
+            knot_values[knot],
+            knot_values[left],
+            knot_values[right],
+            digits[skip:],
+        )
+        for j in range(scenarios):
+            z = normal_quantile((coordinates[j] + 0.5) / 2**_BITS)
+            value[j] = before[j] + share * (after[j] - before[j]) + deviation * z
+    for gap in range(min(_KNOTS, len(shocks) // stride)):
+        before, after = knot_values[gap], knot_values[gap + 1]
+        for j in range(scenarios):
             shift[j] = after[j] - before[j]
-        for row in fine[gap * stride : (gap + 1) * stride]:
-            for j in range(lanes):
+        for row in shocks[gap * stride : (gap + 1) * stride]:
+            for j in range(scenarios):
                 shift[j] -= row[j]
-        for row in fine[gap * stride : (gap + 1) * stride]:
-            for j in range(lanes):
+        for row in shocks[gap * stride : (gap + 1) * stride]:
+            for j in range(scenarios):
                 row[j] += shift[j] * (1 / stride)
 
 

@@ -90,16 +90,18 @@ def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     return types.float64(types.float64, coefficients), emit
 
 
+def _bitcast(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    return builder.bitcast(operands[0], context.get_value_type(signature.return_type))
+
+
 @intrinsic
 def _bits(_: Any, x: Any) -> Any:
-    return types.uint64(types.float64), lambda c, builder, s, given: builder.bitcast(given[0], ir.IntType(64))
+    return types.uint64(types.float64), _bitcast
 
 
 @intrinsic
 def _double(_: Any, x: Any) -> Any:
-    return types.float64(types.uint64), lambda c, builder, s, given: builder.bitcast(
-        given[0], ir.DoubleType()
-    )
+    return types.float64(types.uint64), _bitcast
 
 
 @inline

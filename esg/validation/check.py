@@ -1,19 +1,20 @@
-"""One comparison of a scenario set with what it should show."""
+"""One statistical test: an estimate from the scenarios against its expected value."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from esg.validation.sampling import Mean
+from esg.validation.intervals import Mean
 
 ROUNDING = 1e-5  # relative; it covers float32 cubes, and files with six decimals
 NO_MODEL = "the set does not state its model"
 
 
 class Check(NamedTuple):
-    """`tolerance` maps this check's share of the false-alarm rate to the largest passing miss.
+    """One test. `tolerance` maps its significance level to the largest difference that passes.
 
-    A check without one only informs, and its `note` says why. The `main` ones get a larger share.
+    A check without a tolerance is for information only, and its `note` says why. The `main` checks get a
+    larger share of the overall significance level.
     """
 
     test: str
@@ -29,20 +30,20 @@ class Check(NamedTuple):
 
 
 def compare(test: str, subject: str, time: float, mean: Mean, expected: float, bias: float = 0.0) -> Check:
-    """A mean against its expected value, which is NaN if unknown. `bias` is allowed on top of chance."""
+    """Test a mean against its expected value (NaN if unknown), allowing `bias` on top of sampling error."""
     check = Check(test, subject, time, mean.value, mean.std_error, expected)
-    if math.isnan(expected) or mean.doubt:
-        return check._replace(note=NO_MODEL if math.isnan(expected) else mean.doubt)
-    return check._replace(tolerance=lambda chance: mean.margin(chance) + bias + ROUNDING * abs(expected))
+    if math.isnan(expected) or mean.untestable:
+        return check._replace(note=NO_MODEL if math.isnan(expected) else mean.untestable)
+    return check._replace(tolerance=lambda alpha: mean.margin(alpha) + bias + ROUNDING * abs(expected))
 
 
-def restated(check: Check, unit: Callable[[float], float]) -> Check:
-    """The same check in a unit that rises with the first, such as a volatility for a price."""
+def in_units(check: Check, unit: Callable[[float], float]) -> Check:
+    """Restate a check through an increasing function, such as from a price to an implied volatility."""
     observed, expected, error, tolerance = check.observed, check.expected, check.std_error, check.tolerance
 
-    def edge(chance: float) -> float:
+    def edge(alpha: float) -> float:
         assert tolerance is not None
-        return abs(unit(expected + math.copysign(tolerance(chance), observed - expected)) - unit(expected))
+        return abs(unit(expected + math.copysign(tolerance(alpha), observed - expected)) - unit(expected))
 
     return check._replace(
         observed=unit(observed),
@@ -52,6 +53,6 @@ def restated(check: Check, unit: Callable[[float], float]) -> Check:
     )
 
 
-def root(variance: float) -> float:
-    """The unit that turns a check of a variance into one of a volatility."""
+def to_volatility(variance: float) -> float:
+    """The square root of a variance, or 0 if it is negative."""
     return 0.0 if variance < 0 else math.sqrt(variance)

@@ -1,4 +1,4 @@
-"""Whether assets and bonds earn what they should."""
+"""Martingale and drift tests of assets and bonds."""
 
 import math
 from collections.abc import Iterator
@@ -10,34 +10,34 @@ from esg.models.equity import BlackScholes, BondFund, EquityModel, KnownVolatili
 from esg.models.jumps import DoubleExponentialJumps, Jumps
 from esg.models.volatility import VolSurface, total_variance
 from esg.pricing.characteristic import explosion_time, heston_cumulant, jump_cumulant
-from esg.validation.check import ROUNDING, Check, compare, restated, root
-from esg.validation.observation import BOND_TENOR, Observed, Plan
-from esg.validation.sampling import Sampler
+from esg.validation.check import ROUNDING, Check, compare, in_units, to_volatility
+from esg.validation.intervals import Sampler
+from esg.validation.observation import BOND_TENOR, Plan, Statistics
 
 
-def growth_checks(plan: Plan, seen: Observed, sampler: Sampler) -> Iterator[Check]:
-    """The mean of D·S/S(0) against 1, or in the real world against the stated drift; then the mean return.
+def growth_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[Check]:
+    """Test each asset's mean growth and mean annual return.
 
-    The mean of a path's yearly returns is close to normal at any horizon, so it finds a leak both sooner than
-    the mean of their product and where that is too skewed to test.
+    Under the risk-neutral measure, this is the martingale test that D(t)·S(t)/S(0) has mean 1. In the real
+    world, growth is compared with the stated drift. The mean annual return is close to normal at any
+    horizon, so it detects leakage with fewer scenarios, and where growth is too skewed to test.
     """
     for asset, name in enumerate(plan.assets):
         over_cash, rate = plan.trend(asset)
-        growth = seen.growth[asset] * seen.discount if over_cash else seen.growth[asset]
-        reach = rare_reach(plan, asset, growth[-1])
+        growth = sample.growth[asset] * sample.discount if over_cash else sample.growth[asset]
+        outlier = outlier_size(plan, asset, growth[-1])
         test, subject = "martingale", name
         if plan.measure == "real_world":
             test, subject = "moment", f"{name}: mean growth" + " over cash" * over_cash
         for time, values in zip(plan.times, growth, strict=True):
-            mean = sampler.skewed_mean(values, reach, _relative_variance(plan.models[asset], time))
+            mean = sampler.skewed_mean(values, outlier, _relative_variance(plan.models[asset], time))
             yield compare(test, subject, time, mean, math.exp(rate * time))
 
-        mean = sampler.mean(seen.mean_return[asset], reach / plan.horizon)
-        subject = f"{name}: mean return " + (
-            "beyond its drift" if abs(rate) > 0 or not over_cash else "over cash"
-        )
+        mean = sampler.mean(sample.mean_return[asset], outlier / plan.horizon)
+        benchmark = "beyond its drift" if abs(rate) > 0 or not over_cash else "over cash"
+        subject = f"{name}: mean return {benchmark}"
         check = compare("moment", subject, plan.horizon, mean, 0 * rate, ROUNDING / min(plan.horizon, 1))
-        if check.tolerance and sampler.batch is None and _rescaled(growth):
+        if check.tolerance and sampler.batch is None and _is_moment_matched(growth):
             check = check._replace(tolerance=None, note="the set was rescaled to pass the martingale test")
         yield check._replace(main=True)
 
@@ -56,29 +56,31 @@ def _relative_variance(model: EquityModel | BondFund | None, time: float) -> flo
     return float(np.expm1(exponent + jump_cumulant(two, time, model).real))
 
 
-def rare_reach(plan: Plan, asset: int, values: Floats) -> float:
-    """By what share of itself the asset might move in a scenario so rare that the set has none."""
+def outlier_size(plan: Plan, asset: int, values: Floats) -> float:
+    """The relative move of the asset in a scenario so rare that the set may contain none."""
     model = plan.models[asset]
     if isinstance(model, Jumps) and model.jump_intensity > 0:
         if isinstance(model, DoubleExponentialJumps) and model.up_rate <= 2:
             return math.inf if model.up_probability > 0 else 1.0
         return math.sqrt(max(1, model.jump_moment(2.0) - 2 * model.jump_moment(1.0) + 1))
-    steady = np.ptp(values) <= ROUNDING * values.max()
-    return 0.0 if steady or isinstance(model, BlackScholes | BondFund) else 1.0
+    constant = np.ptp(values) <= ROUNDING * values.max()
+    return 0.0 if constant or isinstance(model, BlackScholes | BondFund) else 1.0
 
 
-def _rescaled(growth: Floats) -> bool:
-    """Whether the means are far too good for chance. Forcing them moves their error into the returns."""
-    chance = growth.std(axis=-1) / math.sqrt(growth.shape[-1])
-    return bool(np.all(abs(growth.mean(axis=-1) - 1) < 1e-3 * chance))
+def _is_moment_matched(growth: Floats) -> bool:
+    """Whether the means are too exact to be random. Rescaling them moves their error into the returns."""
+    std_errors = growth.std(axis=-1) / math.sqrt(growth.shape[-1])
+    return bool(np.all(abs(growth.mean(axis=-1) - 1) < 1e-3 * std_errors))
 
 
-def bond_checks(plan: Plan, seen: Observed, sampler: Sampler) -> Iterator[Check]:
-    """The means of D(t) and of D(t)·P(t, T) against today's prices, and the law of −ln D at the horizon."""
+def bond_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[Check]:
+    """Test the means of D(t) and D(t)·P(t, T) against today's prices, and the moments of −ln D at the
+    horizon.
+    """
     rates = plan.model.rates if plan.model else None
     for subject, tenor, rows in (
-        ("zero-coupon bond", 0, seen.discount),
-        (f"{BOND_TENOR:g}-year bond bought then", BOND_TENOR, seen.bond),
+        ("zero-coupon bond", 0, sample.discount),
+        (f"{BOND_TENOR:g}-year bond bought then", BOND_TENOR, sample.bond),
     ):
         if tenor and np.isnan(rows).all():
             continue
@@ -88,16 +90,12 @@ def bond_checks(plan: Plan, seen: Observed, sampler: Sampler) -> Iterator[Check]
 
     if rates and rates.vol > 0:
         horizon = plan.horizon
-        average, expected = (
-            -np.log(seen.discount[-1]) / horizon,
-            float(rates.mean_integral(horizon)) / horizon,
-        )
+        average = -np.log(sample.discount[-1]) / horizon
+        expected = float(rates.mean_integral(horizon)) / horizon
         rounding = ROUNDING / 10 / horizon
-        yield compare(
-            "moment", "average short rate: mean", horizon, sampler.mean(average), expected, rounding
-        )
+        mean = sampler.mean(average)
+        yield compare("moment", "average short rate: mean", horizon, mean, expected, rounding)
         variance = float(rates.integral_variance(horizon)) / horizon**2
-        spread = sampler.mean((average - expected) ** 2, 4 * variance)
-        yield restated(
-            compare("moment", "average short rate: deviation", horizon, spread, variance, rounding**2), root
-        )
+        squares = sampler.mean((average - expected) ** 2, 4 * variance)
+        check = compare("moment", "average short rate: deviation", horizon, squares, variance, rounding**2)
+        yield in_units(check, to_volatility)

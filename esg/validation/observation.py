@@ -1,7 +1,7 @@
-"""The few numbers from each scenario that the tests need."""
+"""The statistics of each scenario that the validation tests need."""
 
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _TINY = 1e-300
 
 
 class Plan:
-    """Where a set is looked at. It follows from the set's axes and model, so every chunk has the same."""
+    """The dates and pairs of assets to test. They are the same for every chunk of a set."""
 
     def __init__(self, source: Source) -> None:
         times, self.assets, self.measure = source.times, source.assets, source.measure
@@ -40,7 +40,7 @@ class Plan:
             if j - i <= _NEIGHBOURS
         ]
         if self.model and self.model.rates.vol > 0:
-            self.pairs += [(i, len(self.assets)) for i in self.risky]  # The short rate follows the assets.
+            self.pairs += [(i, len(self.assets)) for i in self.risky]  # The short rate is the last series.
 
     def trend(self, asset: int) -> tuple[bool, float]:
         """Whether the asset's growth is stated over cash, and its rate; NaN if none is stated."""
@@ -53,42 +53,33 @@ class Plan:
 
 
 def _nearest(times: Floats, wanted: Floats) -> Ints:
-    """The places after 0 of the times nearest to those wanted."""
-    places = np.rint(np.interp(wanted, times, np.arange(len(times)))).astype(np.int64)
-    return np.unique(np.maximum(places, 1))
+    """The indices, from 1, of the times nearest to those wanted."""
+    indices = np.rint(np.interp(wanted, times, np.arange(len(times)))).astype(np.int64)
+    return np.unique(np.maximum(indices, 1))
 
 
-class Observed(NamedTuple):
-    """The scenario is the last axis of each."""
+class Statistics(NamedTuple):
+    """The statistics of each scenario, which is the last axis of every array."""
 
     discount: Floats  # (date): D(t)
     bond: Floats  # (date): D(t)·P(t, t + BOND_TENOR); NaN without a model
     growth: Floats  # (asset, date): S(t)/S(0)
     mean_return: Floats  # (asset): the sum of each year's return beyond the trend, over the horizon
     powers: Floats  # (asset, 4): the first powers of the yearly log returns, averaged over the years
-    squares: (
-        Floats  # (asset and short rate, 2): the sum of squared shocks, and what the path's variance predicts
-    )
+    squares: Floats  # (asset and short rate, 2): the sum of squared shocks, and its predicted value
     products: Floats  # (pair, 2): the sum of products of shocks, and of their predicted sizes
 
     @classmethod
-    def unpack(cls, plan: Plan, rows: Floats) -> "Observed":
+    def unpack(cls, plan: Plan, rows: Floats) -> Self:
         assets, dates = len(plan.assets), len(plan.dates)
-        shapes = [
-            (dates,),
-            (dates,),
-            (assets, dates),
-            (assets,),
-            (assets, 4),
-            (assets + 1, 2),
-            (len(plan.pairs), 2),
-        ]
+        pairs = len(plan.pairs)
+        shapes = [(dates,), (dates,), (assets, dates), (assets,), (assets, 4), (assets + 1, 2), (pairs, 2)]
         parts = np.split(rows, np.cumsum([np.prod(shape) for shape in shapes])[:-1])
         return cls(*(part.reshape(*shape, rows.shape[-1]) for part, shape in zip(parts, shapes, strict=True)))
 
 
 def observe(source: Source, paths: Paths) -> Floats:
-    """What `judge` needs from one chunk, with the scenario as the last axis."""
+    """Reduce one chunk to the statistics that `judge` needs, with the scenario as the last axis."""
     plan, count = Plan(source), len(paths.scenarios)
     discount = paths.discount[plan.dates]
     bond = np.full_like(discount, np.nan)
@@ -97,7 +88,9 @@ def observe(source: Source, paths: Paths) -> Floats:
             short_rate = paths.short_rate[plan.dates]
             bond = discount * plan.model.rates.bond_price(plan.times[:, None], BOND_TENOR, short_rate)
         growth = paths.equity[:, plan.dates] / paths.equity[:, :1]
-        observed = Observed(discount, bond, growth, *_yearly_returns(plan, paths), *_covariation(plan, paths))
+        observed = Statistics(
+            discount, bond, growth, *_yearly_returns(plan, paths), *_covariation(plan, paths)
+        )
     return np.concatenate([part.reshape(-1, count) for part in observed])
 
 
@@ -113,8 +106,8 @@ def _yearly_returns(plan: Plan, paths: Paths) -> tuple[Floats, Floats]:
     mean_return = np.empty((len(ratios), ratios.shape[-1]))
     for asset, ratio in enumerate(ratios):
         over_cash, rate = plan.trend(asset)
-        beyond = (ratio * deflators if over_cash else ratio) * np.exp(-np.nan_to_num(rate) * lengths)
-        mean_return[asset] = (beyond - 1).sum(axis=0) / plan.horizon
+        excess = (ratio * deflators if over_cash else ratio) * np.exp(-np.nan_to_num(rate) * lengths)
+        mean_return[asset] = (excess - 1).sum(axis=0) / plan.horizon
     logs = np.log(ratios[:, plan.whole_years])
     squares = logs * logs
     sums = [power.sum(axis=1) for power in (logs, squares, squares * logs, squares * squares)]
@@ -123,6 +116,7 @@ def _yearly_returns(plan: Plan, paths: Paths) -> tuple[Floats, Floats]:
 
 def _covariation(plan: Plan, paths: Paths) -> tuple[Floats, Floats]:
     first = slice(len(plan.shock_times))
+    missing = np.full((first.stop, 1), np.nan)
     log_deflators = np.log(_ratios(paths.discount[first]))
     shocks = np.zeros((len(plan.assets) + 1, 2, *log_deflators.shape))  # Each shock, then its predicted size.
     for asset in plan.risky:
@@ -132,14 +126,12 @@ def _covariation(plan: Plan, paths: Paths) -> tuple[Floats, Floats]:
         if model is None or isinstance(model, BondFund):
             shocks[asset, 0], shocks[asset, 1] = returns, np.nan
             continue
-        variance = (
-            np.full((first.stop, 1), np.nan) if paths.variance is None else paths.variance[asset, first]
-        )
+        variance = missing if paths.variance is None else paths.variance[asset, first]
         step_variance = _step_variance(model, plan.shock_times, variance)
         shocks[asset, 0] = returns + step_variance / 2 - (rate + _jump_drift(model)) * plan.step
         shocks[asset, 1] = np.sqrt(step_variance)
     if plan.model:
-        short_rate = np.full((first.stop, 1), np.nan) if paths.short_rate is None else paths.short_rate[first]
+        short_rate = missing if paths.short_rate is None else paths.short_rate[first]
         shocks[-1, 0] = _rate_shocks(plan.model.rates, plan.shock_times, short_rate, log_deflators)
         shocks[-1, 1] = plan.model.rates.vol * np.sqrt(plan.step)
     products = [np.einsum("kts,kts->ks", shocks[i], shocks[j]) for i, j in plan.pairs]
@@ -165,5 +157,5 @@ def _jump_drift(model: EquityModel) -> float:
 def _rate_shocks(rates: Rates, times: Floats, short_rate: Floats, log_deflators: Floats) -> Floats:
     """vol·ΔW = Δx + speed·∫x, where x is the short rate less its mean."""
     factor = short_rate - rates.mean_rate(times)[:, None]
-    area = -log_deflators - np.diff(rates.mean_integral(times))[:, None]
-    return np.diff(factor, axis=0) + rates.speed * area
+    factor_integral = -log_deflators - np.diff(rates.mean_integral(times))[:, None]
+    return np.diff(factor, axis=0) + rates.speed * factor_integral

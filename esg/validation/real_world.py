@@ -1,4 +1,4 @@
-"""What a real-world set's returns look like. These figures inform, and never fail a set."""
+"""Wealth factors and moments of a real-world set. They are for information, and never fail a set."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from esg.arrays import Floats
 from esg.validation.check import Check
-from esg.validation.observation import Observed, Plan
-from esg.validation.sampling import Sampler
+from esg.validation.intervals import Sampler
+from esg.validation.observation import Plan, Statistics
 
 MET, MISSED = "C-3 point met", "C-3 point missed"
 C3_POINTS = {
@@ -31,10 +31,10 @@ _MOMENTS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def wealth_checks(plan: Plan, seen: Observed, sampler: Sampler) -> Iterator[Check]:
-    """A point is met if the set's tail is at least as wide: below it on the left, above it on the right."""
+def wealth_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[Check]:
+    """Compare wealth factors with the C-3 calibration points, which are met by tails at least as wide."""
     for asset in plan.risky:
-        for time, growth in zip(plan.times, seen.growth[asset], strict=True):
+        for time, growth in zip(plan.times, sample.growth[asset], strict=True):
             points = C3_POINTS.get(round(time), {}) if abs(time - round(time)) < 0.01 else {}
             for share, point in points.items():
                 value, error = sampler.percentile(growth, share)
@@ -42,13 +42,13 @@ def wealth_checks(plan: Plan, seen: Observed, sampler: Sampler) -> Iterator[Chec
                 yield Check("wealth_factor", plan.assets[asset], time, value, error, point, share, note)
 
 
-def moment_checks(plan: Plan, seen: Observed, sampler: Sampler) -> Iterator[Check]:
+def moment_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[Check]:
     """The moments of yearly log returns, pooled over the years."""
     if not plan.whole_years.any():
         return
-    for name, powers in zip(plan.assets, seen.powers, strict=True):
+    for name, powers in zip(plan.assets, sample.powers, strict=True):
         varies = _variance(powers.mean(axis=-1)) > 1e-10
         for moment, function in _MOMENTS.items():
             if varies or moment == "mean":
-                value, error = sampler.of_means(function, powers)
+                value, error = sampler.delta_method(function, powers)
                 yield Check("moment", f"{name}: {moment} of yearly log returns", plan.horizon, value, error)

@@ -1,4 +1,4 @@
-"""All the tests of a set, judged together so that an honest set rarely fails any."""
+"""All the tests of a scenario set, with one overall false-alarm rate for a correct set."""
 
 import math
 from functools import partial
@@ -13,23 +13,17 @@ from esg.paths import Source
 from esg.simulation.monte_carlo import sample
 from esg.validation.check import Check
 from esg.validation.growth import bond_checks, growth_checks
-from esg.validation.observation import Observed, Plan, observe
+from esg.validation.intervals import Sampler
+from esg.validation.observation import Plan, Statistics, observe
 from esg.validation.real_world import moment_checks, wealth_checks
-from esg.validation.sampling import Sampler
-from esg.validation.volatility import correlation_checks, implied_vol_checks, volatility_checks
+from esg.validation.second_moments import correlation_checks, implied_vol_checks, volatility_checks
 
 FALSE_ALARM_RATE = 0.001
 _MAIN_SHARE = 0.4
+_SECOND_MOMENTS = (volatility_checks, correlation_checks)
 _TESTS = {
-    "risk_neutral": (growth_checks, bond_checks, implied_vol_checks, volatility_checks, correlation_checks),
-    "real_world": (
-        wealth_checks,
-        growth_checks,
-        bond_checks,
-        moment_checks,
-        volatility_checks,
-        correlation_checks,
-    ),
+    "risk_neutral": (growth_checks, bond_checks, implied_vol_checks, *_SECOND_MOMENTS),
+    "real_world": (wealth_checks, growth_checks, bond_checks, moment_checks, *_SECOND_MOMENTS),
 }
 VARIABLES = {
     name: Variable(f"check_{name}", ("check",), unit, heading, meaning)
@@ -38,8 +32,8 @@ VARIABLES = {
         ("subject", "text", "Subject", "The asset, pair or quantity that was tested."),
         ("time", "years", "Time", "The date or maturity that was tested."),
         ("level", "1", "Level", "An option's strike over its forward, or a percentile as a share."),
-        ("observed", "1", "Observed", "What the scenarios give."),
-        ("expected", "1", "Expected", "What the model, the absence of arbitrage or the C-3 table gives."),
+        ("observed", "1", "Observed", "The value estimated from the scenarios."),
+        ("expected", "1", "Expected", "The value implied by the model, by no arbitrage or by the C-3 table."),
         ("std_error", "1", "Standard error", "The sampling error of the observed value."),
         ("tolerance", "1", "Tolerance", "The largest gap from the expected value that passes, on this side."),
         ("verdict", "text", "Verdict", "pass, fail, or info where the figure is only shown."),
@@ -54,18 +48,19 @@ def validate(source: Source, threads: int | None = None) -> xr.Dataset:
 
 
 def judge(source: Source, observed: Floats, false_alarm_rate: float = FALSE_ALARM_RATE) -> xr.Dataset:
-    """The verdicts on what `observe` gave for all the scenarios.
+    """Run the tests on the statistics that `observe` returned for all the scenarios.
 
-    The false-alarm rate is divided among the checks (Bonferroni), so it holds however they are related.
+    The false-alarm rate is divided among the checks (Bonferroni), so it holds however they are correlated.
     """
     plan = Plan(source)
-    seen, sampler = Observed.unpack(plan, observed), Sampler(source.count, source.batch)
+    statistics = Statistics.unpack(plan, observed)
+    sampler = Sampler(source.count, source.batch)
     with np.errstate(all="ignore"):
-        checks = [check for tests in _TESTS[source.measure] for check in tests(plan, seen, sampler)]
+        checks = [check for tests in _TESTS[source.measure] for check in tests(plan, statistics, sampler)]
         mains = [check.main for check in checks if check.tolerance]
         shares = {True: _MAIN_SHARE, False: 1 - _MAIN_SHARE}
         rows = [
-            _judged(check, false_alarm_rate * shares[check.main] / max(1, mains.count(check.main)))
+            _verdict(check, false_alarm_rate * shares[check.main] / max(1, mains.count(check.main)))
             for check in checks
         ]
     variables: dict[str, xr.Variable] = {}
@@ -74,9 +69,9 @@ def judge(source: Source, observed: Floats, false_alarm_rate: float = FALSE_ALAR
     return xr.Dataset(variables)
 
 
-def _judged(check: Check, chance: float) -> dict[str, Any]:
+def _verdict(check: Check, alpha: float) -> dict[str, Any]:
     if check.tolerance is None:
         return check._asdict() | {"tolerance": math.nan, "verdict": "info"}
-    tolerance = check.tolerance(chance)
+    tolerance = check.tolerance(alpha)
     passed = abs(check.observed - check.expected) <= tolerance
     return check._asdict() | {"tolerance": tolerance, "verdict": "pass" if passed else "fail"}

@@ -1,8 +1,9 @@
-"""Functions of a state, and their fit by penalised least squares.
+"""The regression basis for the liability's value and greeks as functions of its state.
 
-Each output is Σ fₜ(x)·zᵢ·zⱼ over its terms t, where fₜ is linear between knots in x, the z are standardised
-factors and z₀ = 1. This is a varying-coefficient model with a penalty on the knots' differences.
-Outside the range that was fitted, x and the factors are held at its edge.
+Each output is Σ fₜ(x)·zᵢ·zⱼ over its terms t, where fₜ is a linear spline in x, the z are standardised
+factors and z₀ = 1. This is a varying-coefficient model, fitted by least squares with a penalty on the
+differences between neighbouring knots. Outside the fitted range, x and the factors are clipped to its
+edge.
 """
 
 import functools
@@ -13,24 +14,25 @@ import numpy as np
 
 from esg.arrays import Floats, Ints
 from esg.core.jit import inline, kernel
+from esg.least_squares import LeastSquares
 
 _OUTER_SCORE = 2.8
-_LEAST_BETWEEN = 40
-_MOST_DEVIATIONS = 4.0
-_LEAST_SPREAD = 1e-5
+_MIN_SCENARIOS_PER_INTERVAL = 40
+_MAX_DEVIATIONS = 4.0
+_MIN_RANGE = 1e-5
 
 
 class Surface(NamedTuple):
-    """The fit of one date."""
+    """The fitted regression at one date."""
 
-    knots: Floats  # (knot,), rising; the last may repeat
+    knots: Floats  # (knot,), increasing; the last may repeat
     scaling: Floats  # (factor, 4): lowest, highest, mean, 1/deviation
     coefficients: Floats  # (knot, term)
 
 
 @inline
 def _locate(x: float, knots: Floats) -> tuple[int, float]:
-    """The last knot before x, and how far x is towards the next."""
+    """The index of the last knot before x, and the fraction of the way from there to the next knot."""
     low, size, x = 0, len(knots) - 1, min(x, knots[-1])
     while size > 1:
         half = size // 2
@@ -53,19 +55,25 @@ def evaluate(
     """Fill `out` (output, scenario). `terms` has rows (output, i, j), in the order of their outputs."""
     z = np.ones(len(scaling) + 1)
     for s in range(len(x)):
-        k, part = _locate(x[s], knots)
+        k, fraction = _locate(x[s], knots)
         _standardise(factors, s, scaling, z)
         total = 0.0
         for t in range(len(terms)):
-            coefficient = coefficients[k, t] + part * (coefficients[k + 1, t] - coefficients[k, t])
+            coefficient = coefficients[k, t] + fraction * (coefficients[k + 1, t] - coefficients[k, t])
             total = total if terms[t, 0] == terms[t - 1, 0] else 0.0
             total += coefficient * z[terms[t, 1]] * z[terms[t, 2]]
             out[terms[t, 0], s] = total
 
 
 @kernel
-def _design(
-    terms: Ints, knots: Floats, scaling: Floats, x: Floats, factors: Floats, moves: Floats, targets: Floats
+def _design_matrix(
+    terms: Ints,
+    knots: Floats,
+    scaling: Floats,
+    x: Floats,
+    factors: Floats,
+    increments: Floats,
+    targets: Floats,
 ) -> tuple[Floats, Ints]:
     """Each scenario's regressors at its two knots and then its targets, grouped by the lower knot."""
     n, z = len(terms), np.ones(len(scaling) + 1)
@@ -75,21 +83,21 @@ def _design(
     for k in range(1, len(ends)):
         ends[k] += ends[k - 1]
     for s in range(len(x)):
-        k, part = _locate(x[s], knots)
+        k, fraction = _locate(x[s], knots)
         _standardise(factors, s, scaling, z)
         row = ends[k]
         ends[k] += 1
         for t in range(n):
-            regressor = moves[terms[t, 0], s] * z[terms[t, 1]] * z[terms[t, 2]]
-            rows[row, t], rows[row, n + t] = (1 - part) * regressor, part * regressor
+            regressor = increments[terms[t, 0], s] * z[terms[t, 1]] * z[terms[t, 2]]
+            rows[row, t], rows[row, n + t] = (1 - fraction) * regressor, fraction * regressor
         for t in range(len(targets)):
             rows[row, 2 * n + t] = targets[t, s]
     return rows, ends
 
 
 def varies(values: Floats) -> np.ndarray:
-    """Along the last axis, by more than rounding."""
-    return np.asarray(np.ptp(values, axis=-1) > _LEAST_SPREAD)
+    """Whether the values differ by more than rounding error along the last axis."""
+    return np.asarray(np.ptp(values, axis=-1) > _MIN_RANGE)
 
 
 def regress(
@@ -98,58 +106,44 @@ def regress(
     knot_count: int,
     x: Floats,
     factors: Floats,
-    moves: Floats,
+    increments: Floats,
     targets: Floats,
 ) -> Surface:
-    """Fit each target by Σ move·output. The coefficients get a last axis, for the targets.
+    """Regress each target on Σ increment·output. The coefficients have an extra last axis for the targets.
 
-    `penalties` weigh, for each term, the squared differences between neighbouring knots, and the squares.
+    The two rows of `penalties` give each term's weight on the squared differences between neighbouring
+    knots, and on the squared coefficients.
     """
-    knots, scaling, n = _knots(x, knot_count), _scaling(factors), len(terms)
-    rows, ends = _design(terms, knots, scaling, x, factors, moves, targets)
-    products = np.array([block.T @ block for block in np.split(rows, ends[:-2])])
-    grams, sides = products[:, : 2 * n, : 2 * n], np.zeros((knot_count, n, len(targets)))
-    sides[:-1] += products[:, :n, 2 * n :]
-    sides[1:] += products[:, n : 2 * n, 2 * n :]
+    knots, scaling = _knots(x, knot_count), _scaling(factors)
+    rows, ends = _design_matrix(terms, knots, scaling, x, factors, increments, targets)
     stiffness, ridge = map(np.diag, penalties)
-    grams += np.kron([[1, -1], [-1, 1]], stiffness) + np.kron(np.eye(2), ridge)
-    return Surface(knots, scaling, _solve(grams, sides))
-
-
-def _solve(grams: Floats, sides: Floats) -> Floats:
-    """The normal equations, whose blocks overlap by half along the diagonal."""
-    from scipy.linalg import solveh_banded
-
-    knots, n, _ = sides.shape
-    row, column = np.tril_indices(2 * n)
-    places = (row - column) * knots * n + column + n * np.arange(knots - 1)[:, None]
-    band = np.bincount(places.ravel(), grams[:, row, column].ravel(), 2 * n * knots * n).reshape(2 * n, -1)
-    return solveh_banded(band, sides.reshape(knots * n, -1), lower=True).reshape(sides.shape)
+    penalty = np.kron([[1, -1], [-1, 1]], stiffness) + np.kron(np.eye(2), ridge)
+    problem = LeastSquares.from_groups(np.split(rows, ends[:-2]), 2 * len(terms))
+    return Surface(knots, scaling, problem.solve_spline(penalty))
 
 
 def _knots(x: Floats, count: int) -> Floats:
-    """At even normal scores of x and at its extremes, but with enough scenarios between any two."""
+    """Knots at the extremes of x and at even normal scores, with enough scenarios in each interval."""
     ordered = np.sort(x)
     ordered = ordered[max(0, np.searchsorted(ordered, 0, "right") - 1) :]  # Empty accounts share one knot.
     last = len(ordered) - 1
     ranks = [0]
-    for rank in (_levels(count) * last).astype(int).tolist():
-        if ranks[-1] + _LEAST_BETWEEN <= rank <= last - _LEAST_BETWEEN:
+    for rank in (_knot_quantiles(count) * last).astype(int).tolist():
+        if ranks[-1] + _MIN_SCENARIOS_PER_INTERVAL <= rank <= last - _MIN_SCENARIOS_PER_INTERVAL:
             ranks.append(rank)
     knots = ordered[[*ranks, last]]
-    knots = knots[np.diff(knots, prepend=-1) > _LEAST_SPREAD]
+    knots = knots[np.diff(knots, prepend=-1) > _MIN_RANGE]
     return np.append(knots, np.full(count - len(knots), knots[-1]))
 
 
 @functools.cache
-def _levels(count: int) -> Floats:
-    return np.array(
-        [NormalDist().cdf(score) for score in np.linspace(-_OUTER_SCORE, _OUTER_SCORE, count - 2)]
-    )
+def _knot_quantiles(count: int) -> Floats:
+    scores = np.linspace(-_OUTER_SCORE, _OUTER_SCORE, count - 2)
+    return np.array([NormalDist().cdf(score) for score in scores])
 
 
 def _scaling(factors: Floats) -> Floats:
     mean, deviation = factors.mean(axis=1), factors.std(axis=1)
-    low = np.maximum(factors.min(axis=1), mean - _MOST_DEVIATIONS * deviation)
-    high = np.minimum(factors.max(axis=1), mean + _MOST_DEVIATIONS * deviation)
-    return np.column_stack([low, high, mean, varies(factors) / np.maximum(deviation, _LEAST_SPREAD)])
+    low = np.maximum(factors.min(axis=1), mean - _MAX_DEVIATIONS * deviation)
+    high = np.minimum(factors.max(axis=1), mean + _MAX_DEVIATIONS * deviation)
+    return np.column_stack([low, high, mean, varies(factors) / np.maximum(deviation, _MIN_RANGE)])

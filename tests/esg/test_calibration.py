@@ -4,10 +4,9 @@ import pytest
 from scipy import stats
 
 from esg.calibration.index_history import fit_index_history
-from esg.calibration.quadrature import Quadrature
 from esg.calibration.rate_history import fit_rate_history
-from esg.calibration.sampling import sampling_of
-from esg.calibration.surface import fit_surface
+from esg.calibration.surface import QuotePricer, fit_surface
+from esg.calibration.time_grid import sampling_of
 from esg.calibration.variance_filter import Observed, filter_variance
 from esg.core.errors import InputError
 from esg.models.equity import BlackScholes, Heston, Svjd
@@ -57,7 +56,7 @@ def assert_recovers(fit, truth):
 def test_fixed_quadrature_matches_the_adaptive_transform(model):
     moneyness = np.geomspace(0.1, 4, 21)
     for maturity in (1 / 52, 0.25, 30):
-        prices = Quadrature(np.full(21, maturity), moneyness).prices(model)
+        prices = QuotePricer(np.full(21, maturity), moneyness).prices(model)
         assert prices == pytest.approx(time_values(moneyness, maturity, NO_RATE, model), abs=1e-8)
 
 

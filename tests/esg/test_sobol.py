@@ -3,7 +3,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from esg.simulation.sobol import _asked_of_scipy, direction_numbers, normal_quantile, sobol_normals
+from esg.simulation.sobol import _directions_from_engine, direction_numbers, normal_quantile, sobol_normals
 
 
 def test_direction_numbers_give_scipys_points():
@@ -11,7 +11,7 @@ def test_direction_numbers_give_scipys_points():
     for bit, numbers in enumerate(direction_numbers(200)):
         points ^= (gray[:, None] >> bit & 1) * numbers
     np.testing.assert_array_equal(points / 2**30, qmc.Sobol(200, scramble=False).random(4096))
-    np.testing.assert_array_equal(_asked_of_scipy(9), direction_numbers(9))
+    np.testing.assert_array_equal(_directions_from_engine(9), direction_numbers(9))
 
 
 def test_the_normal_quantile_matches_scipys():
