@@ -12,7 +12,7 @@ from pydantic_core.core_schema import ErrorType
 from esg.core.errors import InputError, suggest
 
 
-class TermError(InputError, ValidationError):  # type: ignore[misc]
+class TermError(InputError, ValidationError):
     """An invalid term. It is an `InputError`, and also pydantic's `ValidationError` with its `errors()`."""
 
     message: str

@@ -45,7 +45,7 @@ def fixed_rule(log_caps: Floats, upper_limit: float) -> tuple[Complexes, Complex
     k = log_caps[:, None]
     moments = _bessel_table(-k * halves) * _WAVE_FACTORS @ _TO_LEGENDRE.T
     weights = (halves * np.exp(k * (0.5 - 1j * centres)) / np.pi)[..., None] * moments
-    return 0.5 + 1j * u, weights.reshape(len(k), -1) / (u**2 + 0.25)
+    return 0.5 + 1j * u, np.asarray(weights.reshape(len(k), -1) / (u**2 + 0.25), complex)
 
 
 def _initial_panels(upper_limit: float) -> tuple[Floats, Floats]:
@@ -101,8 +101,9 @@ def _spherical_bessels(x: float, values: Floats) -> None:
 @kernel
 def _bessel_table(x: Floats) -> Floats:
     table = np.empty((x.shape[0], x.shape[1], _ORDER))
-    for i, j in np.ndindex(x.shape):
-        _spherical_bessels(x[i, j], table[i, j])
+    for i in range(x.shape[0]):
+        for j in range(x.shape[1]):
+            _spherical_bessels(x[i, j], table[i, j])
     return table
 
 
