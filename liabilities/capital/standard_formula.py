@@ -1,4 +1,4 @@
-"""The shocks of Solvency II's standard formula, and how their charges add up.
+"""The shocks of Solvency II's standard formula, and the aggregation of their capital charges.
 
 The defaults are those of Delegated Regulation (EU) 2015/35 as first published, Articles 136 to 143 and 164 to
 169, and Annex IV of Directive 2009/138/EC.
@@ -30,29 +30,52 @@ def _default_table(percentages: tuple[int, ...]) -> Any:
     return Field(default={str(year): size / 100 for year, size in zip(_MATURITIES, percentages, strict=True)})
 
 
-class Correlations(Spec):
+class SolvencyCorrelations(Spec):
+    """The correlations, each from −1 to 1, with which Solvency II capital charges are aggregated.
+
+    Examples
+    --------
+    >>> SolvencyCorrelations(expense_lapse=0.25).life[2].tolist()
+    [0.25, 0.25, 1.0, 0.25, 0.25]
+    """
+
     equity_types: Correlation = 0.75
+    """The correlation between the type 1 and type 2 equity charges."""
     equity_interest_up: Correlation = 0
+    """The correlation between the equity and interest rate charges, if the upward shock is the worse."""
     equity_interest_down: Correlation = 0.5
+    """The correlation between the equity and interest rate charges, if the downward shock is the worse."""
     mortality_longevity: Correlation = -0.25
+    """The correlation between the mortality and longevity charges of the life module."""
     mortality_expense: Correlation = 0.25
+    """The correlation between the mortality and expense charges of the life module."""
     mortality_lapse: Correlation = 0
+    """The correlation between the mortality and lapse charges of the life module."""
     mortality_catastrophe: Correlation = 0.25
+    """The correlation between the mortality and catastrophe charges of the life module."""
     longevity_expense: Correlation = 0.25
+    """The correlation between the longevity and expense charges of the life module."""
     longevity_lapse: Correlation = 0.25
+    """The correlation between the longevity and lapse charges of the life module."""
     longevity_catastrophe: Correlation = 0
+    """The correlation between the longevity and catastrophe charges of the life module."""
     expense_lapse: Correlation = 0.5
+    """The correlation between the expense and lapse charges of the life module."""
     expense_catastrophe: Correlation = 0.25
+    """The correlation between the expense and catastrophe charges of the life module."""
     lapse_catastrophe: Correlation = 0.25
+    """The correlation between the lapse and catastrophe charges of the life module."""
     market_life: Correlation = 0.25
+    """The correlation between the market and life underwriting modules."""
 
     @model_validator(mode="after")
-    def _possible(self) -> Self:
+    def _check_life_matrix(self) -> Self:
         check_correlation(self.life, list(LIFE))
         return self
 
     @property
     def life(self) -> Floats:
+        """The life module's matrix: mortality, longevity, expense, lapse and catastrophe."""
         matrix = np.eye(len(LIFE))
         for (i, first), (j, second) in combinations(enumerate(LIFE), 2):
             matrix[i, j] = matrix[j, i] = getattr(self, f"{first}_{second}")
@@ -60,29 +83,51 @@ class Correlations(Spec):
 
 
 class StandardFormula(Spec):
-    """The size of each shock. A `_shift` of rates replaces the relative shock in its direction."""
+    """The size of each shock in the standard formula."""
 
     equity_type_1: Share = 0.39
+    """The fall in type 1 equity, as a decimal, before the symmetric adjustment."""
     equity_type_2: Share = 0.49
+    """The fall in type 2 equity, as a decimal, before the symmetric adjustment."""
     symmetric_adjustment: Annotated[Number, decimal_between(-0.13, 0.13)] = 0
+    """The decimal added to both equity falls. Use the figure published for the valuation date."""
     interest_up: _Relative = _default_table(_UP)
+    """The relative rise in annually compounded spot rates: one decimal, or a table by maturity in years such
+    as `{ 1 = 0.7, 90 = 0.2 }`. The default is the table of Article 166."""
     interest_down: _Relative = _default_table(_DOWN)
+    """The relative fall in annually compounded spot rates, in the same form. A negative rate is not shocked.
+    The default is the table of Article 167."""
     interest_least_rise: Annotated[Number, decimal_between(0, 0.2)] = 0.01
+    """The minimum absolute rise in a spot rate under `interest_up`, as a decimal."""
     interest_up_shift: RateChange | None = None
+    """The absolute change in annually compounded spot rates: one decimal, or a table by maturity in years.
+    If given, it replaces `interest_up`. Give both shifts for a valuation date from 30 January 2027."""
     interest_down_shift: RateChange | None = None
+    """The absolute change that replaces `interest_down`, in the same form. It must not be positive."""
     mortality: Share = 0.15
+    """The permanent relative rise in mortality rates, as a decimal."""
     longevity: Share = 0.2
+    """The permanent relative fall in mortality rates, as a decimal."""
     catastrophe: Annotated[Number, decimal_between(0, 0.1)] = 0.0015
+    """The additional decimal share of lives who die in the next 12 months. The deaths occur in four equal
+    parts, in months 2, 5, 8 and 11. Joint lives are excluded."""
     expense: Share = 0.1
+    """The permanent relative rise in expenses, as a decimal."""
     expense_inflation: Rate = 0.01
+    """The decimal added to the annual rate of expense inflation, together with `expense`."""
     lapse_up: Share = 0.5
+    """The permanent relative rise in annual lapse rates, as a decimal, before any dynamic multiplier."""
     lapse_down: Share = 0.5
+    """The permanent relative fall in annual lapse rates, as a decimal, before any dynamic multiplier."""
     lapse_down_limit: Share = 0.2
+    """The maximum absolute fall in an annual lapse rate, as a decimal."""
     mass_lapse: Share = 0.4
-    correlations: Correlations = Field(default_factory=Correlations)
+    """The decimal share of policies that surrender on the valuation date. A `guaranteed_fund` is excluded."""
+    correlations: SolvencyCorrelations = Field(default_factory=SolvencyCorrelations)
+    """The correlations with which the capital charges are aggregated."""
 
     @model_validator(mode="after")
-    def _sensible(self) -> Self:
+    def _check_shocks(self) -> Self:
         if max(self.equity_type_1, self.equity_type_2) + self.symmetric_adjustment >= 1:
             raise ValueError("an equity shock and symmetric_adjustment together must be below 1")
         if self.interest_down_shift is not None and max(knots(self.interest_down_shift)[1]) > 0:
@@ -90,7 +135,7 @@ class StandardFormula(Spec):
         return self
 
     def rate_changes(self, maturities: Floats, rates: Floats) -> dict[str, Floats]:
-        """How both interest shocks change continuous spot rates. They act on annually compounded ones."""
+        """The change in continuously compounded spot `rates` under each of the two interest rate shocks."""
         annual = np.expm1(rates.clip(-0.5, 0.5))
         up = np.maximum(annual * np.interp(maturities, *knots(self.interest_up)), self.interest_least_rise)
         down = -annual.clip(0) * np.interp(maturities, *knots(self.interest_down))
@@ -102,40 +147,40 @@ class StandardFormula(Spec):
         return changes
 
 
-def charges(losses: dict[str, Floats], correlations: Correlations) -> dict[str, Floats]:
-    """The charges, from each shock's loss by (product, scenario), and in that shape.
+def charges(losses: dict[str, Floats], correlations: SolvencyCorrelations) -> dict[str, Floats]:
+    """The capital charges by (product, scenario), from each shock's loss in the same shape.
 
-    Charges are worked out on the book's mean losses. Each is then a weighted sum of those losses, with its
-    own slopes as the weights. The same sum by product splits it in parts that add up (Euler's rule), and the
-    same sum by scenario gives its standard error (the delta method).
+    Each charge is calculated from the book's mean losses, and equals the sum of those losses weighted by its
+    partial derivatives. The same weighted sum by product allocates the charge (Euler allocation), and by
+    scenario it gives the charge's standard error (the delta method).
     """
-    found = {name: _worst(losses[name]) for name in ("equity_type_1", "equity_type_2")}
-    found["equity"] = _joined(list(found.values()), correlations.equity_types)
+    charge = {name: _worst(losses[name]) for name in ("equity_type_1", "equity_type_2")}
+    charge["equity"] = _aggregate(list(charge.values()), correlations.equity_types)
     up, down = losses["interest_up"], losses["interest_down"]
-    found["interest"] = _worst(up, down)
-    is_up = _size(up) > _size(down)
-    with_equity = correlations.equity_interest_up if is_up else correlations.equity_interest_down
-    found["market"] = _joined([found["equity"], found["interest"]], with_equity)
+    charge["interest"] = _worst(up, down)
+    rise_is_worse = _mean_loss(up) > _mean_loss(down)
+    with_equity = correlations.equity_interest_up if rise_is_worse else correlations.equity_interest_down
+    charge["market"] = _aggregate([charge["equity"], charge["interest"]], with_equity)
     for name in LIFE:
         shocks = ("lapse_up", "lapse_down", "mass_lapse") if name == "lapse" else (name,)
-        found[name] = _worst(*(losses[shock] for shock in shocks))
-    found["life"] = _joined([found[name] for name in LIFE], correlations.life)
-    found["total"] = _joined([found["market"], found["life"]], correlations.market_life)
-    return found
+        charge[name] = _worst(*(losses[shock] for shock in shocks))
+    charge["life"] = _aggregate([charge[name] for name in LIFE], correlations.life)
+    charge["total"] = _aggregate([charge["market"], charge["life"]], correlations.market_life)
+    return charge
 
 
-def _size(loss: Floats) -> float:
+def _mean_loss(loss: Floats) -> float:
     return float(loss.sum(axis=0).mean())
 
 
 def _worst(*losses: Floats) -> Floats:
-    """A gain is no charge."""
-    return max(np.zeros_like(losses[0]), *losses, key=_size)
+    """The loss with the largest mean, or zero if every shock gives a gain."""
+    return max(np.zeros_like(losses[0]), *losses, key=_mean_loss)
 
 
-def _joined(parts: list[Floats], correlation: float | Floats) -> Floats:
-    """√(Σ Corrᵢⱼ·cᵢ·cⱼ)."""
+def _aggregate(parts: list[Floats], correlation: float | Floats) -> Floats:
+    """Aggregate the charges c as √(Σ Corrᵢⱼ·cᵢ·cⱼ)."""
     matrix = np.where(np.eye(len(parts)), 1, correlation)
-    sizes = np.array([_size(part) for part in parts])
+    sizes = np.array([_mean_loss(part) for part in parts])
     total = np.sqrt(max(sizes @ matrix @ sizes, 0))
     return np.tensordot(matrix @ sizes / (total or 1), parts, axes=1)

@@ -1,22 +1,123 @@
-"""The reserve that one scenario asks for, in the manner of VM-21 (NAIC Valuation Manual, 2024, section 4)."""
+"""Reserves and capital in the manner of VM-21 (NAIC Valuation Manual, 2024, section 4) and C-3."""
 
-from typing import Annotated
+from functools import partial
+from typing import Any
 
-from esg.arrays import Floats
-from esg.core.spec import Number, Spec, decimal_between
+import numpy as np
+import xarray as xr
+
+from assets.general_account.portfolio import GeneralAccount, earned_index, market_values
+from esg.arrays import Floats, Ints
+from esg.core.parallel import Executor
+from esg.core.variables import Variable
+from esg.estimate import cte_and_error, cte_terms, mean_and_error
+from esg.paths import Source
+from esg.scenarios.cube import scenario_labels
+from liabilities.capital.balance_sheets import starting_assets
+from liabilities.capital.cash_flows import by_year, in_force, outgo_and_income, year_ends
+from liabilities.capital.chunks import run_chunks, scenario_chunks
+from liabilities.capital.settings import ReserveRules
+from liabilities.engine.projection import month_ends, project_paths
+from liabilities.hedging.hedger import Hedger
+from liabilities.inforce.book import Book
+
+_RESERVE_LEVEL = 0.7
+_CAPITAL_LEVEL = 0.98
+_CAPITAL_SHARE = 0.25
+_BASES = ("unhedged", "hedged", "blended")
+_SCENARIO_RESERVE = (
+    "Starting assets plus the greatest PV of accumulated deficiencies, or surrender value if more"
+)
+_VARIABLES = (
+    Variable("scenario_reserve", ("hedging", "scenario"), "money", "Scenario reserve", _SCENARIO_RESERVE),
+    Variable("hedging", ("hedging",), "text", "Hedging", "Without the hedge, or with it"),
+    Variable("surrender_value", (), "money", "Cash surrender value", "Accounts less surrender charges"),
+    Variable("separate_assets", (), "money", "Separate account", "The policyholders' accounts today"),
+    Variable("general_assets", (), "money", "General account", "The insurer's cash and bonds today"),
+    Variable("basis", ("basis",), "text", "Basis", "Without the hedge, with it, or their blend"),
+    Variable("cte70", ("basis",), "money", "Reserve: CTE 70", "The mean of the top 30% of scenario reserves"),
+    Variable("cte98", ("basis",), "money", "CTE 98", "The mean of the top 2% of scenario reserves"),
+    Variable("capital", ("basis",), "money", "Capital", "25% of the excess of CTE 98 over CTE 70, pre-tax"),
+    *(
+        Variable(f"{name}_std_error", ("basis",), "money", "Std error", f"The standard error of {name}")
+        for name in ("cte70", "cte98", "capital")
+    ),
+)
 
 
-class Reserves(Spec):
-    """The `[reserves]` table. `error_factor` is the share of a hedge's benefit that gets no credit."""
+def calculate_reserves(
+    book: Book,
+    source: Source,
+    account: GeneralAccount,
+    rules: ReserveRules,
+    hedger: Hedger | None,
+    executor: Executor,
+    place: str,
+) -> xr.Dataset:
+    """The scenario reserves, with their CTEs and the capital. Messages call the scenarios `place`."""
+    period = 1 if hedger else 12  # A hedge needs the book's totals for every month.
+    task = partial(_project_chunk, book, source, account, hedger, period)
+    chunks = scenario_chunks(book, source, source.count, period)
+    needed = run_chunks(task, chunks, executor, f"Reserves on {place}")["assets_needed"]
+    reserves = np.maximum(needed, book.surrender_value.sum())
+    values = reserve_and_capital(reserves, rules.error_factor, source.batch) | {
+        "scenario_reserve": reserves,
+        "hedging": _BASES[: len(reserves)],
+        "surrender_value": book.surrender_value.sum(),
+        "separate_assets": book.account_value.sum(),
+        "general_assets": starting_assets(account, source)[0],
+    }
+    variables = {one.name: one.of(values[one.name])[one.name] for one in _VARIABLES}
+    return xr.Dataset(variables | scenario_labels(source))
 
-    error_factor: Annotated[Number, decimal_between(0.05, 1)] = 1
+
+def _project_chunk(
+    book: Book, source: Source, account: GeneralAccount, hedger: Hedger | None, period: int, scenarios: range
+) -> dict[str, Floats]:
+    paths = source.paths(scenarios)
+    totals = project_paths(book, paths, period=period)
+    outgo, income = outgo_and_income(totals)
+    net_incomes = [income - outgo]
+    if hedger:
+        net_incomes.append(income - outgo + hedger.gains(paths, totals))
+    dates = paths, month_ends(book, paths.times), year_ends(book)
+    separate = in_force(book, totals, "account_value")
+    earned = earned_index(account, *dates)
+    generals = (market_values(account, *dates, by_year(flows, period)) for flows in net_incomes)
+    return {"assets_needed": np.array([assets_needed(general, separate, earned) for general in generals])}
 
 
 def assets_needed(general: Floats, separate: Floats, earned: Floats) -> Floats:
     """Starting assets plus the greatest present value of accumulated deficiencies, in each scenario.
 
-    Each argument is (year end, scenario) from time 0. A deficiency is minus the assets of both accounts, and
-    is discounted by the index `earned`. Floored at cash surrender value, this is the scenario reserve.
+    Each argument has shape (year end, scenario), from time 0. The accumulated deficiency is minus the assets
+    of the general and separate accounts, and is discounted by the `earned` index. The scenario reserve is
+    the greater of this result and the cash surrender value.
     """
     assets = general + separate
     return assets[0] + (-assets / earned).max(axis=0)
+
+
+def reserve_and_capital(reserves: Floats, error_factor: float, batch: Ints | None = None) -> dict[str, Any]:
+    """CTE 70, CTE 98 and capital by basis. The rows of `reserves` are unhedged and, optionally, hedged."""
+    cte70 = _cte_terms_by_basis(reserves, _RESERVE_LEVEL, error_factor)
+    cte98 = _cte_terms_by_basis(reserves, _CAPITAL_LEVEL, error_factor)
+    figures: dict[str, Any] = {"basis": _BASES[: len(cte70)]}
+    for name, terms, level in (
+        ("cte70", cte70, _RESERVE_LEVEL),
+        ("cte98", cte98, _CAPITAL_LEVEL),
+        ("capital", _CAPITAL_SHARE * (cte98 - cte70), _CAPITAL_LEVEL),
+    ):
+        figures[name], errors = mean_and_error(terms, batch)
+        tail_too_small = np.isnan(cte_and_error(reserves[0], level)[1])
+        figures[f"{name}_std_error"] = np.where(tail_too_small, np.nan, errors)
+    return figures
+
+
+def _cte_terms_by_basis(reserves: Floats, level: float, error_factor: float) -> Floats:
+    """For each basis, a sample whose mean is the CTE. A hedge that increases the CTE is reflected in full."""
+    terms = [cte_terms(row, level) for row in reserves]
+    if len(terms) == 2:
+        benefit = terms[0] - terms[1]
+        terms.append(terms[1] + error_factor * benefit * (benefit.mean() > 0))
+    return np.array(terms)

@@ -4,15 +4,15 @@ The division depends only on the book and the scenarios, so results do not depen
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from esg.arrays import Floats
 from esg.core.errors import InputError
-from esg.core.parallel import Mapper, spans
+from esg.core.parallel import Executor, Mapper, spans
 from esg.paths import Source
 from esg.simulation.cross_fit import CrossFit
 from esg.validation import observe
@@ -22,6 +22,7 @@ from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, Increments, controlled_flows
 from liabilities.outputs.totals import PolicySums, Totals
 
+_Result = TypeVar("_Result")
 _LEAST_WORK = 2e8  # policy-scenario-months: a few tenths of a second, which hides a task's overheads
 _MOST_TASKS = 4096
 
@@ -112,6 +113,16 @@ def _joined(slices: list[PolicySums]) -> PolicySums:
     """Add by halves, since each addition copies both sides."""
     half = len(slices) // 2
     return _joined(slices[:half]) + _joined(slices[half:]) if half else slices[0]
+
+
+def run_stage(
+    executor: Executor, stage: str, work: Callable[[Any], _Result], items: Sequence[Any]
+) -> Iterator[_Result]:
+    """Yield each item's result in order, and count each item as one unit of progress in `stage`."""
+    advance = executor.progress(stage, len(items))
+    for result in executor.map(work, items):
+        advance(1)
+        yield result
 
 
 def finite(values: Floats, place: str) -> Floats:

@@ -1,6 +1,5 @@
-"""A hedging programme, run on each scenario set."""
+"""A hedging programme, checked against a scenario set and fitted to a book."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,52 +15,43 @@ from esg.core.parallel import Executor
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
 from esg.simulation.simulate import Simulated
+from liabilities.engine.tasks import run_stage
 from liabilities.hedging.fit import fit_segment, pricing_model
+from liabilities.hedging.path_values import BookFit
 from liabilities.hedging.state import Segment
-from liabilities.hedging.valuation import Valuation
 from liabilities.inforce.book import Book
 from liabilities.outputs.totals import Totals
-from runs.config.study import Study
-from runs.readers.formats.documents import located
 
 
 @dataclass(frozen=True)
 class Hedger:
-    """A programme with the fitted greeks that it trades on."""
+    """A hedging programme, with the fitted greeks on which it trades."""
 
     book: Book
     programme: HedgeProgramme
-    valuation: Valuation
+    valuation: BookFit
 
-    def desk(self, paths: Paths) -> HedgePortfolio:
+    def portfolio(self, paths: Paths) -> HedgePortfolio:
+        """The programme's instruments along these paths, on each index that the book's funds hold."""
         market = HedgeMarket.of(paths, self.book.months, self.programme.dates_per_year)
-        held = sum(fit.segment.mix(paths.assets, market.rows) for fit in self.valuation.fits)
+        held = sum(fit.segment.index_shares(paths.assets, market.rows) for fit in self.valuation.fits)
         return HedgePortfolio(self.programme, market, np.flatnonzero(held).tolist())
 
     def gains(self, paths: Paths, totals: Totals) -> Floats:
-        """The whole book's hedge gains less costs, (month, scenario), discounted to time 0.
+        """The whole book's hedge gains less transaction costs by month and scenario, discounted to time 0.
 
-        `totals` are `project_paths(book, paths, period=1)`.
+        `totals` is the result of `project_paths(book, paths, period=1)`.
         """
-        desk = self.desk(paths)
-        trades = desk.trade(self.valuation.along(desk.market, totals=totals).greeks)
-        return (trades.gains - trades.costs).reshape(self.book.months, desk.market.per_month, -1).sum(axis=1)
+        portfolio = self.portfolio(paths)
+        trades = portfolio.trade(self.valuation.evaluate(portfolio.market, totals=totals).greeks)
+        return (trades.gains - trades.costs).reshape(self.book.months, -1, len(paths.scenarios)).sum(axis=1)
 
 
-def prepare_hedge(study: Study, name: str, source: Source) -> Callable[[Executor], Hedger]:
-    """Refuse a `[hedge]` table that cannot run on this set. What is returned fits the greeks."""
-    programme = study.run.tables.hedge
-    with located(study.run.path, f"scenarios.{name}"):
-        model = _checked(programme, source)
-    return partial(_fit, study.book, programme, pricing_model(model, 1), name)
-
-
-def _checked(programme: HedgeProgramme, source: Source) -> ScenarioSet:
+def hedging_model(programme: HedgeProgramme, source: Source) -> ScenarioSet:
+    """The risk-neutral model in which the greeks are fitted. Refuse a programme that cannot run."""
     first = None if isinstance(source, Simulated) else source.paths(range(1))
     if (model := source.model) is None or (first and (first.variance is None or first.short_rate is None)):
-        raise InputError(
-            "a hedge needs the model behind the scenarios, which those made elsewhere do not have"
-        )
+        raise InputError("a hedge needs the model behind the scenarios, and external scenarios have none")
     if (steps := round(1 / source.times[1])) % programme.dates_per_year:
         raise InputError(
             f"hedge.rebalances_per_year is {programme.rebalances_per_year}, so steps_per_year must be a "
@@ -73,13 +63,13 @@ def _checked(programme: HedgeProgramme, source: Source) -> ScenarioSet:
                 check_instrument(instrument, model.rates, equity)
             except InputError as error:
                 raise InputError(f"hedge.{greek} on {asset}: {error}") from None
-    return model
+    return pricing_model(model, 1)
 
 
-def _fit(book: Book, programme: HedgeProgramme, model: ScenarioSet, name: str, executor: Executor) -> Hedger:
-    segments = [Segment.of(book, place) for place in range(len(book.segments))]
-    advance, fits = executor.progress(f"Fitting value and greeks for {name}", len(segments)), []
-    for fit in executor.map(partial(fit_segment, model, programme.fit_count), segments):
-        fits.append(fit)
-        advance(1)
-    return Hedger(book, programme, Valuation(fits, gamma=programme.gamma is not None))
+def fit_hedger(book: Book, programme: HedgeProgramme, model: ScenarioSet, executor: Executor) -> Hedger:
+    """Fit the value and greeks of each segment of the book in a `hedging_model`."""
+    segments = [Segment.of(book, index) for index in range(len(book.segments))]
+    fits = run_stage(
+        executor, "Fitting value and greeks", partial(fit_segment, model, programme.fit_count), segments
+    )
+    return Hedger(book, programme, BookFit(list(fits), gamma=programme.gamma is not None))

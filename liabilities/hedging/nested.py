@@ -1,7 +1,7 @@
-"""Value and delta at a future date by brute force, to check the fitted ones against.
+"""Value and delta at a future date by nested simulation, as a check on the fitted values.
 
-One path's history is joined to many fresh risk-neutral futures, and the book is projected over them from
-time 0. So every policy and fund carries its true state, and nothing is regressed.
+The history of one outer scenario is joined to many new risk-neutral inner scenarios, and the book is
+projected over them from time 0. Every policy and fund therefore has its exact state, with no regression.
 """
 
 from dataclasses import replace
@@ -25,8 +25,8 @@ from liabilities.inforce.book import Book
 _BUMP = 0.01
 
 
-class Nested(NamedTuple):
-    """Each is (line,), for the products and then the whole book. Delta is for all indices at once."""
+class NestedValues(NamedTuple):
+    """Arrays over the products and then the whole book. Delta is for a bump to all indices at once."""
 
     value: Floats
     value_error: Floats
@@ -34,48 +34,50 @@ class Nested(NamedTuple):
     delta_error: Floats
 
 
-def nested_values(book: Book, model: ScenarioSet, outer: Paths, month: int, futures: range) -> Nested:
-    """At the end of `month` on the one scenario `outer`. `futures` are whole antithetic pairs of `model`."""
+def nested_values(book: Book, model: ScenarioSet, outer: Paths, month: int, inner: range) -> NestedValues:
+    """Value the book at the end of `month` on the scenario `outer`. `inner` holds whole antithetic pairs."""
     step = month * model.steps_per_year // 12
-    source = Simulated(_restarted(model, outer, step))
+    source = Simulated(_restarted_model(model, outer, step))
     rows = [outer.assets.index(name) for name in model.risky_assets]
-    costs = np.zeros((3, len(book.products) + 1, len(futures)))
-    for part in spans(len(futures), chunk_size(source)):
-        paths = _spliced(model, outer, step, source.paths(futures[part.start : part.stop]))
-        for cost, jump in zip(costs[..., part.start : part.stop], (0, _BUMP, -_BUMP), strict=True):
+    costs = np.zeros((3, len(book.products) + 1, len(inner)))
+    for part in spans(len(inner), chunk_size(source)):
+        paths = _splice(model, outer, step, source.paths(inner[part.start : part.stop]))
+        for cost, bump in zip(costs[..., part.start : part.stop], (0, _BUMP, -_BUMP), strict=True):
             equity = paths.equity.copy()
-            equity[rows, step + 1 :] *= 1 + jump
+            equity[rows, step + 1 :] *= 1 + bump
             totals = project_paths(book, replace(paths, equity=equity), period=month)
-            np.add.at(
-                cost, book.segment_product, (totals["pv_claims"] - totals["pv_fees"])[:, 1:].sum(axis=1)
-            )
+            future_cost = (totals["pv_claims"] - totals["pv_fees"])[:, 1:].sum(axis=1)
+            np.add.at(cost, book.segment_product, future_cost)
     costs[:, -1] = costs.sum(axis=1)
     value, up, down = costs / outer.discount[step, 0]
-    pairs = np.arange(len(futures)) // 2
-    return Nested(*mean_and_error(value, pairs), *mean_and_error((up - down) / (2 * _BUMP), pairs))
+    pairs = np.arange(len(inner)) // 2
+    return NestedValues(*mean_and_error(value, pairs), *mean_and_error((up - down) / (2 * _BUMP), pairs))
 
 
-def _restarted(model: ScenarioSet, outer: Paths, step: int) -> ScenarioSet:
-    """The market from this step on: any Gaussian short rate is Hull-White on the curve of that date."""
+def _restarted_model(model: ScenarioSet, outer: Paths, step: int) -> ScenarioSet:
+    """The model from this step on. A Gaussian short rate restarts as Hull-White on that date's curve."""
     assert outer.short_rate is not None and outer.variance is not None
-    now, rates, steps = float(outer.times[step]), model.rates, len(outer.times) - 1 - step
-    longest = max(
-        (asset.maturity for asset in model.equity.values() if isinstance(asset, BondFund)), default=0
-    )
+    now = float(outer.times[step])
+    rates = model.rates
+    steps = len(outer.times) - 1 - step
+    longest = max(asset.maturity if isinstance(asset, BondFund) else 0 for asset in model.equity.values())
     tenors = np.arange(1, steps + 2 + longest * model.steps_per_year) / model.steps_per_year
     spots = rates.bond_price(now, tenors, outer.short_rate[step, 0]) ** (-1 / tenors) - 1
     curve = Curve.model_construct(maturities=tuple(tenors), rates=tuple(spots))
     equity = {
-        name: _asset_from(asset, now, float(outer.equity[row, step, 0]), float(outer.variance[row, step, 0]))
+        name: _restarted_asset(
+            asset, now, float(outer.equity[row, step, 0]), float(outer.variance[row, step, 0])
+        )
         for row, (name, asset) in enumerate(model.equity.items())
     }
-    changes = {"equity": equity, "years": steps / model.steps_per_year, "antithetic": True}
+    hull_white = HullWhite(speed=rates.speed, vol=rates.vol, curve=curve)
+    years = steps / model.steps_per_year
     return model.model_copy(
-        update=changes | {"rates": HullWhite(speed=rates.speed, vol=rates.vol, curve=curve)}
+        update={"equity": equity, "rates": hull_white, "years": years, "antithetic": True}
     )
 
 
-def _asset_from(asset: Asset, now: float, level: float, variance: float) -> Asset:
+def _restarted_asset(asset: Asset, now: float, level: float, variance: float) -> Asset:
     changes: dict[str, object] = {"spot": level}
     if isinstance(asset, StochasticVariance):
         changes["v0"] = variance
@@ -86,10 +88,13 @@ def _asset_from(asset: Asset, now: float, level: float, variance: float) -> Asse
     return asset.model_copy(update=changes)
 
 
-def _spliced(model: ScenarioSet, outer: Paths, step: int, inner: Paths) -> Paths:
+def _splice(model: ScenarioSet, outer: Paths, step: int, inner: Paths) -> Paths:
+    """The outer scenario up to `step`, followed by each of the inner scenarios."""
     assert inner.model is not None and inner.short_rate is not None and outer.short_rate is not None
     assert inner.variance is not None and outer.variance is not None
-    rates, now, ahead = model.rates, outer.times[step], inner.times[:, None]
+    rates = model.rates
+    now = outer.times[step]
+    ahead = inner.times[:, None]
 
     def joined(past: Floats, future: Floats) -> Floats:
         history = past[..., :step, :].repeat(len(inner.scenarios), axis=-1)

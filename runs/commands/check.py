@@ -14,6 +14,7 @@ from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from runs.analyses.jobs import prepare_jobs
 from runs.commands.greeks import validate_greeks
+from runs.commands.hedge import validate_hedge
 from runs.config.run_file import read_run_file
 from runs.config.sources import external_source, open_sources, simulated_source
 from runs.config.study import Study, read_study
@@ -134,8 +135,4 @@ def _check_greeks(study: Study, sources: dict[str, Source]) -> None:
 
 def _check_hedge(study: Study, sources: dict[str, Source]) -> None:
     if "hedge" in study.run.tables.model_fields_set:
-        from liabilities.hedging.hedger import prepare_hedge
-
-        modelled = {name: source for name, source in sources.items() if source.model}
-        for name, source in (modelled or sources).items():
-            prepare_hedge(study, name, source)
+        validate_hedge(study, sources)

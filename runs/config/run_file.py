@@ -12,8 +12,7 @@ from assets.hedging.programme import HedgeProgramme
 from esg.core.errors import InputError
 from esg.core.spec import Spec
 from esg.models.scenario_set import ScenarioSet
-from liabilities.capital.settings import Solvency
-from liabilities.capital.statutory import Reserves
+from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.inforce.book import Projection
 from liabilities.products.kinds import Product
 from liabilities.risk.settings import Greeks, Stress
@@ -52,7 +51,7 @@ class Tables(Spec):
     """If present, `project` and `run` calculate Solvency II capital by the standard formula."""
     general_account: GeneralAccount = Field(default_factory=GeneralAccount)
     """If present, `project` and `run` also project the insurer's general account."""
-    reserves: Reserves = Field(default_factory=Reserves)
+    reserves: ReserveRules = Field(default_factory=ReserveRules)
     """If present, `project` and `run` calculate reserves in the manner of VM-21."""
     price: dict[str, Any] = Field(default_factory=dict)
     """The single contracts that `tailcube price` values, one `[price.NAME]` table each."""

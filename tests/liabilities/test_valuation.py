@@ -14,8 +14,8 @@ from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import project_paths
 from liabilities.hedging.fit import fit_segment, pricing_model
 from liabilities.hedging.nested import nested_values
+from liabilities.hedging.path_values import BookFit
 from liabilities.hedging.state import Segment
-from liabilities.hedging.valuation import Valuation
 from liabilities.inforce.book import resolve
 from liabilities.products.kinds import Endowment, Gmwb, GuaranteedFund
 from tests.esg.markets import BLACK_SCHOLES, HESTON, SVJD, VASICEK, constant, scenario_set
@@ -31,7 +31,7 @@ def put_book(term, weight=1):
 
 def fitted(book, model, count=None):
     segments = [Segment.of(book, place) for place in range(len(book.segments))]
-    return Valuation([fit_segment(pricing_model(model, 1), count, one) for one in segments], gamma=True)
+    return BookFit([fit_segment(pricing_model(model, 1), count, one) for one in segments], gamma=True)
 
 
 def rms(values):
@@ -45,7 +45,7 @@ def test_value_delta_and_gamma_on_real_world_paths_match_black_scholes(weight):
     book, vol = put_book(5, weight), 0.2 * weight
     market = HedgeMarket.of(Simulated(model).paths(range(500)), 60)
     valuation = fitted(book, model)
-    found, account = valuation.along(market), valuation.fits[0].segment.state(market).account
+    found, account = valuation.evaluate(market), valuation.fits[0].segment.state(market).account
     left = 5 - market.times[:-1]
     d1 = (np.log(account / 100) + 0.02 * left) / (vol * left**0.5) + vol * left**0.5 / 2
     value = 100 * np.exp(-0.02 * left) * ndtr(vol * left**0.5 - d1) - account * ndtr(-d1)
@@ -72,7 +72,7 @@ def test_vega_and_rho_match_hestons_formula():
     valuation, found, exact = fitted(put_book(5), model), [], []
     for path in range(12):
         market = HedgeMarket.of(Simulated(model).paths(range(path, path + 1)), 60)
-        greeks = valuation.along(market).greeks
+        greeks = valuation.evaluate(market).greeks
         for month in (6, 24, 42):
             found.append([greeks[name][0, month, 0] for name in ("vega", "rho")])
             base = exact_put(model, market, month)
@@ -98,7 +98,7 @@ def test_nested_value_and_delta_match_bates_formula():
     assert abs(nested.delta[0] - delta) < 3.5 * nested.delta_error[0]
 
 
-def test_nested_futures_reprice_the_bond_and_follow_a_schedule_of_volatility():
+def test_inner_scenarios_reprice_the_bond_and_follow_a_schedule_of_volatility():
     model = scenario_set(BLACK_SCHOLES | {"vol": {"times": [1, 2, 5], "vols": [0.3, 0.2, 0.0]}}, HULL_WHITE)
     outer = Simulated(model).paths(range(1))
     outer.equity[:, 1:] *= 0.01  # so that the put is a bond less the index
@@ -138,7 +138,7 @@ def test_value_and_greeks_use_nothing_from_a_paths_future(mixed, step):
     ours, others = (Simulated(model).paths(scenarios) for scenarios in (range(32), range(32, 64)))
     for name in ("equity", "discount", "variance", "short_rate"):
         getattr(others, name)[..., : step + 1, :] = getattr(ours, name)[..., : step + 1, :]
-    first, second = (valuation.along(HedgeMarket.of(paths, book.months, 24)) for paths in (ours, others))
+    first, second = (valuation.evaluate(HedgeMarket.of(paths, book.months, 24)) for paths in (ours, others))
     assert np.array_equal(first.value[: step // 2 + 1], second.value[: step // 2 + 1])
     for name, greek in first.greeks.items():
         assert np.array_equal(greek[:, : step + 1], second.greeks[name][:, : step + 1])
@@ -150,11 +150,11 @@ def test_a_mixed_books_fitted_values_are_near_its_nested_ones(mixed):
     found, nested = [], []
     for path in range(10):
         outer = Simulated(model).paths(range(path, path + 1))
-        valued = valuation.along(HedgeMarket.of(outer, book.months))
-        futures = range(2000 * path, 2000 * (path + 1))
-        brute = nested_values(book, pricing_model(model, 2), outer, 18, futures)
+        valued = valuation.evaluate(HedgeMarket.of(outer, book.months))
+        inner = range(2000 * path, 2000 * (path + 1))
+        simulated = nested_values(book, pricing_model(model, 2), outer, 18, inner)
         found.append([valued.value[18, 0], valued.greeks["delta"][:, 18, 0].sum()])
-        nested.append([brute.value[-1], brute.delta[-1]])
+        nested.append([simulated.value[-1], simulated.delta[-1]])
     for ours, theirs in zip(np.transpose(found), np.transpose(nested), strict=True):
         assert rms(ours - theirs) < 0.1 * rms(theirs)
 
@@ -162,5 +162,5 @@ def test_a_mixed_books_fitted_values_are_near_its_nested_ones(mixed):
 def test_a_books_own_totals_give_the_same_state(mixed):
     book, model, valuation = mixed
     market = HedgeMarket.of(Simulated(model).paths(range(16)), book.months)
-    given = valuation.along(market, totals=project_paths(book, market.paths, period=1))
-    assert given.value == pytest.approx(replace(valuation, gamma=False).along(market).value)
+    given = valuation.evaluate(market, totals=project_paths(book, market.paths, period=1))
+    assert given.value == pytest.approx(replace(valuation, gamma=False).evaluate(market).value)

@@ -6,18 +6,17 @@ from scipy.stats import norm
 
 from esg.core.errors import InputError
 from esg.simulation.simulate import Simulated
-from liabilities.capital.statutory import assets_needed
+from liabilities.capital.statutory import assets_needed, reserve_and_capital
 from reports.excel.workbook import write_workbook
 from reports.sheets import general_account, reserves
 from reports.stored.results import open_results
 from runs import generate, project
-from runs.analyses.reserves import measures
 from runs.config.run_file import read_run_file
 from runs.storage.results import stored_results
 from tests.reports.reading import assert_tidy, text
 from tests.runs.small_run import write_run
 
-pytestmark = pytest.mark.filterwarnings("ignore::esg.errors.TailcubeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::esg.core.errors.TailcubeWarning")
 MARKET = """
 [scenarios.one]
 measure = "{measure}"
@@ -72,10 +71,10 @@ def test_a_reserve_is_at_least_the_cash_surrender_value(tmp_path):
 
 def test_cte_capital_and_the_blend_by_hand():
     unhedged = np.arange(1.0, 101)
-    found = measures(np.array([unhedged, unhedged / 2]), 0.2)
+    found = reserve_and_capital(np.array([unhedged, unhedged / 2]), 0.2)
     assert found["cte70"] == pytest.approx([85.5, 42.75, 51.3])
     assert found["capital"] == pytest.approx([3.5, 1.75, 2.1])
-    assert measures(np.array([unhedged, unhedged + 1]), 0.2)["cte70"][2] == pytest.approx(86.5)
+    assert reserve_and_capital(np.array([unhedged, unhedged + 1]), 0.2)["cte70"][2] == pytest.approx(86.5)
 
 
 def test_a_put_has_its_black_scholes_liabilities_duration_and_shortfall(tmp_path):

@@ -10,10 +10,10 @@ import xarray as xr
 from scipy.special import ndtr
 
 from esg.core.errors import InputError, TailcubeWarning
-from esg.core.parallel import silent
+from esg.core.parallel import Executor
 from esg.scenarios.cube import generate
 from liabilities.engine.projection import project_paths
-from liabilities.hedging.hedger import prepare_hedge
+from liabilities.hedging.hedger import fit_hedger, hedging_model
 from reports.excel.workbook import write_workbook
 from reports.sheets import hedge as hedge_sheets
 from reports.sheets import path_values
@@ -124,7 +124,9 @@ def test_parts_add_up_and_the_unhedged_cost_is_the_projections(hedged):
 def test_a_hedgers_monthly_gains_are_the_whole_books(hedged):
     study = read_study(hedged[0])
     with open_sources(study) as sources:
-        hedger = pickle.loads(pickle.dumps(prepare_hedge(study, "real", sources["real"])(map, silent)))
+        programme = study.run.tables.hedge
+        hedger = fit_hedger(study.book, programme, hedging_model(programme, sources["real"]), Executor(map))
+        hedger = pickle.loads(pickle.dumps(hedger))
         paths = sources["real"].paths(range(100, 200))
     gains = hedger.gains(paths, project_paths(study.book, paths, period=1))
     unhedged, left = stored(hedged[0].parent, "real").net_cost.values[-1, :, 100:200]
@@ -172,7 +174,7 @@ def test_a_programme_that_cannot_run_is_refused_before_any_work(tmp_path, table,
     assert not (tmp_path / "out").exists()
 
 
-def test_a_set_from_elsewhere_is_passed_over_or_refused(tmp_path):
+def test_an_external_set_is_skipped_or_refused(tmp_path):
     cube = generate(scenario_set(count=10, years=1))[["equity", "discount"]]
     cube.attrs = {"measure": "real_world"}
     cube.to_netcdf(tmp_path / "theirs.nc")

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from esg.core.errors import InputError, TailcubeWarning
-from liabilities.capital.standard_formula import Correlations, StandardFormula, charges
+from liabilities.capital.standard_formula import SolvencyCorrelations, StandardFormula, charges
 from reports.excel.workbook import write_workbook
 from reports.sheets.solvency import sheets
 from reports.stored.results import open_results
@@ -98,7 +98,7 @@ def test_interest_shocks_follow_articles_166_and_167():
 def test_charges_aggregate_by_hand_and_products_add_up(up, down, correlation):
     sizes = dict(zip(SHOCKS, (40, 20, up, down, 5, 12, 3, 8, -2, 10, 1), strict=True))
     by_product = {name: np.array([[size - 7.0], [7.0]]) for name, size in sizes.items()}
-    found = {name: part.sum() for name, part in charges(by_product, Correlations()).items()}
+    found = {name: part.sum() for name, part in charges(by_product, SolvencyCorrelations()).items()}
     equity = math.sqrt(40**2 + 20**2 + 1.5 * 40 * 20)
     market = math.sqrt(equity**2 + 30**2 + 2 * correlation * equity * 30)
     life = math.sqrt(25 + 144 + 9 + 100 + 1 + 0.5 * (-60 + 15 + 5 + 36 + 120 + 3 + 10) + 30)
