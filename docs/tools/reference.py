@@ -20,6 +20,7 @@ from pydantic.fields import FieldInfo
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
+from esg.core.spec import TERMS_HEADING
 from liabilities.inforce.columns import COLUMNS, DESCRIPTIONS
 from runs.cli.app import app
 from tests.compatibility.surface import TABLES
@@ -68,7 +69,9 @@ def spec_sections(annotation: Any, place: str, described: set[type]) -> Iterator
         if len(specs) > 1 or "." in place.removesuffix(".NAME"):
             yield f"### {label(spec)} {{#{anchor(spec)}}}"
             yield f"Written as `[{place}]`."
-        yield re.split(r"\n\w[\w ]*\n-{3,}", inspect.cleandoc(spec.__doc__ or ""))[0]
+        else:
+            yield f'<span id="{anchor(spec)}"></span>'
+        yield introduction(spec)
         rows = [
             [f"`{key}`", value_type(accepted(key, field)), default(field), field.description or ""]
             for key, field in spec.model_fields.items()
@@ -78,6 +81,12 @@ def spec_sections(annotation: Any, place: str, described: set[type]) -> Iterator
     for spec in specs:
         for key, field in spec.model_fields.items():
             yield from spec_sections(accepted(key, field), nested_place(f"{place}.{key}", field), described)
+
+
+def introduction(spec: Any) -> str:
+    """A spec's docstring, up to its first section or its list of terms."""
+    text = inspect.cleandoc((spec.__doc__ or "").partition(TERMS_HEADING)[0])
+    return re.split(r"\n\w[\w ]*\n-{3,}", text)[0]
 
 
 def accepted(key: str, field: FieldInfo) -> Any:
@@ -138,7 +147,7 @@ def value_type(annotation: Any) -> str:
         return f"list ({value_type(arguments[0])})"
     if origin is dict:
         return f"table ({value_type(arguments[1])})"
-    return TYPE_NAMES.get(annotation, "any")
+    return TYPE_NAMES.get(annotation, "several forms")
 
 
 def default(field: FieldInfo) -> str:
