@@ -30,8 +30,9 @@ plugins:
             docstring_style: numpy
             docstring_options: { warn_missing_types: false }
             inherited_members: true
-            filters: ["!^_", "!^model_config$"]
+            filters: ["!^_", "!^model_", "!^replace$"]
             show_bases: false
+            show_labels: false
             show_root_toc_entry: false
             show_source: false
 
