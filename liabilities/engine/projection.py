@@ -32,12 +32,9 @@ from liabilities.outputs.totals import PolicySums, Totals
 _CHUNK_BYTES = 16e6
 
 
-def project_paths(book: Book, paths: Paths, *, period: int = 12, weights: Floats | None = None) -> Totals:
-    """Sum the book's flows over periods of `period` months.
-
-    `weights`, one for each scenario, apply to the sums by policy and to nothing else.
-    """
-    return run_kernel(book, paths, period, weights, np.zeros(1, DIARY))
+def project_paths(book: Book, paths: Paths, *, period: int = 12) -> Totals:
+    """Project the book, and sum its cash flows over periods of `period` months."""
+    return run_kernel(book, paths, period, np.zeros(1, DIARY))
 
 
 def check_source(book: Book, source: Source) -> None:
@@ -57,16 +54,14 @@ def scenarios_per_chunk(book: Book, source: Source, period: int = 12) -> int:
     return min(chunk_size(source), LANES * max(1, int(_CHUNK_BYTES // block)))
 
 
-def run_kernel(book: Book, paths: Paths, period: int, weights: Floats | None, diary: Records) -> Totals:
+def run_kernel(book: Book, paths: Paths, period: int, diary: Records) -> Totals:
     count, market = len(paths.scenarios), _market(book, paths)
-    if weights is not None and np.shape(weights) != (count,):
-        raise ValueError(f"weights must have one entry for each of the {count} scenarios")
     policies = _empty_sums(book, paths)
     shape = (len(market.discount), len(book.segments), math.ceil(book.months / period))
     output = Output(
         period,
         aligned_zeros(shape, PERIOD),
-        np.ones(count) if weights is None else np.array(weights, float),
+        np.ones(count),
         paths.scenarios.start,
         policies.pair,
         policies.present_values,

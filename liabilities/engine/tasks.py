@@ -106,13 +106,7 @@ class Tally:
         return totals
 
     def policy_sums(self) -> PolicySums:
-        return _joined(list(self.slices.values()))
-
-
-def _joined(slices: list[PolicySums]) -> PolicySums:
-    """Add by halves, since each addition copies both sides."""
-    half = len(slices) // 2
-    return _joined(slices[:half]) + _joined(slices[half:]) if half else slices[0]
+        return PolicySums.concatenate(list(self.slices.values()))
 
 
 def run_stage(

@@ -1,7 +1,7 @@
 """What a projection adds up: sums by segment, period and scenario, and sums over scenarios by policy."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from liabilities.engine.layout import CLAIMS, FEES, SUMS
 
 @dataclass(frozen=True)
 class PolicySums:
-    """Sums over scenarios for some policies. Use `+` to add those of other scenarios or other policies."""
+    """Sums over scenarios for some policies. Use `+` to add the same policies' sums over other scenarios."""
 
     positions: Ints  # in the whole book
     scenarios: Ints  # (policy,): how many were summed
@@ -20,11 +20,12 @@ class PolicySums:
     scramblings: Floats  # (policy, scrambling): net cost; without columns unless the set is a Sobol one
     pair: int  # 2 for antithetic scenarios, else 1
 
-    def __add__(self, other: Self) -> Self:
-        if np.array_equal(self.positions, other.positions):
-            return self._with_scenarios(other)
-        positions = np.union1d(self.positions, other.positions)
-        return self._widened(positions)._with_scenarios(other._widened(positions))
+    @classmethod
+    def concatenate(cls, slices: list[Self]) -> Self:
+        """Join the sums of consecutive slices of the policies."""
+        names = [field.name for field in fields(cls) if field.name != "pair"]
+        arrays = {name: np.concatenate([getattr(one, name) for one in slices]) for name in names}
+        return replace(slices[0], **arrays)
 
     @property
     def net_cost(self) -> Floats:
@@ -42,7 +43,7 @@ class PolicySums:
             draws = np.minimum(self.scenarios, count)
         return np.sqrt(squares * draws / np.where(draws > 1, draws - 1, np.nan)) / self.scenarios
 
-    def _with_scenarios(self, other: Self) -> Self:
+    def __add__(self, other: Self) -> Self:
         scenarios = self.scenarios + other.scenarios
         between = (self.net_cost - other.net_cost) ** 2 * self.scenarios * other.scenarios / scenarios
         return replace(
@@ -52,16 +53,6 @@ class PolicySums:
             squared_deviations=self.squared_deviations + other.squared_deviations + self.pair * between,
             scramblings=self.scramblings + other.scramblings,
         )
-
-    def _widened(self, positions: Ints) -> Self:
-        """Add empty sums for the other policies in `positions`."""
-        places = np.searchsorted(positions, self.positions)
-        wide: dict[str, Any] = {}
-        for name in ("scenarios", "present_values", "squared_deviations", "scramblings"):
-            values = getattr(self, name)
-            wide[name] = np.zeros((len(positions), *values.shape[1:]), values.dtype)
-            wide[name][places] = values
-        return replace(self, positions=positions, **wide)
 
 
 @dataclass(frozen=True)
@@ -78,8 +69,6 @@ class Totals:
     - pv_fund_fees: the present value of the fund managers' fees.
     - lives, account_value, benefit_base: the amounts in force at the period's end. In the last period they
       are what is in force at the horizon: those accounts are also in that period's benefits.
-
-    The totals of other policies on the same scenarios add with `+`.
     """
 
     period: int
@@ -89,8 +78,3 @@ class Totals:
 
     def __getitem__(self, name: str) -> Floats:
         return self.sums[SUMS.index(name)]
-
-    def __add__(self, other: Self) -> Self:
-        if (self.period, self.scenarios) != (other.period, other.scenarios):
-            raise ValueError("only totals of the same scenarios and periods can be added")
-        return replace(self, sums=self.sums + other.sums, policies=self.policies + other.policies)

@@ -118,7 +118,7 @@ def _trace_cohort(book: Book, paths: Paths) -> dict[str, Floats]:
     records = np.zeros(book.months, DIARY)
     records["open"] = True
     records["lives"] = np.nan
-    totals = run_kernel(replace(book, cohorts=one_life), paths, 1, None, records)
+    totals = run_kernel(replace(book, cohorts=one_life), paths, 1, records)
     flows = {name: totals[name][cohort["segment"], :, 0] for flow in FLOWS for name in (flow, f"pv_{flow}")}
     closing, survivors = records["account"][:, -1], records["lives"][:, -1]
     account, lives = np.append(cohort["account"], closing[:-1]), np.append(1, survivors[:-1])

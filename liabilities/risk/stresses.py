@@ -219,7 +219,7 @@ def _cte_changes(base: Floats, stressed: Floats, source: Source) -> Floats:
     for level in LEVELS:
         change, error = mean_and_error(cte_terms(stressed, level) - cte_terms(base, level), source.batch)
         changes.append((change, np.nan if np.isnan(cte_and_error(base, level)[1]) else error))
-    return np.transpose(changes)
+    return np.array(changes).T
 
 
 def warn_of_no_effect(results: Iterable[xr.Dataset]) -> None:

@@ -2,8 +2,6 @@
 
 import math
 import pickle
-from functools import reduce
-from operator import add
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +15,7 @@ from esg.core.parallel import spans
 from esg.estimate import mean_and_error
 from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import project_paths
-from liabilities.engine.tasks import Tally
+from liabilities.engine.tasks import Projector, Tally, Task
 from liabilities.mortality.basis import Mortality
 from liabilities.outputs.results import by_scenario, overall, project
 from liabilities.products.kinds import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
@@ -118,16 +116,11 @@ def test_investment_gains_and_fund_fees_cancel_under_the_risk_neutral_measure():
 def test_results_do_not_depend_on_chunks_or_slices_of_policies(sampling):
     book, source = mixed_book(), market(300, 15, **sampling)
     whole = project(book, source, threads=1)
-    slices = [
-        pickle.loads(pickle.dumps(book.select(part))) for part in (slice(7, None), [5, 0, 2], [1, 3, 4, 6])
-    ]
-    chunks = [
-        reduce(add, (project_paths(part, source.paths(scenarios)) for part in slices))
-        for scenarios in spans(300, 138)
-    ]
+    projector = pickle.loads(pickle.dumps(Projector(book, source, observes=False)))
+    tally = Tally()
+    tasks = [Task(scenarios, policies) for scenarios in spans(300, 138) for policies in spans(len(book), 3)]
+    chunks = [totals for task in tasks if (totals := tally.add(projector(task)))]
     parts = [xr.Dataset(by_scenario(book, totals)) for totals in chunks]
-    sums = sum(totals.sums.sum(axis=-1) for totals in chunks)
-    tally = Tally(closed_sums=sums, slices={0: reduce(add, (totals.policies for totals in chunks))})
     joined = xr.concat(parts, "scenario").assign(overall(book, tally))
     assert set(joined) == set(whole) - {"batch"}
     for name in joined:
@@ -140,15 +133,15 @@ def test_results_do_not_depend_on_chunks_or_slices_of_policies(sampling):
         assert whole.policy_net_cost_std_error[i] == pytest.approx(error, rel=1e-10)
 
 
-def test_months_add_up_to_years_and_weights_apply_to_policies():
-    book, paths, weights = mixed_book(), market(150, 15).paths(range(150)), np.linspace(0, 2, 150)
-    yearly, monthly = project_paths(book, paths), project_paths(book, paths, period=1, weights=weights)
+def test_months_add_up_to_years_and_policies_to_the_book():
+    book, paths = mixed_book(), market(150, 15).paths(range(150))
+    yearly, monthly = project_paths(book, paths), project_paths(book, paths, period=1)
     np.testing.assert_allclose(
         monthly["claims"].reshape(-1, 15, 12, 150).sum(axis=2), yearly["claims"], 1e-12
     )
     np.testing.assert_array_equal(monthly["account_value"][:, 11::12], yearly["account_value"])
-    weighted = yearly["pv_claims"].sum(axis=(0, 1)) @ weights
-    assert monthly.policies.present_values[:, 0].sum() == pytest.approx(weighted, rel=1e-12)
+    claims = yearly["pv_claims"].sum()
+    assert monthly.policies.present_values[:, 0].sum() == pytest.approx(claims, rel=1e-12)
 
 
 def test_short_scenarios_are_refused_with_the_years_needed():
