@@ -57,7 +57,7 @@ def test_long_table_round_trip_keeps_every_bit(cube, tmp_path, monkeypatch, form
 def test_fund_files_round_trip_keeps_growth_and_discount(cube, tmp_path, monkeypatch):
     monkeypatch.setattr(runs.commands.export, "chunk_size", lambda source: 4)
     path, ours = cube
-    with pytest.warns(TailcubeWarning, match="depend on each other"):
+    with pytest.warns(TailcubeWarning, match="cannot record antithetic or Sobol batches"):
         written = export(path, tmp_path, format="academy")
     assert [file.name for file in written.files] == ["_x.csv", "___time.csv", "money.csv", "money_.csv"]
     assert written.files[0].read_text().startswith("1,")
@@ -85,7 +85,7 @@ def test_more_rows_than_a_sheet_holds_are_refused_before_writing(cube, tmp_path,
 def test_unknown_or_conflicting_format_is_refused(cube, tmp_path):
     with pytest.raises(InputError, match="did you mean 'parquet'"):
         export(cube[0], tmp_path, format="parqet")
-    with pytest.raises(InputError, match="not a name for the format csv"):
+    with pytest.raises(InputError, match="does not match the format csv"):
         export(cube[0], tmp_path / "set.xlsx", format="csv")
 
 
@@ -93,7 +93,7 @@ def test_cube_is_used_as_it_is(cube):
     folder, settings = cube[0].parent, ScenarioFile(file=cube[0].name)
     with read_scenarios(settings, folder) as source:
         assert source.model.antithetic
-    with pytest.raises(InputError, match="its measure is risk_neutral, not real_world"):
+    with pytest.raises(InputError, match="measure is risk_neutral, not real_world"):
         read_scenarios(settings.replace(measure="real_world"), folder)
     with pytest.raises(InputError, match="values cannot apply"):
         read_scenarios(settings.replace(values="returns"), folder)
