@@ -1,4 +1,4 @@
-"""Tail metrics and workbooks, made from stored results alone."""
+"""Tail measures, plots and Excel workbooks, made from results in memory or in stored files."""
 
 import lazy_loader
 

@@ -1,5 +1,5 @@
-"""How the reports refuse input."""
+"""The exception for results that cannot be reported."""
 
 
 class ReportError(ValueError):
-    """Results that cannot be reported. The message names the file and the cause, and is fit to show."""
+    """Results cannot be reported or plotted. The message names the file and the cause."""

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from reports.errors import ReportError
-from reports.metrics.distributions import FAN_PERCENTILES, fan, yearly_fan
+from reports.metrics.distributions import FAN_PERCENTILES, fan, yearly_fan, yearly_means
 from reports.metrics.tail import Floats, mean, tail_expectation, value_at_risk
 from reports.palette import COLOURS, INNER_BAND, NAVY, OUTER_BAND
 from reports.stored.results import MEASURES, YEARLY, Results
@@ -201,21 +201,23 @@ def plot_cash_flows(
     ['Guarantee fees', 'Claims']
     """
     opened = Results.from_dataset(results)
-    years, line = opened.read("year"), opened.line_of(product)
+    line = opened.line_of(product)
     flows = [
         _choice("cash flow", flow, CASH_FLOWS) for flow in ([flows] if isinstance(flows, str) else flows)
     ]
     if not flows:
         raise ReportError(f"flows is empty; choose from {', '.join(CASH_FLOWS)}")
     means = [
-        opened.yearly[flow][line, :, 0] if flow in YEARLY else opened.total(f"mean_{flow}", product)
+        yearly_means(opened)[flow][line, :, 0] if flow in YEARLY else opened.total(f"mean_{flow}", product)
         for flow in flows
     ]
 
     ax = _axes(ax)
     for flow, amounts in zip(flows, means, strict=True):
         heading = opened.heading(flow if flow in YEARLY else f"mean_{flow}")
-        ax.plot(years, amounts, color=COLOURS[CASH_FLOWS.index(flow)], marker=".", label=heading)
+        ax.plot(
+            opened.read("year"), amounts, color=COLOURS[CASH_FLOWS.index(flow)], marker=".", label=heading
+        )
     _format_money(ax.yaxis, np.array(means))
     ax.locator_params("x", integer=True)
     title = f"Cash flows{_subject(opened, product)}"

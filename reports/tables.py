@@ -17,7 +17,29 @@ SHORT_TABLE = 25
 
 @dataclass(frozen=True, eq=False)
 class TableSheet:
-    """A table, with `units` as in `reports.excel.content.Table`. An index is shown only if it has a name."""
+    """One sheet for `write_tables`: a table, with an optional note and charts.
+
+    Parameters
+    ----------
+    name
+        The sheet's name. It is shortened or altered where Excel would refuse it.
+    table
+        The data. Its index is shown only if it has a name. Missing and infinite numbers are left blank.
+    note
+        A paragraph to show above the table.
+    units
+        The unit of each column, by its name, which sets its number format: "money", "share" or "1/year"
+        (both shown as percentages), "years", "count", "1" (a plain number, the default), "exact" (every
+        digit), or an Excel number format such as "0.000".
+    charts
+        Charts of the table's columns.
+
+    Examples
+    --------
+    >>> costs = pd.DataFrame({"Year": [1, 2], "Cost": [120.0, 95.5]})
+    >>> TableSheet("Costs", costs, "Mean claims.", units={"Cost": "money"}).name
+    'Costs'
+    """
 
     name: str
     table: pd.DataFrame
@@ -27,7 +49,30 @@ class TableSheet:
 
 
 def write_tables(path: Path | str, title: str, sheets: Sequence[TableSheet]) -> None:
-    """Write each table to a sheet. Charts go below a short table, and on the sheet after a long one."""
+    """Write DataFrames to an Excel workbook, in the style of the run's report and with native charts.
+
+    Charts go below a table of up to 25 rows, and on a sheet of their own after a longer one. Text is always
+    written as text, never as a formula.
+
+    Parameters
+    ----------
+    path
+        The file to write, in a folder that exists. An existing file is replaced.
+    title
+        The start of each sheet's title.
+    sheets
+        The sheets, in order.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> costs = pd.DataFrame({"Year": [1, 2], "Cost": [120.0, 95.5]})
+    >>> sheet = TableSheet("Costs", costs, charts=[Chart("line", "Cost by year", "Year", ["Cost"])])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_tables(Path(folder, "study.xlsx"), "A study", [sheet])
+    ...     [file.name for file in Path(folder).iterdir()]
+    ['study.xlsx']
+    """
     write_workbook(path, [part for sheet in sheets for part in _sheets(title, sheet)])
 
 

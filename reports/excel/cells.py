@@ -19,7 +19,8 @@ Style = dict[str, Any]
 
 PALE = "#DCE4F2"
 GREY = "#666666"
-LINE, TALLEST = 20, 545  # pixels
+LINE_HEIGHT = 20  # pixels
+MAX_ROW_HEIGHT = 545  # pixels
 PARAGRAPHS: dict[str, Style] = {
     "title": {"bold": True, "font_size": 16, "font_color": NAVY},
     "heading": {"bold": True, "font_size": 12, "font_color": NAVY},
@@ -41,11 +42,13 @@ VERDICTS: dict[str, Style] = {
 }
 
 
-class Pen:
-    """Writes down a worksheet whose columns have these widths, and keeps the height of each row."""
+class SheetWriter:
+    """Writes a worksheet from top to bottom, and records the height of each row for the page breaks."""
 
     def __init__(self, workbook: xlsxwriter.Workbook, name: str, widths: list[int]) -> None:
-        self.workbook, self.sheet, self.widths = workbook, workbook.add_worksheet(name), widths
+        self.workbook = workbook
+        self.sheet = workbook.add_worksheet(name)
+        self.widths = widths
         self.heights: list[int] = []
         self._formats: dict[tuple, Any] = {}
         for position, width in enumerate(widths):
@@ -56,16 +59,16 @@ class Pen:
         """The row to be written next."""
         return len(self.heights)
 
-    def advance(self, height: int = LINE) -> None:
-        if height != LINE:
-            self.sheet.set_row_pixels(self.row, min(height, TALLEST))
-        self.heights.append(min(height, TALLEST))
+    def advance(self, height: int = LINE_HEIGHT) -> None:
+        if height != LINE_HEIGHT:
+            self.sheet.set_row_pixels(self.row, min(height, MAX_ROW_HEIGHT))
+        self.heights.append(min(height, MAX_ROW_HEIGHT))
 
     def paragraph(self, text: str, kind: str) -> None:
-        """One row across the page."""
+        """Write text in one row that spans the page."""
         scale = PARAGRAPHS[kind].get("font_size", 11) / 11
-        self._span(0, len(self.widths) - 1, text, PARAGRAPHS[kind])
-        self.advance(round(line_count(text, int(sum(self.widths) / scale)) * LINE * scale) + 2)
+        self._merged_text(0, len(self.widths) - 1, text, PARAGRAPHS[kind])
+        self.advance(round(line_count(text, int(sum(self.widths) / scale)) * LINE_HEIGHT * scale) + 2)
 
     def headings(self, columns: list[Column]) -> None:
         if any(group_of(column.name) for column in columns):
@@ -73,33 +76,33 @@ class Pen:
             for group, members in groupby(group_of(column.name) for column in columns):
                 last = first + len(list(members)) - 1
                 if group:
-                    self._span(first, last, group, GROUP | {"align": "center"})
+                    self._merged_text(first, last, group, GROUP | {"align": "center"})
                     lines = max(lines, line_count(group, sum(self.widths[first : last + 1]) - 4))
                 first = last + 1
-            self.advance(lines * LINE + 2)
+            self.advance(lines * LINE_HEIGHT + 2)
         lines = 1
         for position, column in enumerate(columns):
             self._text(position, heading_of(column.name), _aligned(column) | HEADING)
             lines = max(lines, line_count(heading_of(column.name), self.widths[position] - PADDING // 2))
-        self.advance(lines * LINE + 2)
+        self.advance(lines * LINE_HEIGHT + 2)
 
     def body(self, table: Table, columns: list[Column]) -> None:
         rows = list(zip(_row_kinds(table), table.row_units or [""] * len(table.frame), strict=True))
         styles = {row: [_style(column, *row) for column in columns] for row in dict.fromkeys(rows)}
         formats = {row: list(map(self._format, each)) for row, each in styles.items()}
         wrapping = [position for position, column in enumerate(columns) if column.wraps]
-        judged = [heading_of(column.name) == "Verdict" for column in columns]
+        is_verdict = [heading_of(column.name) == "Verdict" for column in columns]
         for row, *cells in zip(rows, *(column.cells.to_numpy(object) for column in columns), strict=True):
-            number, known = self.row, formats[row]
+            row_number = self.row
+            row_formats = formats[row]
             for at, cell in enumerate(cells):
                 if type(cell) is float and math.isfinite(cell):
-                    self.sheet.write_number(number, at, cell, known[at])
+                    self.sheet.write_number(row_number, at, cell, row_formats[at])
                 else:
-                    self._cell(
-                        at, cell, styles[row][at] | VERDICTS.get(cell, {}) if judged[at] else styles[row][at]
-                    )
+                    highlight = VERDICTS.get(cell, {}) if is_verdict[at] else {}
+                    self._cell(at, cell, styles[row][at] | highlight)
             lines = [line_count(str(cells[at]), self.widths[at] - PADDING) for at in wrapping]
-            self.advance(LINE * max(lines, default=1))
+            self.advance(LINE_HEIGHT * max(lines, default=1))
 
     def _cell(self, position: int, cell: Any, style: Style) -> None:
         if isinstance(cell, str):
@@ -127,7 +130,7 @@ class Pen:
             kept = style | {"quote_prefix": True} if text[0] in "=+-@" else style
             self.sheet.write_string(self.row, position, text, self._format(kept))
 
-    def _span(self, first: int, last: int, text: str, style: Style) -> None:
+    def _merged_text(self, first: int, last: int, text: str, style: Style) -> None:
         wrapped = style | {"text_wrap": True}
         if last > first:
             self.sheet.merge_range(self.row, first, self.row, last, "", self._format(wrapped))

@@ -9,12 +9,13 @@ import pandas as pd
 import xlsxwriter
 
 from reports.excel.content import Chart, Table, group_of, heading_of
-from reports.excel.formats import axis_format, finite_numbers, round_step
+from reports.excel.formats import axis_format, finite_numbers
 from reports.excel.text import printable
+from reports.metrics.rounding import round_step
 from reports.palette import COLOURS, INNER_BAND, NAVY, OUTER_BAND
 
-MOST_SERIES = 255
-_SCALED = {"type": "scatter", "subtype": "straight_with_markers"}
+MAX_SERIES = 255
+_XY = {"type": "scatter", "subtype": "straight_with_markers"}
 _TYPES = {
     "column": {"type": "column"},
     "bar": {"type": "bar"},
@@ -45,30 +46,30 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     series = [
         {"name": _literal(name), "categories": cells(chart.x), "values": cells(column)}
         for name, column in zip(names, chart.y, strict=True)
-    ][:MOST_SERIES]
+    ][:MAX_SERIES]
     if chart.kind == "tornado":
         gain = {"fill": {"color": COLOURS[2]}}
         series[0]["points"] = [
             gain if value < 0 else {"fill": {"color": COLOURS[1]}} for value in frame[chart.y[0]]
         ]
     numeric = pd.api.types.is_numeric_dtype(frame[chart.x])
-    scaled = numeric and chart.kind in ("line", "scatter", "band")
-    sideways = chart.kind in ("bar", "tornado")
-    drawn = _fan(workbook, series) if chart.kind == "fan" else _plot(workbook, chart.kind, series, scaled)
+    is_xy = numeric and chart.kind in ("line", "scatter", "band")
+    horizontal = chart.kind in ("bar", "tornado")
+    drawn = _fan(workbook, series) if chart.kind == "fan" else _plot(workbook, chart.kind, series, is_xy)
 
     x = _axis(
-        chart.x_title or heading_of(chart.x), table, frame, [chart.x], 10 if scaled else len(rows) - 1 or 1
+        chart.x_title or heading_of(chart.x), table, frame, [chart.x], 10 if is_xy else len(rows) - 1 or 1
     )
     y = _axis(chart.y_title or heading_of(chart.y[0]), table, frame, chart.y, 8)
     y["major_gridlines"] = {"visible": True, "line": {"color": "#E3E3E3"}}
-    if scaled:
+    if is_xy:
         x |= _limits(finite_numbers(frame[chart.x]))
-    elif numeric and not sideways:
+    elif numeric and not horizontal:
         every = 1 if len(rows) <= 12 else 5 * (len(rows) // 70 + 1)
         x |= {"interval_unit": every, "interval_tick": every, "num_font": _FONT | {"rotation": 360}}
     if chart.kind in _TYPES:
         y |= _from_zero(np.concatenate([finite_numbers(frame[column]) for column in chart.y]))
-    if sideways:
+    if horizontal:
         x, y = y | {"label_position": "next_to"}, x | {"reverse": True, "crossing": "max"}
     drawn.set_x_axis(x)
     drawn.set_y_axis(y)
@@ -82,21 +83,21 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     return drawn
 
 
-def _plot(workbook: xlsxwriter.Workbook, kind: str, series: list[dict], scaled: bool) -> Any:
-    drawn = workbook.add_chart(_SCALED if scaled else _TYPES.get(kind, {"type": "line"}))
+def _plot(workbook: xlsxwriter.Workbook, kind: str, series: list[dict], is_xy: bool) -> Any:
+    drawn = workbook.add_chart(_XY if is_xy else _TYPES.get(kind, {"type": "line"}))
     for index, (one, colour) in enumerate(zip(series, cycle(COLOURS))):
-        paint = {"fill": {"color": colour}, "border": {"none": True}}
+        fill = {"fill": {"color": colour}, "border": {"none": True}}
         if kind in _TYPES:
-            look = paint | {"gap": 8 if kind == "histogram" else 60}
+            style = fill | {"gap": 8 if kind == "histogram" else 60}
         elif kind == "scatter" or (kind == "band" and index == 0):
-            look = {"line": {"none": True}, "marker": paint | {"type": "circle", "size": 5}}
+            style = {"line": {"none": True}, "marker": fill | {"type": "circle", "size": 5}}
         else:
             dashed = {"color": COLOURS[1], "width": 1.25, "dash_type": "dash"}
-            look = {
+            style = {
                 "line": dashed if kind == "band" else {"color": colour, "width": 2},
                 "marker": {"type": "none"},
             }
-        drawn.add_series(one | look)
+        drawn.add_series(one | style)
     return drawn
 
 
@@ -127,7 +128,7 @@ def _axis(
 
 
 def _limits(values: np.ndarray) -> dict[str, float]:
-    """Round ends for an axis, which Excel would often stretch to zero or far past the data."""
+    """Return round limits for an axis, which Excel would often stretch to zero or far past the data."""
     if not values.size or not np.ptp(values):
         return {}
     step = round_step(float(np.ptp(values)), 10)
@@ -136,7 +137,7 @@ def _limits(values: np.ndarray) -> dict[str, float]:
 
 
 def _from_zero(values: np.ndarray) -> dict[str, float]:
-    """A bar's length must be its value, but an automatic axis leaves zero out where the values are close."""
+    """Start a bar chart's axis at zero, which an automatic axis leaves out where the values are close."""
     if not values.any() or values.min() < 0 < values.max():
         return {}
     return {"min": 0} if values.min() >= 0 else {"max": 0}

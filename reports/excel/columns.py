@@ -12,7 +12,12 @@ from reports.excel.formats import NumberFormat, finite_numbers, is_number, money
 from reports.excel.text import pixels
 from reports.metrics.tail import Floats
 
-PADDING, WIDEST, NARROWEST, SHORT_HEADING, DIGIT = 20, 720, 64, 90, 7.5  # pixels
+# Widths in pixels.
+PADDING = 20
+MAX_WIDTH = 720
+MIN_NUMBER_WIDTH = 64
+SHORT_HEADING = 90
+DIGIT = 7.5
 
 
 class Column(NamedTuple):
@@ -27,25 +32,26 @@ class Column(NamedTuple):
 
 
 def measure(tables: list[Table]) -> dict[Table, list[Column]]:
-    """The columns of one sheet's tables. All its money is shown to the same digit."""
+    """Measure the columns of one sheet's tables. All money on a sheet is shown to the same precision."""
     numbers = {table: [list(_numbers(table, at)) for at in range(table.frame.shape[1])] for table in tables}
-    every = (found for columns in numbers.values() for column in columns for found in column)
+    every = (by_unit for columns in numbers.values() for column in columns for by_unit in column)
     place = money_place(values for _, unit, values in every if unit == "money")
     return {
         table: [
-            _column(name, cells, {key: number_format(unit, values, place) for key, unit, values in found})
-            for (name, cells), found in zip(table.frame.items(), numbers[table], strict=True)
+            _column(name, cells, {key: number_format(unit, values, place) for key, unit, values in by_unit})
+            for (name, cells), by_unit in zip(table.frame.items(), numbers[table], strict=True)
         ]
         for table in tables
     }
 
 
 def _numbers(table: Table, position: int) -> Iterator[tuple[str, str, Floats]]:
-    """For each of the rows' units: that unit, the unit that this column has there, and its numbers there."""
-    cells, own = table.frame.iloc[:, position], table.unit(table.frame.columns[position])
+    """Yield each row unit of the table, with this column's unit and its numbers in those rows."""
+    cells = table.frame.iloc[:, position]
+    column_unit = table.unit(table.frame.columns[position])
     for row_unit in dict.fromkeys(table.row_units or [""]):
-        among = cells[np.asarray(table.row_units) == row_unit] if row_unit and not own else cells
-        yield row_unit, own or row_unit or "1", finite_numbers(among)
+        selected = cells[np.asarray(table.row_units) == row_unit] if row_unit and not column_unit else cells
+        yield row_unit, column_unit or row_unit or "1", finite_numbers(selected)
 
 
 def _column(name: Hashable, cells: pd.Series, formats: dict[str, NumberFormat]) -> Column:
@@ -59,6 +65,6 @@ def _column(name: Hashable, cells: pd.Series, formats: dict[str, NumberFormat]) 
         needed, min(pixels(heading), SHORT_HEADING), pixels(heading) // 2, *map(pixels, heading.split())
     )
     if len(texts) < len(cells):
-        width = max(width, NARROWEST, *(round(DIGIT * each.length) for each in formats.values()))
-    wraps = needed + PADDING > WIDEST or "\n" in "".join(texts)
-    return Column(name, cells, formats, bool(texts), min(width + PADDING, WIDEST), wraps)
+        width = max(width, MIN_NUMBER_WIDTH, *(round(DIGIT * each.length) for each in formats.values()))
+    wraps = needed + PADDING > MAX_WIDTH or "\n" in "".join(texts)
+    return Column(name, cells, formats, bool(texts), min(width + PADDING, MAX_WIDTH), wraps)

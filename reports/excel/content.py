@@ -1,8 +1,4 @@
-"""What a workbook holds, as plain data. `reports.excel.workbook.write_workbook` lays it out.
-
-costs = Table(frame, units={"Cost": "money"})
-Sheet("Costs", "Cost by year", [Note("Means."), costs, Chart("line", "Cost", "Year", ["Cost"])])
-"""
+"""The content of a workbook, as plain data. `reports.excel.workbook.write_workbook` lays it out."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -35,7 +31,7 @@ class Table:
 
     `units` gives a column's unit by its name, or by its heading in any group: "money", "share", "1/year",
     "years", "count", "1" (a plain number, the default), "exact" (every digit) or an Excel number format.
-    Where the unit changes down the table, `row_units` serves the columns that `units` leaves out. A missing
+    Where the unit differs by row, `row_units` applies to the columns that are not in `units`. A missing
     or infinite number leaves its cell blank. The rows at the positions `totals` are bold, and a line is
     ruled wherever one of the first `ruled_by` columns changes.
     """
@@ -52,12 +48,35 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """The columns `y` against the column `x`. Charts that follow each other are set side by side.
+    """A native Excel chart of a table's columns. Consecutive charts are placed side by side.
 
-    The data are the `rows` (by position) of `table`, which may be on any sheet and defaults to the last table
-    above the chart. `names` replace the headings in the legend. A "tornado" colours its bars by sign; a
-    "histogram" stacks its columns; a "fan" takes its foot, the widths of three bands and a middle line; a
-    "band" draws its first column as points and the others as dashed limits.
+    Parameters
+    ----------
+    kind
+        "line", "scatter", "column" or "bar", or one of four special kinds. A "tornado" is a bar chart
+        coloured by sign. A "histogram" stacks its columns. A "fan" takes five columns: its lowest
+        percentile, the widths of three bands, and the median. A "band" draws its first column as points and
+        the others as dashed limits.
+    title
+        The chart's title.
+    x
+        The name of the column for the x axis.
+    y
+        The names of the columns to draw.
+    x_title, y_title
+        The titles of the axes. By default, the headings of `x` and of the first column of `y`.
+    table
+        The table to draw from, on any sheet. By default, the last table above the chart. Leave it out for a
+        `TableSheet`.
+    rows
+        The positions of the rows to draw. By default, all of them.
+    names
+        The legend's entries, one for each column of `y`. By default, the columns' headings.
+
+    Examples
+    --------
+    >>> Chart("line", "Cash flows", "Year", ["Fees", "Claims"], y_title="Mean in the year").y
+    ['Fees', 'Claims']
     """
 
     kind: Kind
@@ -76,7 +95,7 @@ Block = Heading | Note | Table | Chart
 
 @dataclass(frozen=True)
 class Sheet:
-    """Blocks from top to bottom. A sheet's only table has its headings frozen, and repeated in print."""
+    """Blocks from top to bottom. If there is only one table, its headings are frozen and repeat in print."""
 
     name: str
     title: str
@@ -84,7 +103,7 @@ class Sheet:
 
 
 def side_by_side(groups: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
-    """A frame of {group: {heading: cells}}. The group "" is for columns that stand alone."""
+    """Make a frame from {group: {heading: cells}}. Columns in the group "" have no group heading."""
     return pd.DataFrame(
         {(group, name): cells for group, each in groups.items() for name, cells in each.items()}
     )

@@ -1,6 +1,5 @@
 """Number formats that suit the unit and the size of the numbers. The cells keep every digit."""
 
-import math
 from collections.abc import Iterable
 from numbers import Real
 from typing import NamedTuple
@@ -8,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from reports.metrics.rounding import exponent
 from reports.metrics.tail import Floats
 
-ROUNDING = 1e-12  # an amount below this share of the largest is a zero that arithmetic has blurred
+ROUNDING = 1e-12  # an amount below this share of the largest is rounding error, and counts as zero
 
 
 class NumberFormat(NamedTuple):
@@ -25,7 +25,7 @@ def is_number(cell: object) -> bool:
 
 
 def finite_numbers(cells: pd.Series) -> Floats:
-    """The numbers among a column's cells."""
+    """Return the finite numbers among a column's cells."""
     if not pd.api.types.is_numeric_dtype(cells):
         cells = pd.Series(filter(is_number, cells.tolist()), dtype=float)
     values = cells.to_numpy(dtype=float, na_value=np.nan)
@@ -33,17 +33,17 @@ def finite_numbers(cells: pd.Series) -> Floats:
 
 
 def money_place(amounts: Iterable[Floats]) -> int:
-    """The power of ten of the last digit to show, so that the smaller amounts (often errors) keep two."""
+    """Return the power of ten of the last digit to show, so that small amounts keep two digits."""
     sizes = np.abs(np.concatenate([np.empty(0), *amounts]))
     if not sizes.any():
         return 0
     small, largest = np.quantile(sizes[sizes > ROUNDING * sizes.max()], [0.15, 1], method="lower")
-    place = _exponent(max(min(small / 10, largest / 1e3), min(1, largest / 1e5)))
+    place = exponent(max(min(small / 10, largest / 1e3), min(1, largest / 1e5)))
     return -2 if place == -1 else max(place, -10)
 
 
 def number_format(unit: str, values: Floats, place: int = 0) -> NumberFormat:
-    """The format of a column. `place` is the sheet's `money_place`."""
+    """Choose a column's number format. `place` is the sheet's `money_place`."""
     largest = float(np.abs(values).max(initial=0))
     whole = bool((values == values.round()).all())
     match unit:
@@ -65,12 +65,12 @@ def number_format(unit: str, values: Floats, place: int = 0) -> NumberFormat:
             return NumberFormat("0.0E+00", 9)
         case _:
             typical = float(np.median(np.abs(values[values != 0])))
-            decimals = 6 if largest < 0.01 else min(max(4 - _exponent(typical), 0), 4)
+            decimals = 6 if largest < 0.01 else min(max(4 - exponent(typical), 0), 4)
             return _fixed(largest, 0 if whole else decimals)
 
 
 def axis_format(unit: str, values: Floats, steps: int) -> str:
-    """The format of a chart's axis that has up to `steps` round steps."""
+    """Choose the number format of a chart's axis that has up to `steps` round steps."""
     largest = float(np.abs(values).max(initial=0))
     span = (float(np.ptp(values)) if values.size else 0) or largest or 1
     if unit in ("share", "1/year") or unit.endswith("%"):
@@ -79,14 +79,8 @@ def axis_format(unit: str, values: Floats, steps: int) -> str:
         scale, suffix = (1e6, ',,"m"') if largest >= 2e6 else (1e3, ',"k"') if largest >= 2e4 else (1, "")
     else:
         return "General"
-    code = _fixed(largest / scale, min(max(-_exponent(1.001 * span / scale / steps), 0), 6), suffix).code
+    code = _fixed(largest / scale, min(max(-exponent(1.001 * span / scale / steps), 0), 6), suffix).code
     return f"{code};-{code};0" if scale > 1 else code
-
-
-def round_step(span: float, most: int) -> float:
-    """The smallest of …, 0.5, 1, 2, 5, 10, … that covers the span in `most` steps."""
-    power = 10.0 ** _exponent(span / most)
-    return next(power * size for size in (1, 2, 5, 10, 20) if power * size * most >= span)
 
 
 def _fixed(largest: float, decimals: int, suffix: str = "") -> NumberFormat:
@@ -94,7 +88,3 @@ def _fixed(largest: float, decimals: int, suffix: str = "") -> NumberFormat:
         return NumberFormat("0.000E+00", 11)
     code = "#,##0" + ("." + "0" * decimals if decimals else "") + suffix
     return NumberFormat(code, len(f"-{largest:,.{decimals}f}") + 2 * bool(suffix))
-
-
-def _exponent(size: float) -> int:
-    return math.floor(math.log10(max(size, 1e-300)))

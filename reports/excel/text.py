@@ -1,4 +1,4 @@
-"""Users' text made safe for a workbook, and the room that it needs."""
+"""Make users' text safe for a workbook, and measure the space that it needs."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str, length: int = CELL_LENGTH) -> str:
-    """At most `length` characters, with each control character shown by its symbol, such as ␛."""
+    """Cut text to `length` characters, and show each control character by its symbol, such as ␛."""
     text = _UNPRINTABLE.sub(lambda found: chr(0x2400 + ord(found[0])) if found[0] < " " else "\ufffd", text)
     # Excel counts in UTF-16, where some characters take two places.
     if len(text) * 2 > length and len(units := text.encode("utf-16-le")) > 2 * length:
@@ -21,7 +21,7 @@ def printable(text: str, length: int = CELL_LENGTH) -> str:
 
 
 def sheet_name(wanted: str, taken: Iterable[str]) -> str:
-    """The nearest name that Excel allows and that no other sheet has."""
+    """Return the nearest name that Excel allows and that no other sheet has."""
     used = {name.casefold() for name in taken} | {"history"}
     stem = re.sub(r"[\[\]:*?/\\\n!]", " ", wanted).strip("' ") or "Sheet"
     name, copy = printable(stem, SHEET_NAME_LENGTH), 1
@@ -32,13 +32,13 @@ def sheet_name(wanted: str, taken: Iterable[str]) -> str:
 
 
 def pixels(text: str) -> int:
-    """The width of one line, with room for bold type and for other programs' fonts."""
+    """Return the width of one line, with room for bold type and for other programs' fonts."""
     wide = 0 if text.isascii() else sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
     return round(1.08 * xl_pixel_width(text)) + 8 * wide
 
 
 def line_count(text: str, width: int) -> int:
-    """The lines that the text takes when wrapped at `width` pixels."""
+    """Count the lines that the text takes when wrapped at `width` pixels."""
     lines = 0
     for paragraph in text.split("\n"):
         used = 0
@@ -47,5 +47,6 @@ def line_count(text: str, width: int) -> int:
             if used and used + size > width:
                 lines, used = lines + 1, 0
             extra = max(size - 1, 0) // width
-            lines, used = lines + extra, used + size - extra * width + 3
+            lines += extra
+            used += size - extra * width + 3
     return lines

@@ -1,14 +1,13 @@
 """What changed between two runs, found from their stored results alone."""
 
-import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reports.metrics.changed_inputs import changed_files, changed_settings, file_hashes, settings_of
 from reports.metrics.summary import is_controlled
 from reports.metrics.tail import Estimate, Floats, mean, tail_expectation, tail_terms
 from reports.stored.results import Results
@@ -20,18 +19,20 @@ POLICY_DATA = ("product", "fund", "count", "account_value", "benefit_base")
 CHANGES = ("added", "removed", "changed", "other")
 UNSTORED = "a column that results do not keep"
 _FLOWS = ("claims", "fees", "charges", "benefits", "premiums", "expenses")
-_LONGEST_SHOWN = 12
 
 
 @dataclass(frozen=True)
 class Changes:
-    """Frames with `old` and `new` columns, or prefixes. Sets, products and policies are matched by name."""
+    """The differences between two runs. Sets, products and policies are matched by name.
+
+    Each frame has the columns `old` and `new`, or columns with those prefixes.
+    """
 
     parameters: pd.DataFrame  # a row for each setting that differs
-    files: pd.DataFrame  # each role that an input file had
+    files: pd.DataFrame  # a row for each role of an input file
     policies: pd.DataFrame  # those added, removed or changed
-    results: pd.DataFrame  # by set, product and figure: the change, its std_error, and if that is paired
-    sources: pd.DataFrame  # by set: the book's change in net cost, split by what became of the policies
+    results: pd.DataFrame  # by set, product and figure: the change, its std_error, and whether paired
+    sources: pd.DataFrame  # by set: the book's change in net cost, split by the policies' status
     movers: pd.DataFrame  # by set: the policies whose net cost moved most
 
 
@@ -42,10 +43,8 @@ def changes(old: list[Results], new: list[Results]) -> Changes:
     costs = {after.name: _net_costs(before, after, policies) for before, after in pairs}
     headings = ["set", "product", "figure", "old", "new", "change", "std_error", "paired"]
     return Changes(
-        pd.DataFrame(
-            _differences(_parameters(old), _parameters(new)), columns=["key", "old", "new"], dtype=object
-        ),
-        _files(old, new),
+        changed_settings(old, new),
+        changed_files(old, new),
         policies.reset_index(),
         pd.DataFrame([row for pair in pairs for row in _results(*pair)], columns=headings),
         _by_set({name: _sources(frame) for name, frame in costs.items()}),
@@ -53,50 +52,9 @@ def changes(old: list[Results], new: list[Results]) -> Changes:
     )
 
 
-def _parameters(sets: list[Results]) -> dict[str, Any]:
-    scenarios = {results.name: results.record("parameters", {}).get("scenarios", {}) for results in sets}
-    version = {"tailcube_version": sets[0].dataset.attrs.get("tailcube_version")}
-    return sets[0].record("parameters", {}) | {"scenarios": scenarios} | version
-
-
-def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
-    """None stands for a setting that is absent."""
-    if old == new:
-        return
-    if all(isinstance(side, dict | None) for side in (old, new)):
-        old, new = old or {}, new or {}
-        for name in old | new:
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) > _LONGEST_SHOWN:
-        for place, pair in enumerate(zip(old, new, strict=True), 1):
-            yield from _differences(*pair, key=f"{key}[{place}]")
-    else:
-        yield key, _shown(old), _shown(new)
-
-
-def _shown(value: Any) -> Any:
-    if isinstance(value, list) and len(value) > _LONGEST_SHOWN:
-        return f"a list of {len(value):,}"
-    long_seed = isinstance(value, int) and abs(value) >= 10**11
-    return json.dumps(value) if long_seed or isinstance(value, list | dict | bool) else value
-
-
-def _by_role(sets: list[Results]) -> dict[str, dict[str, str]]:
-    roles: dict[str, dict[str, str]] = {}
-    for results in sets:
-        for file in results.record("input_files", []):
-            roles.setdefault(file["role"], {})[file["path"]] = file["sha256"]
-    return roles
-
-
-def _files(old: list[Results], new: list[Results]) -> pd.DataFrame:
-    before, after, rows = _by_role(old), _by_role(new), []
-    for role in before | after:
-        was, now = before.get(role, {}), after.get(role, {})
-        same = list(was.values()) == list(now.values())
-        status = "added" if not was else "removed" if not now else "same" if same else "changed"
-        rows.append((role, ", ".join(was), ", ".join(now), status))
-    return pd.DataFrame(rows, columns=["role", "old", "new", "contents"])
+def exceeds_sampling_error(results: pd.DataFrame) -> pd.Series:
+    """Return which rows of `Changes.results` changed by more than two standard errors."""
+    return results["change"].abs() > 2 * results["std_error"] + 1e-11 * results["new"].abs().fillna(0)
 
 
 def _of_policies(results: Results, *names: str) -> pd.DataFrame:
@@ -108,7 +66,7 @@ def _of_policies(results: Results, *names: str) -> pd.DataFrame:
 
 
 def _differ(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """Cell by cell, beyond what the order of a sum could explain."""
+    """Return which cells differ by more than rounding error."""
     differ = old != new
     for name in old.select_dtypes(float):
         differ[name] = ~np.isclose(old[name], new[name], rtol=1e-11, atol=0)
@@ -122,26 +80,25 @@ def _aligned(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
 
 def _policies(old: Results, new: Results, pairs: list[tuple[Results, Results]]) -> pd.DataFrame:
     before, after = _aligned(_of_policies(old, *POLICY_DATA), _of_policies(new, *POLICY_DATA))
-    differ, what = _differ(before, after), pd.Series("", before.index, object)
+    differ = _differ(before, after)
+    what = pd.Series("", before.index, object)
     for name in POLICY_DATA:
         what[differ[name]] += ", " + name.replace("_", " ")
     what = what.str.removeprefix(", ")
     what[(what == "") & what.index.isin(_moved_by_their_own_data(pairs))] = UNSTORED
     added, removed = before["product"].isna(), after["product"].isna()
     status = np.select([added, removed, what != ""], CHANGES[:3], CHANGES[3])
-    found = pd.DataFrame({"status": status, "what": what.where(status == "changed", "")})
-    found = pd.concat([found, before.add_prefix("old_"), after.add_prefix("new_")], axis="columns")
-    return found[status != "other"]
+    table = pd.DataFrame({"status": status, "what": what.where(status == "changed", "")})
+    table = pd.concat([table, before.add_prefix("old_"), after.add_prefix("new_")], axis="columns")
+    return table[status != "other"]
 
 
 def _moved_by_their_own_data(pairs: list[tuple[Results, Results]]) -> pd.Index:
-    """The policies whose results moved although their scenarios, product, fund and mortality did not."""
+    """Return the policies whose results changed, although their scenarios, terms and mortality did not."""
     for old, new in pairs:
-        was, now = (_parameters([results]) for results in (old, new))
-        tables = (list(_by_role([results]).get("mortality", {}).values()) for results in (old, new))
-        shared = all(was.get(key) == now.get(key) for key in ("mortality", "projection", "tailcube_version"))
-        if not (shared and _same_scenarios(old, new) and next(tables) == next(tables)):
+        if not _same_basis(old, new):
             continue
+        was, now = settings_of([old]), settings_of([new])
         same = {
             part: [name for name, terms in now.get(part, {}).items() if was.get(part, {}).get(name) == terms]
             for part in ("products", "funds")
@@ -154,13 +111,20 @@ def _moved_by_their_own_data(pairs: list[tuple[Results, Results]]) -> pd.Index:
     return pd.Index([])
 
 
-def _same_scenarios(old: Results, new: Results) -> bool:
-    hashes = [results.dataset.attrs.get("scenarios_hash") for results in (old, new)]
-    return hashes[0] is not None and hashes[0] == hashes[1]
+def _same_basis(old: Results, new: Results) -> bool:
+    """Return whether the scenarios, the mortality and the projection's settings are all the same."""
+
+    def basis(results: Results) -> list:
+        settings = settings_of([results])
+        tables = list(file_hashes([results]).get("mortality", {}).values())
+        shared = [settings.get(key) for key in ("mortality", "projection", "tailcube_version")]
+        return [results.dataset.attrs.get("scenarios_hash"), tables, shared]
+
+    return "scenarios_hash" in old.dataset.attrs and basis(old) == basis(new)
 
 
 def _net_costs(old: Results, new: Results, policies: pd.DataFrame) -> pd.DataFrame:
-    """A policy that one run lacks costs nothing there."""
+    """Return each policy's net cost in both runs. In the change, a missing policy counts as zero."""
     frames = (_of_policies(results, "product", "pv_claims", "pv_fees") for results in (old, new))
     before, after = _aligned(*frames)
     was, now = (frame["pv_claims"] - frame["pv_fees"] for frame in (before, after))
@@ -192,7 +156,7 @@ def _by_set(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _results(old: Results, new: Results) -> Iterator[tuple]:
-    """A product that one run lacks is blank there, and changes by all that it is in the other."""
+    """Yield a row for each product and figure. In the change, a missing product counts as zero."""
     paired = _can_pair(old, new)
     products = dict.fromkeys([*new.products, *old.products])
     for product, label in [*((name, name) for name in products), (None, new.lines[-1])]:
@@ -208,25 +172,26 @@ def _results(old: Results, new: Results) -> Iterator[tuple]:
 
 
 def _samples(results: Results, product: str | None) -> dict[str, Floats]:
-    """For each figure of a product or of the book, a number for each scenario whose mean is the figure."""
+    """Return, for each figure of a product or of the book, a sample whose mean is that figure."""
     if product is not None and product not in results.products:
         return {}
-
-    def read(name: str) -> Floats:
-        if product is None:
-            return results.total(name)
-        return results.read(name, finite=True, product=results.products.index(product))
-
-    claims, fees = read("pv_claims"), read("pv_fees")
+    claims, fees = results.total("pv_claims", product), results.total("pv_fees", product)
     tails = [tail_terms(claims - fees, level) for level in LEVELS.values()]
     if is_controlled(results):
-        claims, fees = claims - read("control_claims"), fees - read("control_fees")
+        claims = claims - results.total("control_claims", product)
+        fees = fees - results.total("control_fees", product)
     return dict(zip(FIGURES, (claims, fees, claims - fees, *tails), strict=True))
 
 
 def _can_pair(old: Results, new: Results) -> bool:
-    """Pairing by number is sound whether or not files share random numbers, so only seeds rule it out."""
-    seeds = {results.record("parameters", {}).get("scenarios", {}).get("seed") for results in (old, new)}
+    """Return whether scenarios can be paired by their numbers.
+
+    Pairing is valid even if the runs share no random numbers, as with external scenarios.
+    Only different seeds or different batches rule it out.
+    """
+    seeds = {
+        results.json_attribute("parameters", {}).get("scenarios", {}).get("seed") for results in (old, new)
+    }
     if len(seeds - {None}) > 1:
         return False
     if old.batch is None or new.batch is None:
@@ -236,7 +201,7 @@ def _can_pair(old: Results, new: Results) -> bool:
 
 
 def difference(old: Floats | None, new: Floats | None, *batches: np.ndarray | None, paired: bool) -> Estimate:
-    """The mean of `new` less that of `old`. Paired samples share their first scenarios."""
+    """Estimate the mean of `new` less that of `old`. Paired samples share their first scenarios."""
     sides = [
         (0.0, 0.0) if one is None else mean(one, batch)
         for one, batch in zip((old, new), batches, strict=True)

@@ -1,6 +1,7 @@
-"""Checks that a projection neither makes nor loses money, and the tests of its scenarios."""
+"""Checks that money in equals money out in a projection, and the stored tests of its scenarios."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,9 +14,9 @@ from reports.stored.results import Results, computed_once
 from reports.stored.settings import flatten
 
 ROUNDING = 1e-9
-SINGLE_PRECISION = 1e-6  # what a cube stored as float32 may leak
+SINGLE_PRECISION = 1e-6  # the relative error that a cube stored as float32 may cause
 STANDARD_ERRORS = 4.0
-FEWEST_SCENARIOS = 100
+MIN_SCENARIOS = 100
 TESTS = {
     "martingale": "Martingale",
     "bond": "Bond price",
@@ -40,7 +41,7 @@ class Check(NamedTuple):
 
 @computed_once
 def money_checks(results: Results) -> list[Check]:
-    """Money in against money out for each product and the book, and the policies against their total."""
+    """Check that money in equals money out for each line, and that the policies add up to the book."""
     on_paths, on_average = [], []
     flows = zip(
         results.lines,
@@ -60,7 +61,7 @@ def money_checks(results: Results) -> list[Check]:
 
 @computed_once
 def cube_tests(results: Results) -> pd.DataFrame:
-    """The stored `check_*` variables, without the prefix."""
+    """Return the tests of the scenarios: the stored `check_*` variables, without that prefix."""
     texts = ("test", "subject", "verdict")
     if not results.dataset.sizes.get("check"):
         return pd.DataFrame(columns=[*texts, *_CUBE_NUMBERS])
@@ -69,8 +70,13 @@ def cube_tests(results: Results) -> pd.DataFrame:
     return pd.DataFrame({name: results.text(f"check_{name}") for name in texts} | numbers | {"note": note})
 
 
+def verdict_counts(results: Results) -> Counter[str]:
+    """Count the verdicts of the money checks and of the tests of the scenarios."""
+    return Counter([*(check.verdict for check in money_checks(results)), *cube_tests(results)["verdict"]])
+
+
 def sampling_tolerance(samples: Floats, batch: ArrayLike | None) -> float:
-    """How far from its true value the mean may fall by chance: four standard errors, widened.
+    """Return how far the mean may be from its true value by chance: four standard errors, widened.
 
     The widening is the Cornish-Fisher expansion of Student's t, for few batches, and of the skew of the
     studentised mean (Hall, 1992). Discounted accounts are so skewed that a plain band raises false alarms.
@@ -78,8 +84,10 @@ def sampling_tolerance(samples: Floats, batch: ArrayLike | None) -> float:
     deviations = batch_deviations(samples, batch)
     if len(deviations) < 2:
         return math.nan
-    z, freedom, spread = STANDARD_ERRORS, len(deviations) - 1, float(np.linalg.norm(deviations))
-    skew = abs(np.sum((deviations / spread) ** 3)) if spread else 0.0
+    z = STANDARD_ERRORS
+    freedom = len(deviations) - 1
+    norm = float(np.linalg.norm(deviations))
+    skew = abs(np.sum((deviations / norm) ** 3)) if norm else 0.0
     student = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
     return float(student + skew * (2 * z**2 + 1) / 6) * mean(samples, batch)[1]
 
@@ -100,15 +108,15 @@ def _on_average(results: Results, line: str, paid_in: Floats, paid_out: Floats) 
     check = _judged(
         "Money in against money out, on average", line, paid_in.mean(), paid_out.mean(), tolerance
     )
-    too_few = results.count < FEWEST_SCENARIOS or math.isnan(tolerance)
+    too_few = results.count < MIN_SCENARIOS or math.isnan(tolerance)
     if check.verdict == "fail" and (too_few or _funds_explain(results, check.first - check.second)):
         return check._replace(verdict="info")
     return check
 
 
 def _funds_explain(results: Results, lost: float) -> bool:
-    """Whether some fund pays costs that the results do not record, or may borrow and then default."""
-    for path, value in flatten(results.record("parameters", {}).get("funds", {})):
+    """Return whether a fund pays costs that the results do not record, or may borrow and then default."""
+    for path, value in flatten(results.json_attribute("parameters", {}).get("funds", {})):
         if isinstance(value, int | float):
             keys = set(path[1:])
             costs = "carry" in keys or ("transaction_cost" in keys and lost > 0)
@@ -118,7 +126,8 @@ def _funds_explain(results: Results, lost: float) -> bool:
 
 
 def _adds_up(results: Results, flow: str) -> Check:
-    total, book = results.read(f"policy_pv_{flow}").sum(), results.total(f"pv_{flow}").mean()
+    total = results.read(f"policy_pv_{flow}").sum()
+    book = results.total(f"pv_{flow}").mean()
     return _judged(
         f"The policies' {flow} against the book's", results.lines[-1], total, book, ROUNDING * total
     )

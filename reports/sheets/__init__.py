@@ -1,1 +1,1 @@
-"""The report's sheets. Each module has a function `sheets`, which gives none, one or several."""
+"""The layout of the report's sheets. Each subject's module has a function `sheets`, which returns a list."""

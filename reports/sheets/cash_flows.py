@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reports.excel.content import ERROR, Note, Sheet, Table
+from reports.metrics.distributions import yearly_means
 from reports.stored.results import Results
 
 MEANS = ("mean_premiums", "mean_charges", "mean_benefits", "mean_expenses", "mean_lives")
@@ -18,15 +19,15 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     frame = frame.drop(columns=[column for column in optional if not frame[column].any()])
     units = dict.fromkeys(frame.columns[3:], "money") | {optional[-1]: "count"}
     note = Note(
-        "Means over the scenarios, undiscounted. Account value, benefit base and lives are those in force at "
-        "the year's end. A flow that is always zero is left out, and so are the years after a product has "
-        "ended."
+        "Figures are undiscounted means over the scenarios. Account value, benefit base and lives are those "
+        "in force at the year end. Cash flows that are always zero are left out, as are the years after a "
+        "product has ended."
     )
     return [Sheet("Cash flows", "Cash flows by year", [note, Table(frame, units, ruled_by=2)])]
 
 
 def _lines(results: Results) -> Iterator[pd.DataFrame]:
-    """The book, and then each product if there are several."""
+    """Yield the rows of the whole book, and then those of each product if there are several."""
     means = {name: list(results.by_line(name)) for name in MEANS}
     for line in range(-1, len(results.products) if len(results.products) > 1 else 0):
         figures: dict[tuple[str, str], np.ndarray] = {}
@@ -34,7 +35,8 @@ def _lines(results: Results) -> Iterator[pd.DataFrame]:
             if name in MEANS:
                 figures["", results.heading(name)] = means[name][line]
             else:
-                heading, (values, errors) = results.heading(name), results.yearly[name][line].T
+                heading = results.heading(name)
+                values, errors = yearly_means(results)[name][line].T
                 figures |= {(heading, "Mean"): values, (heading, ERROR): errors}
         labels = {"Scenario set": results.label, "Product": results.lines[line], "Year": results.read("year")}
         active = np.flatnonzero(np.nan_to_num(list(figures.values())).any(axis=0))

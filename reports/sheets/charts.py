@@ -1,21 +1,28 @@
-"""The whole book in pictures, and the numbers behind them."""
+"""The charts of the whole book, and the sheet of their data."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from reports.excel.content import Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.excel.formats import round_step
-from reports.metrics.tail import Floats
+from reports.excel.content import Block, Chart, Heading, Note, Sheet, Table
+from reports.metrics.distributions import FAN_PERCENTILES, tail_histogram, yearly_fan, yearly_means
+from reports.sheets.estimates import YEAR, money_table
 from reports.stored.results import Results
 
-TAIL, BINS, TRIMMED = 0.05, 60, 0.001
-BIN, BODY, WORST = "Net cost from", "Other scenarios", f"Worst {TAIL:.0%} of scenarios"
-PERCENTILES = {"5th": 5, "25th": 25, "Median": 50, "75th": 75, "95th": 95}
+TAIL = 0.05
+OUTLIERS = 0.001
+BIN = "Net cost from"
+BODY = "Other scenarios"
+WORST = f"Worst {TAIL:.0%} of scenarios"
 BANDS = ("5th to 25th", "25th to 75th", "75th to 95th")
-LEVELS, WIDTHS, FLOWS = "Percentiles of account value", "Widths of the fan's bands", "Mean in the year"
-YEAR = ("", "Year")
+PERCENTILES = "Percentiles of account value"
+WIDTHS = "Widths of the fan's bands"
+FLOWS = "Mean in the year"
+NOTE = Note(
+    "Each bar of a histogram is labelled by its lower edge. The first and last bars also include the most "
+    f"extreme {OUTLIERS:.1%} of scenarios on their side."
+)
 
 NET_COST = Chart(
     "histogram", "Net cost", BIN, [BODY, WORST], "Present value of claims less fees", "Share of scenarios"
@@ -24,13 +31,13 @@ FAN = Chart(
     "fan",
     "Account value",
     YEAR,
-    [(LEVELS, "5th"), *((WIDTHS, band) for band in BANDS), (LEVELS, "Median")],
+    [(PERCENTILES, "5th"), *((WIDTHS, band) for band in BANDS), (PERCENTILES, "Median")],
     y_title="Account value in force",
     names=["5th", "5th to 95th percentile", "25th to 75th", "75th to 95th", "Median"],
 )
 FEES_AND_CLAIMS = Chart(
     "line",
-    "Fees against claims",
+    "Fees and claims",
     YEAR,
     [(FLOWS, "Fees"), (FLOWS, "Claims")],
     y_title="Mean in the year, undiscounted",
@@ -39,54 +46,36 @@ FEES_AND_CLAIMS = Chart(
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
-    note = Note(
-        f"A bar is labelled by its lower end. The end bars also hold the {TRIMMED:.1%} of scenarios beyond."
-    )
-    losses, fans, flows = [], [], []
+    histograms = {results.label: _histogram(results) for results in sets}
+    years = {results.label: _by_year(results) for results in sets}
+    charts = [
+        replace(chart, title=f"{chart.title}: {label}", table=table)
+        for chart, tables in ((NET_COST, histograms), (FAN, years), (FEES_AND_CLAIMS, years))
+        for label, table in tables.items()
+    ]
     data: list[Block] = []
-    for results in sets:
-        net_cost = results.total("pv_claims") - results.total("pv_fees")
-        spread, years, label = histogram(net_cost), _by_year(results), results.label
-        data += [Heading(f"The whole book's net cost: {label}"), spread, Heading(f"By year: {label}"), years]
-        losses.append(_of(NET_COST, label, spread))
-        fans.append(_of(FAN, label, years))
-        flows.append(_of(FEES_AND_CLAIMS, label, years))
+    for label, histogram in histograms.items():
+        data += [Heading(f"The whole book's net cost: {label}"), histogram]
+        data += [Heading(f"By year: {label}"), years[label]]
     return [
-        Sheet("Charts", "The whole book in charts", [note, *losses, *fans, *flows]),
-        Sheet("Chart data", "The numbers behind the charts", data),
+        Sheet("Charts", "Charts of the whole book", [NOTE, *charts]),
+        Sheet("Chart data", "The data of the charts", data),
     ]
 
 
-def histogram(losses: Floats) -> Table:
-    """The share of scenarios in bins of a round width, with the worst of them counted apart."""
-    ordered = np.sort(losses)
-    low, high = np.quantile(ordered, [TRIMMED, 1 - TRIMMED])
-    width = round_step(max(high - low, 1e-3 * abs(high)) or 1, BINS)
-    # The axis labels every fifth bar, from the first.
-    first, last = 5 * int(low // width // 5), int(high // width)
-    bins = np.clip(ordered // width, first, last).astype(int) - first
-    columns = {BIN: width * np.arange(first, last + 1)}
-    for name, part in zip((BODY, WORST), np.split(bins, [len(bins) - int(len(bins) * TAIL)]), strict=True):
-        columns[name] = np.bincount(part, minlength=last - first + 1) / len(bins)
-    return Table(pd.DataFrame(columns), {BIN: "money", BODY: "share", WORST: "share"})
-
-
-def _of(chart: Chart, label: str, table: Table) -> Chart:
-    return replace(chart, title=f"{chart.title}: {label}", table=table)
+def _histogram(results: Results) -> Table:
+    edges, body, worst = tail_histogram(results.net_cost(), TAIL, OUTLIERS)
+    frame = pd.DataFrame({BIN: edges, BODY: body, WORST: worst})
+    return Table(frame, {BIN: "money", BODY: "share", WORST: "share"})
 
 
 def _by_year(results: Results) -> Table:
-    """From year 0, which has the opening account and no flows."""
-    parts = [np.full((len(PERCENTILES), 1), results.policy_totals("policy_account_value")[-1])]
-    for years in results.year_blocks():
-        book = results.total("account_value", year=years)
-        parts.append(np.percentile(book, list(PERCENTILES.values()), axis=-1, method="inverted_cdf"))
-    levels = np.hstack(parts)
-    flows = {name.title(): np.append(np.nan, results.yearly[name][-1, :, 0]) for name in ("fees", "claims")}
-    columns = {
-        "": {"Year": np.append(0, results.read("year"))},
-        FLOWS: flows,
-        LEVELS: dict(zip(PERCENTILES, levels, strict=True)),
-        WIDTHS: dict(zip(BANDS, np.diff(levels[[0, 1, 3, 4]], axis=0), strict=True)),
+    """The table starts at year 0, which has the opening account and no cash flows."""
+    years, percentiles = yearly_fan(results, "account_value")
+    means = yearly_means(results)
+    groups = {
+        FLOWS: {name.title(): np.append(np.nan, means[name][-1, :, 0]) for name in ("fees", "claims")},
+        PERCENTILES: dict(zip(FAN_PERCENTILES, percentiles, strict=True)),
+        WIDTHS: dict(zip(BANDS, np.diff(percentiles[[0, 1, 3, 4]], axis=0), strict=True)),
     }
-    return Table(side_by_side(columns), dict.fromkeys([*flows, *PERCENTILES, *BANDS], "money"))
+    return money_table({"Year": years}, groups)

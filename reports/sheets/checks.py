@@ -3,19 +3,19 @@
 import pandas as pd
 
 from reports.excel.content import Block, Heading, Note, Sheet, Table
-from reports.metrics.checks import FEWEST_SCENARIOS, TESTS, cube_tests, money_checks
+from reports.metrics.checks import MIN_SCENARIOS, TESTS, cube_tests, money_checks
 from reports.stored.results import Results
 
-AMOUNTS = ("Amount", "Against", "Difference", "Tolerance")
+AMOUNTS = ("Amount", "Compared with", "Difference", "Tolerance")
 BALANCES = Note(
     "On every path, in present values: opening account + premiums + claims + investment gain = benefits + "
-    "fees + charges, to one part in a billion. On a risk-neutral average, investment earns nothing over the "
-    "discount rate, so opening account + premiums + claims = benefits + fees + charges + the fund managers' "
-    "fees, within four standard errors (more if the sample is small or skewed)."
+    "fees + charges, to one part in a billion. Under the risk-neutral measure the expected return is the "
+    "discount rate, so on average opening account + premiums + claims = benefits + fees + charges + fund "
+    "management fees, within four standard errors (more if the sample is small or skewed)."
 )
 NOT_JUDGED = Note(
-    f'The verdict "info" marks a gap that is not judged: there are under {FEWEST_SCENARIOS} scenarios, or a '
-    "fund pays costs of trading or carry, or it borrows and may be floored at zero.",
+    f'The verdict "info" marks a difference that is not judged, because there are fewer than {MIN_SCENARIOS} '
+    "scenarios, or a fund pays transaction or carry costs, or a fund borrows and may be floored at zero.",
     "warning",
 )
 
@@ -45,7 +45,7 @@ def _scenarios(sets: list[Results]) -> list[Block]:
             failing = ", ".join(tests["subject"][tests["verdict"] == "fail"].unique()) or "none"
             rows.append((results.label, TESTS.get(test, test), failing, len(tests), *counts, verdict))
     if not rows:
-        return [Note("The results hold no tests of the scenarios.")]
+        return [Note("The results include no tests of the scenarios.")]
     headings = ["Scenario set", "Check", "Failing", "Tests", "Passed", "Failed", "Not judged", "Verdict"]
     note = Note(
         'The Validation sheets show each test. The verdict "info" marks what is shown but not judged.'

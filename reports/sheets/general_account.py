@@ -1,142 +1,106 @@
-"""The general account's assets, liabilities and surplus by year, their durations, and the odds of ruin."""
-
-import math
-from collections.abc import Sequence
+"""The general account's sheets: its balance sheet, durations, surplus and probability of a shortfall."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.metrics.tail import Estimate, Floats, mean, value_at_risk
-from reports.sheets.reserves import explained
+from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table
+from reports.metrics.general_account import SURPLUS_PERCENTILES, balance_sheet, surplus_by_year
+from reports.metrics.rounding import exponent
+from reports.sheets.estimates import YEAR, definitions_and_settings, estimate_columns, money_table
 from reports.stored.analyses import analyses
 from reports.stored.results import Results
 
-YEAR = ("", "Year")
+LINES = ("Assets", "Claims and expenses", "Less fees and charges", "Liabilities", "Surplus")
 MEANS = ("Assets", "Liabilities", "Surplus")
-PERCENTILES = {"5th": 0.05, "Median": 0.5, "95th": 0.95}
-SPREAD, EXHAUSTED, DEFICIT = "Percentiles of surplus", "Shortfall by then", "Negative surplus"
-DURATION, PER_BP = "Duration, years", "Change for +1 bp"
+EXHAUSTED = "Shortfall by this year"
+DEFICIT = "Negative surplus"
+DURATION = "Duration in years"
+PER_BP = "Change for +1 bp"
 INTRODUCTION = Note(
-    "The insurer's own cash and bonds receive the guarantee fees and charges, and pay the claims and "
-    "expenses. The policyholders' accounts are on neither side, and there is no hedge, tax or dividend."
+    "The general account holds the insurer's own cash and bonds. It receives the guarantee fees and charges, "
+    "and pays the claims and expenses. It excludes the policyholders' accounts, hedges, tax and dividends."
 )
+BY_YEAR_NOTE = Note("Amounts are at year ends, undiscounted. The General account sheet defines the terms.")
 TERMS = {
     "Assets": "Cash and bonds at market value, less loans.",
-    "Liabilities": "The expected value of later claims and expenses less later fees and charges, discounted "
-    "at the short rate. It is negative where income is worth more. On a risk-neutral set it is a market "
-    "value. On a real-world set it carries no price for risk, and is usually lower.",
-    "Surplus": "Assets less liabilities. Its means are exact but for sampling. Its percentiles and the "
-    "chance that it is negative use each path's liabilities as estimated from the book's account value and "
-    "benefit base, the short rate and equity variance then, by a regression on the other paths. Their "
-    "standard errors leave out the regression's error. They are blank with fewer than 100 scenarios.",
-    "Shortfall": "The assets are below zero at a year end: every bond sold would not repay the loans.",
-    "Duration": "The fall in value, over the value, for a parallel rise in continuously compounded rates. "
-    "Liabilities are revalued on the same random numbers, and assets that earn the short rate earn the rise "
-    "too. It is blank where the value is within three standard errors of zero; the change for +1 bp (0.01%) "
-    "is then the figure to match.",
+    "Liabilities": "The expected value of future claims and expenses less future fees and charges, "
+    "discounted at the short rate. It is negative where the income is worth more. On a risk-neutral set it "
+    "is a market-consistent value. On a real-world set it includes no price for risk, and is usually lower.",
+    "Surplus": "Assets less liabilities. Its means are subject to sampling error only. Its percentiles and "
+    "the probability that it is negative need each path's liabilities. These are estimated by least-squares "
+    "Monte Carlo on the other paths, from the book's account value and benefit base, the short rate and the "
+    "equity variance. The standard errors exclude the regression's error. These figures are blank with "
+    "fewer than 100 scenarios.",
+    "Shortfall": "The assets are negative at a year end: selling every bond would not repay the loans.",
+    "Duration": "The proportional fall in value per unit of a parallel rise in continuously compounded "
+    "rates. Liabilities are revalued on the same random numbers, and assets that earn the short rate also "
+    "earn the rise. Duration is blank where the value is within three standard errors of zero; match the "
+    "change for +1 bp (0.01%) instead.",
 }
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
-    found = analyses(sets, "general_account")
-    if not found:
+    if not (stored := analyses(sets, "general_account")):
         return []
-    front: list[Block] = [INTRODUCTION]
-    back: list[Block] = [Note("At year ends, undiscounted. The General account sheet explains the terms.")]
-    for results, dataset in found:
-        years, count = by_year(dataset), dataset.sizes["scenario"]
-        front += [Heading(results.label)]
-        front += [Note(f"On the first {count:,} scenarios.")] if count < results.count else []
-        front += [_shortfall(years), today(dataset), *_charts(years)]
-        back += [Heading(results.label), years]
+    overview: list[Block] = [INTRODUCTION]
+    yearly: list[Block] = [BY_YEAR_NOTE]
+    for results, analysis in stored:
+        years = by_year(analysis)
+        overview.append(Heading(results.label))
+        if analysis.sizes["scenario"] < results.count:
+            overview.append(Note(f"These figures use the first {analysis.sizes['scenario']:,} scenarios."))
+        overview += [_shortfall(years), today(analysis), *_charts(years)]
+        yearly += [Heading(results.label), years]
+    overview += definitions_and_settings(TERMS, stored[0][1])
     return [
-        Sheet("General account", "The general account", [*front, *explained(TERMS, found[0][1])]),
-        Sheet("General account by year", "Assets, liabilities and surplus by year", back),
+        Sheet("General account", "The general account", overview),
+        Sheet("General account by year", "Assets, liabilities and surplus by year", yearly),
     ]
 
 
-def today(found: xr.Dataset) -> Table:
-    """Values, durations and changes for a basis point."""
-    batch, width = found.get("batch"), float(np.ptp(found["rate_shift"].values))
-    outgo, income = (
-        found[name].transpose("rate_shift", "scenario").values for name in ("pv_outgo", "pv_income")
-    )
-    owed = [(middle, (down - up) / width) for down, middle, up in (outgo, income, outgo - income)]
-    assets = found["assets"].isel(year_end=0).values
-    held = assets, np.full(len(assets), float(found["asset_money_duration"]))
-    surplus = held[0] - owed[2][0], held[1] - owed[2][1]
-    lines = [held, *owed, surplus]
-    columns: dict[str, dict] = {
-        "": {"Today": ["Assets", "Claims and expenses", "Less fees and charges", "Liabilities", "Surplus"]},
-        "Value": _estimates("Amount", [mean(value, batch) for value, _ in lines]),
-        DURATION: _estimates("Years", [_duration(*line, batch) for line in lines]),
-        PER_BP: _estimates("Amount", [mean(-1e-4 * fall, batch) for _, fall in lines]),
+def today(analysis: xr.Dataset) -> Table:
+    """Tabulate today's values, their durations and their changes for a basis point."""
+    figures = balance_sheet(analysis)
+    groups = {
+        "Value": estimate_columns("Amount", figures.values),
+        DURATION: estimate_columns("Years", figures.durations),
+        PER_BP: estimate_columns("Amount", figures.changes_per_bp),
     }
-    units = {"Amount": "money", ERROR: "money", "Years": "0.00", (DURATION, ERROR): "0.00"}
-    units |= {(PER_BP, "Amount"): _small(columns[PER_BP]), (PER_BP, ERROR): _small(columns[PER_BP])}
-    return Table(side_by_side(columns), units, totals=[0, 3, 4])
+    # Changes for a basis point are thousands of times smaller than the other amounts, and need more decimals.
+    decimals = min(max(3 - exponent(np.abs(groups[PER_BP]["Amount"]).max() or 1), 0), 8)
+    units = dict.fromkeys([(PER_BP, "Amount"), (PER_BP, ERROR)], f"#,##0.{'0' * decimals}".rstrip("."))
+    units |= dict.fromkeys([(DURATION, "Years"), (DURATION, ERROR)], "0.00")
+    return money_table({"Today": LINES}, groups, units=units, totals=[0, 3, 4])
 
 
-def _small(columns: dict[str, Floats]) -> str:
-    """A format of their own for amounts that are thousands of times smaller than the sheet's others."""
-    largest = float(np.abs(columns["Amount"]).max()) or 1
-    places = min(max(3 - math.floor(math.log10(largest)), 0), 8)
-    return "#,##0" + ("." + "0" * places if places else "")
-
-
-def _duration(value: Floats, fall: Floats, batch: xr.DataArray | None) -> Estimate:
-    """A ratio of means, with its error by the delta method."""
-    level, error = mean(value, batch)
-    if level == 0 or abs(level) < 3 * error:
-        return math.nan, math.nan
-    years = fall.mean() / level
-    return years, mean((fall - years * value) / level, batch)[1]
-
-
-def by_year(found: xr.Dataset) -> Table:
-    batch = found.get("batch")
-    assets, liabilities, outcome = (
-        found[name].transpose("year_end", "scenario").values
-        for name in ("assets", "liabilities", "later_outgo")
-    )
-    columns = {"": {"Year": found["year_end"].values}}
-    for name, values in zip(MEANS, (assets, outcome, assets - outcome), strict=True):
-        columns[name] = _estimates("Mean", [mean(row, batch) for row in values])
-    surplus, blank = assets - liabilities, [(math.nan, math.nan)] * len(assets)
-    fitted = np.isfinite(surplus).all()
-    for name, level in PERCENTILES.items():
-        estimates = [value_at_risk(row, level, batch) for row in surplus] if fitted else blank
-        columns[f"Surplus: {name.lower()}"] = _estimates(name, estimates)
-    short = np.logical_or.accumulate(assets < 0)
-    columns[DEFICIT] = _estimates("Chance", [mean(row < 0, batch) for row in surplus] if fitted else blank)
-    columns[EXHAUSTED] = _estimates("Chance", [mean(row, batch) for row in short])
-    units: dict = dict.fromkeys(("Mean", ERROR, *PERCENTILES), "money") | {"Year": "years", "Chance": "share"}
-    return Table(side_by_side(columns), units | {(DEFICIT, ERROR): "share", (EXHAUSTED, ERROR): "share"})
-
-
-def _estimates(heading: str, estimates: Sequence[Estimate]) -> dict[str, Floats]:
-    return dict(zip((heading, ERROR), np.array(estimates).T, strict=True))
+def by_year(analysis: xr.Dataset) -> Table:
+    surplus = surplus_by_year(analysis)
+    groups = {name: estimate_columns("Mean", estimates) for name, estimates in surplus.means.items()}
+    for name, estimates in surplus.percentiles.items():
+        groups[f"Surplus: {name.lower()}"] = estimate_columns(name, estimates)
+    groups[DEFICIT] = estimate_columns("Probability", surplus.probability_negative)
+    groups[EXHAUSTED] = estimate_columns("Probability", surplus.probability_exhausted)
+    units = {"Year": "years", "Probability": "share", (DEFICIT, ERROR): "share", (EXHAUSTED, ERROR): "share"}
+    return money_table({"Year": analysis["year_end"].values}, groups, units=units)
 
 
 def _shortfall(years: Table) -> Note:
-    chance, error = years.frame[EXHAUSTED].iloc[-1]
-    spread = f", with a standard error of {error:.2%}" if error > 0 else ""
-    return Note(f"The assets run out in {chance:.2%} of the scenarios{spread}.")
+    probability, error = years.frame[EXHAUSTED].iloc[-1]
+    precision = f", with a standard error of {error:.2%}" if error > 0 else ""
+    return Note(f"The assets run out in {probability:.2%} of the scenarios{precision}.")
 
 
 def _charts(years: Table) -> list[Chart]:
     means = [(name, "Mean") for name in MEANS]
-    spread = [(f"Surplus: {name.lower()}", name) for name in PERCENTILES]
-    chances = [(EXHAUSTED, "Chance"), (DEFICIT, "Chance")]
+    percentiles = [(f"Surplus: {name.lower()}", name) for name in SURPLUS_PERCENTILES]
+    probabilities = [(EXHAUSTED, "Probability"), (DEFICIT, "Probability")]
     charts = [
         ("Mean assets, liabilities and surplus", means, "At the year end", MEANS),
-        (SPREAD, spread, "Surplus at the year end", list(PERCENTILES)),
-        ("The chance of a shortfall", chances, "Share of scenarios", (EXHAUSTED, DEFICIT)),
+        ("Percentiles of surplus", percentiles, "Surplus at the year end", list(SURPLUS_PERCENTILES)),
+        ("Probability of a shortfall", probabilities, "Share of scenarios", (EXHAUSTED, DEFICIT)),
     ]
     return [
         Chart("line", title, YEAR, y, y_title=y_title, table=years, names=names)
         for title, y, y_title, names in charts
-        if pd.notna(years.frame[y[0]]).any()
+        if years.frame[y[0]].notna().any()
     ]

@@ -1,34 +1,36 @@
-"""What a hedging programme does to net cost, and where the risk that is left comes from."""
+"""The sheets of a hedging programme's effect on net cost, and of its profit and loss attribution."""
 
 import json
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table
-from reports.excel.formats import round_step
+from reports.metrics.distributions import shared_histograms
 from reports.metrics.tail import Floats
 from reports.sheets.estimates import Columns, labels, money_table, settings_table, with_errors
 from reports.stored.analyses import analyses
 from reports.stored.results import Results
 
-BINS, TRIMMED = 60, 0.005
-BIN, FREQUENCY, DEVIATION = "Net cost", "Rebalances a year", "Standard deviation"
+OUTLIERS = 0.005
+BIN = "Net cost"
+FREQUENCY = "Rebalances a year"
+DEVIATION = "Standard deviation"
 NOTE = Note(
-    "Present values of net cost, which is claims less fees; a positive figure is a loss. Hedged net cost is "
-    "that less the hedge's gains plus its transaction costs. Each product is hedged on its own and the whole "
-    "book as one, so trades offset. Effectiveness is the share of variance removed. The mean gain is zero "
-    "under the risk-neutral measure; in the real world a short position pays the risk premium. The "
-    "hedge is only as good as its fitted greeks: see the sheet Path value check."
+    "Figures are present values of net cost (claims less fees), and a positive figure is a loss. Hedged net "
+    "cost deducts the hedge's gains and adds its transaction costs. Each product's row hedges that product "
+    "alone; the whole book's row nets their trades. Effectiveness is the share of the variance that the "
+    "hedge removes. The mean hedge gain is zero under the risk-neutral measure, while in the real world a "
+    "short position pays the risk premium. The hedge relies on fitted greeks: see the Path value check sheet."
 )
-PARTS = Note(
-    "The opening value is the fitted value today; the fit's error is not in its standard error. Equity, "
-    "rates and volatility are the sums of each step's delta, rho and vega times its move: the guarantee's "
-    "greeks, less the hedge's if hedged. The rest is what those miss: gamma between rebalancing dates, "
-    "jumps, and error in the fit. The means add up to mean net cost, and the shares to 100%."
+ATTRIBUTION_NOTE = Note(
+    "The opening value is today's fitted value; its standard error excludes the error of the fit. The "
+    "equity, rates and volatility components are the sums over the time steps of delta, rho and vega times "
+    "the market's move. With the hedge, these greeks are net of the hedge's. The remainder is unexplained by "
+    "them: gamma between rebalancing dates, jumps and error in the fit. The means add up to the mean net "
+    "cost, and the shares of variance add up to 100%."
 )
 
 
@@ -36,75 +38,82 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     if not (stored := analyses(sets, "hedge")):
         return []
     blocks: list[Block] = [NOTE]
-    parts: list[Block] = [PARTS]
+    attribution: list[Block] = [ATTRIBUTION_NOTE]
     data: list[Block] = []
-    for results, found in stored:
-        spread = _spread(found["net_cost"].values[-1])
-        data += [Heading(f"The whole book's net cost: {results.label}"), spread]
-        blocks += _blocks(results, found, spread)
-        parts += _attribution(results, found)
-    differ = len({found.attrs["settings"] for _, found in stored}) > 1
-    for results, found in stored if differ else stored[:1]:
-        blocks += [Heading("The programme" + f" on {results.name}" * differ), settings_table(found)]
+    for results, analysis in stored:
+        histogram = _histogram(analysis["net_cost"].values[-1])
+        data += [Heading(f"The whole book's net cost: {results.label}"), histogram]
+        blocks += _blocks(results, analysis, histogram)
+        attribution += _attribution(results, analysis)
+    differ = len({analysis.attrs["settings"] for _, analysis in stored}) > 1
+    for results, analysis in stored if differ else stored[:1]:
+        blocks += [Heading(f"Settings: {results.name}" if differ else "Settings"), settings_table(analysis)]
     return [
-        Sheet("Hedge", "Net cost without the hedge and with it", blocks),
-        Sheet("Hedge attribution", "Where net cost comes from, without the hedge and with it", parts),
-        Sheet("Hedge chart data", "The share of scenarios in each bin of net cost, by its middle", data),
+        Sheet("Hedge", "Net cost, unhedged and hedged", blocks),
+        Sheet("Hedge attribution", "Attribution of net cost, unhedged and hedged", attribution),
+        Sheet("Hedge chart data", "Share of scenarios in each bin of net cost, by the bin's midpoint", data),
     ]
 
 
-def _blocks(results: Results, found: xr.Dataset, spread: Table) -> Iterator[Block]:
-    lines, frequencies = results.lines, found["frequency"].values
+def _blocks(results: Results, analysis: xr.Dataset, histogram: Table) -> Iterator[Block]:
+    lines = results.lines
+    frequencies = analysis["frequency"].values
     yield Heading(results.label)
-    yield from (Note(f"Warning: {text}", "warning") for text in json.loads(found.attrs.get("warnings", "[]")))
+    yield from (
+        Note(f"Warning: {text}", "warning") for text in json.loads(analysis.attrs.get("warnings", "[]"))
+    )
     groups = {
-        "Unhedged": with_errors(found, "unhedged_std", DEVIATION),
-        "Hedged": with_errors(found, "hedged_std", DEVIATION),
-        "Effectiveness": with_errors(found, "effectiveness", "Share"),
-        "Hedge gain": with_errors(found, "mean_gain", "Mean"),
-        "Transaction costs": with_errors(found, "mean_cost", "Mean"),
+        "Unhedged": with_errors(analysis, "unhedged_std", DEVIATION),
+        "Hedged": with_errors(analysis, "hedged_std", DEVIATION),
+        "Effectiveness": with_errors(analysis, "effectiveness", "Share"),
+        "Hedge gain": with_errors(analysis, "mean_gain", "Mean"),
+        "Transaction costs": with_errors(analysis, "mean_cost", "Mean"),
     }
     shares = {("Effectiveness", heading): "0.00%" for heading in ("Share", ERROR)}
     yield money_table({"Product": lines}, groups, units=shares, totals=[len(lines) - 1])
-    hedged = {"Hedged": with_errors(found, "frequency_std", DEVIATION)}
+    hedged = {"Hedged": with_errors(analysis, "frequency_std", DEVIATION)}
     by_frequency = money_table(labels(Product=lines, **{FREQUENCY: frequencies}), hedged, ruled_by=1)
     book = range(len(by_frequency.frame) - len(frequencies), len(by_frequency.frame))
     title = f"The whole book's net cost: {results.name}"
-    yield Chart("line", title, BIN, ["Unhedged", "Hedged"], y_title="Share of scenarios", table=spread)
-    chart = Chart("line", f"Hedged, by frequency: {results.name}", ("", FREQUENCY), [("Hedged", DEVIATION)])
+    yield Chart("line", title, BIN, ["Unhedged", "Hedged"], y_title="Share of scenarios", table=histogram)
+    chart = Chart(
+        "line",
+        f"Hedged risk by rebalancing frequency: {results.name}",
+        ("", FREQUENCY),
+        [("Hedged", DEVIATION)],
+    )
     yield replace(chart, table=by_frequency, rows=book)
     yield Heading(f"{results.name}: conditional tail expectation")
-    tails = {name: with_errors(found.sel(hedging=name), "cte", "CTE") for name in found["hedging"].values}
+    tails = {
+        name: with_errors(analysis.sel(hedging=name), "cte", "CTE") for name in analysis["hedging"].values
+    }
     yield money_table(
-        labels(Product=lines, Level=found["level"].values), tails, units={"Level": "0.0%"}, ruled_by=1
+        labels(Product=lines, Level=analysis["level"].values), tails, units={"Level": "0.0%"}, ruled_by=1
     )
-    yield Heading(f"{results.name}: the same programme at other frequencies")
+    yield Heading(f"{results.name}: the same programme at other rebalancing frequencies")
     yield by_frequency
 
 
-def _attribution(results: Results, found: xr.Dataset) -> Iterator[Block]:
+def _attribution(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     groups: dict[str, Columns] = {}
     units: dict[tuple[str, str], str] = {}
-    for name in found["hedging"].values:
-        groups[f"{name}: mean"] = with_errors(found.sel(hedging=name), "part_mean", "Mean")
-        groups[f"{name}: variance"] = with_errors(found.sel(hedging=name), "part_share", "Share")
+    for name in analysis["hedging"].values:
+        groups[f"{name}: mean"] = with_errors(analysis.sel(hedging=name), "part_mean", "Mean")
+        groups[f"{name}: variance"] = with_errors(analysis.sel(hedging=name), "part_share", "Share")
         units |= {(f"{name}: variance", heading): "0.0%" for heading in ("Share", ERROR)}
     table = money_table(
-        labels(Product=results.lines, Part=found["part"].values), groups, units=units, ruled_by=1
+        labels(Product=results.lines, Component=analysis["part"].values), groups, units=units, ruled_by=1
     )
-    book = range(len(table.frame) - found.sizes["part"] + 1, len(table.frame))
+    book = range(len(table.frame) - analysis.sizes["part"] + 1, len(table.frame))
     yield Heading(results.label)
     yield table
-    shares = [(f"{name}: variance", "Share") for name in found["hedging"].values]
+    shares = [(f"{name}: variance", "Share") for name in analysis["hedging"].values]
     title = f"The whole book's variance: {results.name}"
-    yield Chart("column", title, ("", "Part"), shares, rows=book, names=list(found["hedging"].values))
+    yield Chart("column", title, ("", "Component"), shares, rows=book, names=list(analysis["hedging"].values))
 
 
-def _spread(net_cost: Floats) -> Table:
-    """The rows of `net_cost` in the same bins. The scenarios furthest out are not shown."""
-    low, high = np.quantile(net_cost, [TRIMMED, 1 - TRIMMED])
-    width = round_step(max(high - low, 1e-3 * abs(high)) or 1, BINS)
-    edges = width * np.arange(low // width, high // width + 2)
-    unhedged, hedged = (np.histogram(row, edges)[0] / len(row) for row in net_cost)
-    frame = pd.DataFrame({BIN: edges[:-1] + width / 2, "Unhedged": unhedged, "Hedged": hedged})
+def _histogram(net_cost: Floats) -> Table:
+    """Tabulate the unhedged and the hedged net cost, which are the two rows of `net_cost`."""
+    midpoints, (unhedged, hedged) = shared_histograms(net_cost, OUTLIERS)
+    frame = pd.DataFrame({BIN: midpoints, "Unhedged": unhedged, "Hedged": hedged})
     return Table(frame, {BIN: "money", "Unhedged": "share", "Hedged": "share"})

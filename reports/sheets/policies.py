@@ -10,12 +10,14 @@ OPENING = {"policy_count": "count", "policy_account_value": "money", "policy_ben
 
 def sheets(sets: list[Results]) -> list[Sheet]:
     book = sets[0]
-    given: dict[str, Any] = {"Policy": book.text("policy")}
-    given |= {book.heading(name): book.text(name) for name in ("policy_product", "policy_fund")}
-    given |= {book.heading(name): book.read(name) for name in OPENING}
-    columns, units = {"": given}, {book.heading(name): unit for name, unit in OPENING.items()}
+    inputs: dict[str, Any] = {"Policy": book.text("policy")}
+    inputs |= {book.heading(name): book.text(name) for name in ("policy_product", "policy_fund")}
+    inputs |= {book.heading(name): book.read(name) for name in OPENING}
+    columns = {"": inputs}
+    units = {book.heading(name): unit for name, unit in OPENING.items()}
     for results in sets:
-        claims, fees = results.read("policy_pv_claims"), results.read("policy_pv_fees")
+        claims = results.read("policy_pv_claims")
+        fees = results.read("policy_pv_fees")
         columns[results.label] = {
             results.heading("policy_pv_claims"): claims,
             results.heading("policy_pv_fees"): fees,
@@ -24,7 +26,7 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         }
         units |= dict.fromkeys(columns[results.label], "money")
     note = Note(
-        "Mean present values, for all the policies that a row stands for. The rows add up to the Summary, "
-        "but their standard errors do not, since all rows meet the same scenarios."
+        "Figures are mean present values for all the policies that a row represents. The rows add up to the "
+        "Summary. Their standard errors do not, because all rows are projected on the same scenarios."
     )
     return [Sheet("Policies", "Results by policy", [note, Table(side_by_side(columns), units)])]

@@ -1,4 +1,4 @@
-"""The best estimate, the time value of guarantees, and the standard formula's charges."""
+"""The sheet of the best estimate, the time value of guarantees and the standard formula's charges."""
 
 import json
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ VALUES = ("unit_provision", "non_unit_provision", "best_estimate", "certainty_eq
 MODULES = ("market", "life", "total")
 SCOPE = (
     Note(
-        "These figures follow the manner of Solvency II. They are not a Solvency Capital Requirement, and no "
-        "compliance is claimed. The default shocks are those of Delegated Regulation (EU) 2015/35 as first "
-        "published. The rules change on 30 January 2027.",
+        "These figures follow the approach of Solvency II. They are not a Solvency Capital Requirement, and "
+        "no compliance is claimed. The default shocks are those of Delegated Regulation (EU) 2015/35 as "
+        "first published. The rules change on 30 January 2027.",
         "warning",
     ),
     Note(
@@ -27,18 +27,20 @@ SCOPE = (
     ),
 )
 PROVISIONS = Note(
-    "The unit provision is today's accounts. The non-unit provision is the mean present value of claims and "
-    "expenses, less guarantee fees and policy charges. The best estimate is their sum. The certainty "
-    "equivalent is that sum on one scenario in which every asset earns today's forward rates. The time value "
-    "of options and guarantees is the difference."
+    "The unit provision is today's account value. The non-unit provision is the mean present value of claims "
+    "and expenses, less guarantee fees and policy charges. The best estimate liability (BEL) is their sum. "
+    "The certainty equivalent is that sum on a single scenario in which every asset earns today's forward "
+    "rates. The time value of options and guarantees (TVOG) is the best estimate less the certainty "
+    "equivalent."
 )
 LOSSES = Note(
-    "A loss is the rise in the non-unit provision, since the accounts' assets match the unit provision. A "
-    "life shock touches only the policy rows whose provision it raises."
+    "The loss is the increase in the non-unit provision, because the accounts' assets match the unit "
+    "provision. A life shock is applied only to the policy rows whose provision it increases."
 )
 CHARGES = Note(
-    "A gain is no charge. Interest takes the worse direction, and lapse the worst of three. Charges combine "
-    "by their correlations. Products' parts add up to the book's charge, and can be negative."
+    "A shock that gives a gain has a capital charge of zero. Interest rate risk takes the worse of its two "
+    "shocks, and lapse risk the worst of its three. Charges are aggregated with the correlations below. The "
+    "products' contributions add up to the book's charge, and can be negative."
 )
 
 
@@ -47,14 +49,16 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         return []
     first = stored[0][1]
     blocks: list[Block] = [*SCOPE, *(Note(text, "warning") for text in json.loads(first.attrs["warnings"]))]
-    each = [block for results, found in stored for block in _blocks(results, found)]
-    blocks += dict.fromkeys(each)  # so a note stands only under the first set
+    by_set = [block for results, analysis in stored for block in _blocks(results, analysis)]
+    blocks += dict.fromkeys(by_set)  # drops repeated notes, so each appears only under the first set
     blocks += [Heading("Shock sizes and correlations"), settings_table(first)]
     return [Sheet("Solvency", "Provisions and capital charges in the manner of Solvency II", blocks)]
 
 
-def _blocks(results: Results, found: xr.Dataset) -> Iterator[Block]:
-    lines = {results.lines[place]: found.isel(line=place) for place in range(-1, len(results.products))}
+def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
+    lines = {
+        results.lines[position]: analysis.isel(line=position) for position in range(-1, len(results.products))
+    }
     values = {
         line: {
             "Value": [float(part[name]) for name in VALUES],
@@ -63,17 +67,17 @@ def _blocks(results: Results, found: xr.Dataset) -> Iterator[Block]:
         for line, part in lines.items()
     }
     yield from (Heading(f"{results.label}: provisions"), PROVISIONS)
-    yield money_table({"Figure": [found[name].attrs["long_name"] for name in VALUES]}, values, totals=[2])
+    yield money_table({"Figure": [analysis[name].attrs["long_name"] for name in VALUES]}, values, totals=[2])
 
     yield from (Heading(f"{results.name}: capital charges"), CHARGES)
-    totals = np.flatnonzero(found["risk"].isin(MODULES).values).tolist()
+    totals = np.flatnonzero(analysis["risk"].isin(MODULES).values).tolist()
     charges = {line: with_errors(part, "charge", "Charge") for line, part in lines.items()}
-    yield money_table({"Risk": _titles(found["risk"])}, charges, totals=totals)
+    yield money_table({"Risk": _titles(analysis["risk"])}, charges, totals=totals)
 
     yield from (Heading(f"{results.name}: the loss under each shock"), LOSSES)
     losses = {line: with_errors(part, "loss", "Loss") for line, part in lines.items()}
-    losses["Policy rows"] = {"Touched": found["touched"].values}
-    yield money_table({"Shock": _titles(found["shock"])}, losses, units={"Touched": "count"})
+    losses["Policy rows"] = {"Shocked": analysis["touched"].values}
+    yield money_table({"Shock": _titles(analysis["shock"])}, losses, units={"Shocked": "count"})
 
 
 def _titles(names: xr.DataArray) -> list[str]:

@@ -1,4 +1,4 @@
-"""What each of the run file's stresses does to net cost."""
+"""The sheet of the change in net cost under each stress."""
 
 from collections.abc import Iterator
 
@@ -12,23 +12,24 @@ from reports.stored.results import Results
 
 MEAN = "Mean net cost"
 NOTE = Note(
-    "Each stress is rerun on the same random numbers. The figures are changes from the unstressed run, and a "
-    "positive one is a loss. Each standard error is that of the change. Stresses do not add up. A chart "
-    "shows the mean for a risk-neutral set, and the CTE at the highest level for a real-world one."
+    "Each stress is projected on the same random numbers as the base run. Figures are changes from the base "
+    "run, with the standard error of the change, and a positive figure is a loss. The effects of stresses "
+    "are not additive. The charts show the mean for a risk-neutral set, and the CTE at the highest level for "
+    "a real-world set."
 )
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
     if not (stored := analyses(sets, "stresses")):
         return []
-    blocks = [NOTE, *(block for results, found in stored for block in _of_book(results, found))]
+    blocks = [NOTE, *(block for results, analysis in stored for block in _of_book(results, analysis))]
     if len(sets[0].products) > 1:
-        blocks += [block for results, found in stored for block in _by_product(results, found)]
-    return [Sheet("Stresses", "Stresses", [*blocks, Heading("The stresses"), settings_table(stored[0][1])])]
+        blocks += [block for results, analysis in stored for block in _by_product(results, analysis)]
+    return [Sheet("Stresses", "Stresses", [*blocks, Heading("Settings"), settings_table(stored[0][1])])]
 
 
-def _of_book(results: Results, found: xr.Dataset) -> Iterator[Block]:
-    book = found.isel(line=-1)
+def _of_book(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
+    book = analysis.isel(line=-1)
     ranked = book["change"] if results.risk_neutral else book["cte_change"].isel(level=-1)
     book = book.isel(stress=np.argsort(-abs(ranked.values), kind="stable"))
     groups = {MEAN: with_errors(book, "change", "Change")}
@@ -37,14 +38,14 @@ def _of_book(results: Results, found: xr.Dataset) -> Iterator[Block]:
     charted = MEAN if results.risk_neutral else list(groups)[-1]
     yield Heading(f"{results.label}: the whole book")
     yield money_table({"Stress": book["stress"].values}, groups)
-    title, y_title = (
-        f"{charted} under stress: {results.name}",
-        "Change: gains to the left, losses to the right",
-    )
+    title = f"{charted} under stress: {results.name}"
+    y_title = "Change: gains to the left, losses to the right"
     yield Chart("tornado", title, ("", "Stress"), [(charted, "Change")], y_title=y_title)
 
 
-def _by_product(results: Results, found: xr.Dataset) -> Iterator[Block]:
+def _by_product(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     yield Heading(f"{results.label}: by product")
-    rows = labels(Stress=found["stress"].values, Product=results.products)
-    yield money_table(rows, {MEAN: with_errors(found.isel(line=slice(-1)), "change", "Change")}, ruled_by=1)
+    rows = labels(Stress=analysis["stress"].values, Product=results.products)
+    yield money_table(
+        rows, {MEAN: with_errors(analysis.isel(line=slice(-1)), "change", "Change")}, ruled_by=1
+    )

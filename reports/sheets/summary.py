@@ -5,9 +5,9 @@ from collections import Counter
 import pandas as pd
 
 from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.metrics.checks import cube_tests, money_checks
+from reports.metrics.checks import cube_tests, verdict_counts
 from reports.metrics.summary import headline, is_controlled
-from reports.sheets.tail_risk import thin_tails
+from reports.sheets.tail_risk import thin_tail_warning
 from reports.stored.analyses import outdated
 from reports.stored.results import Results
 
@@ -23,23 +23,29 @@ BOOK_FIGURES = FIGURES | {
     "cte98": ("CTE 98% of net cost", "money"),
     "var99_5": ("VaR 99.5% of net cost", "money"),
 }
-MOST_WARNINGS = 8
+MAX_WARNINGS = 8
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
     figures = {results: headline(results) for results in sets}
     blocks: list[Block] = [Note(_introduction(figures[sets[0]])), _verdict(sets), *_warnings(sets)]
-    blocks += [Heading("The whole book"), _whole_book(figures), *_control_variates(sets), *thin_tails(sets)]
+    blocks += [
+        Heading("The whole book"),
+        _whole_book(figures),
+        *_control_variates(sets),
+        *thin_tail_warning(sets),
+    ]
     charts = []
     for results, frame in figures.items():
-        reading = "the means are prices" if results.risk_neutral else "the means are expectations, not prices"
+        meaning = "the means are prices" if results.risk_neutral else "the means are expectations, not prices"
         table = _by_product(frame)
         blocks += [
-            Heading(f"By product: {results.label}, {_counted(results.count, 'scenario')}; {reading}"),
+            Heading(f"By product: {results.label}, {_counted(results.count, 'scenario')}; {meaning}"),
             table,
         ]
         y = [(FIGURES[name][0], "Mean") for name in ("guarantee_cost", "fees")]
-        title, products = f"Cost and fees: {results.label}", range(len(results.products))
+        title = f"Cost and fees: {results.label}"
+        products = range(len(results.products))
         names = [group for group, _ in y]
         charts.append(Chart("column", title, ("", "Product"), y, "", "Present value", table, products, names))
     return [Sheet("Summary", "The cost and risk of the guarantees", [*blocks, *charts])]
@@ -49,8 +55,9 @@ def _introduction(figures: pd.DataFrame) -> str:
     rows = _counted(figures["policies"].iloc[-1], "row")
     return (
         f"The policy table has {rows} in {_counted(len(figures) - 1, 'product')}. Guarantee cost is the mean "
-        "present value of claims, and net cost is that less guarantee fees, so a negative net cost is a "
-        "gain. A risk-neutral mean is a price; a real-world tail is a risk. See the Glossary for other terms."
+        "present value of claims. Net cost is guarantee cost less guarantee fees, so a negative net cost is "
+        "a gain. Use risk-neutral means as prices, and real-world tails to measure risk. The Glossary "
+        "defines the other terms."
     )
 
 
@@ -68,8 +75,8 @@ def _whole_book(figures: dict[Results, pd.DataFrame]) -> Table:
 def _control_variates(sets: list[Results]) -> list[Note]:
     names = ", ".join(results.name for results in sets if is_controlled(results))
     text = (
-        f"In {names}, this sheet's cost, fees and net cost use control variates, which cut their standard "
-        "errors and bring no bias. The other sheets have plain means, which differ within their own errors."
+        f"In {names}, this sheet's cost, fees and net cost use control variates, which reduce their "
+        "standard errors without bias. The other sheets show plain means, which differ by sampling error."
     )
     return [Note(text)] if names else []
 
@@ -85,15 +92,12 @@ def _by_product(figures: pd.DataFrame) -> Table:
 
 
 def _verdict(sets: list[Results]) -> Note:
-    verdicts = {
-        results.name: Counter(
-            [*(check.verdict for check in money_checks(results)), *cube_tests(results)["verdict"]]
-        )
-        for results in sets
-    }
+    verdicts = {results.name: verdict_counts(results) for results in sets}
     total = sum(verdicts.values(), Counter())
     if total["fail"]:
-        where = ", ".join(f"{found['fail']:,} in {name}" for name, found in verdicts.items() if found["fail"])
+        where = ", ".join(
+            f"{counts['fail']:,} in {name}" for name, counts in verdicts.items() if counts["fail"]
+        )
         judged = total["pass"] + total["fail"]
         return Note(
             f"{total['fail']:,} of {judged:,} checks failed: {where}. See the Checks sheet.", "warning"
@@ -105,12 +109,14 @@ def _verdict(sets: list[Results]) -> Note:
 
 def _warnings(sets: list[Results]) -> list[Note]:
     texts = [_horizon(results) for results in sets if "horizon_lives" in results]
-    stored = list(dict.fromkeys(text for results in sets for text in results.record("warnings", [])))
-    if texts:  # The stored warnings of the horizon say the same, without naming their sets.
+    stored = list(dict.fromkeys(text for results in sets for text in results.json_attribute("warnings", [])))
+    if texts:  # The stored warnings about the horizon repeat these, without naming their sets.
         stored = [text for text in stored if not text.startswith("horizon_years")]
-    texts += outdated(sets) + stored[:MOST_WARNINGS]
-    if len(stored) > MOST_WARNINGS:
-        texts.append(f"there are {len(stored) - MOST_WARNINGS:,} more, at the end of the Assumptions sheet.")
+    texts += outdated(sets) + stored[:MAX_WARNINGS]
+    if len(stored) > MAX_WARNINGS:
+        texts.append(
+            f"there are {len(stored) - MAX_WARNINGS:,} more warnings at the end of the Assumptions sheet."
+        )
     return [Note(f"Warning: {text}", "warning") for text in texts]
 
 

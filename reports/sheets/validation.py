@@ -1,5 +1,6 @@
-"""The tests of each scenario set, in charts and in full."""
+"""The sheets of the tests of each scenario set: their charts, and the full table."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -8,7 +9,7 @@ from reports.excel.content import ERROR, Block, Chart, Heading, Kind, Note, Shee
 from reports.metrics.checks import TESTS, cube_tests
 from reports.stored.results import Results
 
-GAP = "Observed less expected"
+DIFFERENCE = "Observed less expected"
 COLUMNS = {
     "set": ("", "Scenario set"),
     "test": ("", "Test"),
@@ -18,18 +19,19 @@ COLUMNS = {
     "observed": ("", "Observed"),
     "expected": ("", "Expected"),
     "std_error": ("", ERROR),
-    "gap": (GAP, "Difference"),
-    "lowest": (GAP, "Lowest passing"),
-    "tolerance": (GAP, "Highest passing"),
+    "gap": (DIFFERENCE, "Difference"),
+    "lowest": (DIFFERENCE, "Lower limit"),
+    "tolerance": (DIFFERENCE, "Upper limit"),
     "verdict": ("", "Verdict"),
     "note": ("", "Note"),
 }
 FIGURES = ("observed", "expected", "std_error", "gap", "lowest", "tolerance")
 BY_LEVEL: dict[str, tuple[Kind, str, str]] = {
-    "implied_vol": ("band", "Strike over forward", "The model's"),
+    "implied_vol": ("band", "Strike over forward", "Model"),
     "wealth_factor": ("column", "Cumulative probability", "C-3 Phase II point"),
 }
-MOST_CHARTS, DATES_DRAWN = 16, 4
+MAX_CHARTS = 16
+DATES_DRAWN = 4
 NOTE = Note(
     "A test passes if the difference is within its limits, which allow for sampling error and for the number "
     "of tests. Level is an option's strike over the forward, or a wealth factor's cumulative probability. "
@@ -54,21 +56,21 @@ def sheets_of_tests(tests_by_set: dict[str, pd.DataFrame]) -> list[Sheet]:
     }
     table = Table(shown, units, ruled_by=2)
     blocks: list[Block] = []
-    for label, own in tests.groupby("set", sort=False):
-        charts = list(_charts(table, own))
-        blocks += [Heading(label), *charts[:MOST_CHARTS]] if charts else []
-        if len(charts) > MOST_CHARTS:
-            blocks.append(Note(f"These are the first {MOST_CHARTS} of {len(charts)} charts."))
+    for label, of_set in tests.groupby("set", sort=False):
+        charts = list(_charts(table, of_set))
+        blocks += [Heading(label), *charts[:MAX_CHARTS]] if charts else []
+        if len(charts) > MAX_CHARTS:
+            blocks.append(Note(f"These are the first {MAX_CHARTS} of {len(charts)} charts."))
     note = Note(
-        "What the scenarios give is in blue, and what they are set against in orange. The next sheet has "
-        "every test, with its verdict."
+        "Values observed in the scenarios are blue. Expected values and the limits for a pass are orange. "
+        "The next sheet lists every test with its verdict."
     )
     drawn = [Sheet("Validation", "Validation of the scenarios", [note, *blocks])] if blocks else []
-    return [*drawn, Sheet("Validation tests", "Each test of the scenarios", [NOTE, table])]
+    return [*drawn, Sheet("Validation tests", "Tests of the scenarios", [NOTE, table])]
 
 
 def _in_order(tests: pd.DataFrame) -> pd.DataFrame:
-    """So that the points of each chart are next to each other."""
+    """Sort the tests so that the points of each chart are in consecutive rows."""
     tests = tests.assign(
         kind=tests.groupby(["set", "test"], sort=False).ngroup().to_numpy(),
         series=tests.groupby(["set", "test", "subject"], sort=False).ngroup().to_numpy(),
@@ -82,16 +84,18 @@ def _charts(table: Table, tests: pd.DataFrame) -> Iterator[Chart]:
     for (test, subject), rows in tests.groupby(["test", "subject"], sort=False):
         name = TESTS.get(test, test)
         if test in BY_LEVEL:
-            y, (kind, across, expected) = [COLUMNS["observed"], COLUMNS["expected"]], BY_LEVEL[test]
+            kind, x_title, expected = BY_LEVEL[test]
+            y = [COLUMNS["observed"], COLUMNS["expected"]]
             dates = list(rows.groupby("time"))
-            for time, points in dates[:: -(-len(dates) // DATES_DRAWN)]:
-                title, names = f"{name} at year {time:.4g}: {subject}", ["Observed", expected]
-                yield Chart(kind, title, COLUMNS["level"], y, across, name, table, _span(points), names)
+            for time, points in dates[:: math.ceil(len(dates) / DATES_DRAWN)]:
+                title = f"{name} at year {time:.4g}: {subject}"
+                names = ["Observed", expected]
+                yield Chart(kind, title, COLUMNS["level"], y, x_title, name, table, _span(points), names)
         elif len(judged := rows[rows["tolerance"].notna()]) > 1:
             y = [COLUMNS["gap"], COLUMNS["lowest"], COLUMNS["tolerance"]]
             names = [heading for _, heading in y]
             yield Chart(
-                "band", f"{name}: {subject}", COLUMNS["time"], y, "", GAP, table, _span(judged), names
+                "band", f"{name}: {subject}", COLUMNS["time"], y, "", DIFFERENCE, table, _span(judged), names
             )
 
 

@@ -10,7 +10,7 @@ from reports.stored.results import FORMAT_VERSION, Results
 
 
 def analyses(sets: list[Results], kind: str) -> list[tuple[Results, xr.Dataset]]:
-    """Each set that has this kind of analysis, made from the same book and scenarios as its results."""
+    """Pair each set with its stored analysis of this kind, if made from the same book and scenarios."""
     return [
         (results, _read(path, load=True))
         for results in sets
@@ -20,7 +20,7 @@ def analyses(sets: list[Results], kind: str) -> list[tuple[Results, xr.Dataset]]
 
 
 def outdated(sets: list[Results]) -> list[str]:
-    """A warning for each analysis that is left out."""
+    """Return a warning for each stored analysis that is out of date, and so is left out."""
     return [
         f"{path.parent.name} of {results.name} was made from another book or other scenarios, and is left out"
         for results in sets
@@ -38,16 +38,16 @@ def _files(results: Results) -> Iterator[Path]:
 
 
 def _is_current(path: Path, results: Results) -> bool:
-    theirs, ours = _read(path, load=False).attrs, results.dataset.attrs
-    return all(theirs.get(key) == ours.get(key) for key in ("book_hash", "scenarios_hash"))
+    attrs = _read(path, load=False).attrs
+    return all(attrs.get(key) == results.dataset.attrs.get(key) for key in ("book_hash", "scenarios_hash"))
 
 
 def _read(path: Path, *, load: bool) -> xr.Dataset:
     try:
         with xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as dataset:
-            found = dataset.load() if load else dataset
+            analysis = dataset.load() if load else dataset
     except (OSError, RuntimeError, ValueError) as error:
         raise ReportError(f"{path}: is cut short, or is not NetCDF; make it again, or delete it") from error
-    if found.attrs.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise ReportError(f"{path}: has format_version {found.attrs['format_version']}; upgrade tailcube")
-    return found
+    if analysis.attrs.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise ReportError(f"{path}: has format_version {analysis.attrs['format_version']}; upgrade tailcube")
+    return analysis

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from reports.errors import ReportError
-from reports.metrics.tail import Floats, mean
+from reports.metrics.tail import Floats
 
 FORMAT_VERSION = 1
 BOOK = "Whole book"
@@ -26,13 +26,18 @@ Value = TypeVar("Value")
 
 
 class Results:
-    """A results Dataset. What is missing, unreadable or not finite is refused in the name of `source`."""
+    """One scenario set's results, read on demand.
+
+    A variable that is missing, unreadable or not finite raises a `ReportError` that names `source`. A line
+    is a row of a report: `lines` has each product's name, and then that of the whole book.
+    """
 
     def __init__(self, dataset: xr.Dataset, source: Path | str = "the results") -> None:
         self.dataset = dataset
         self.source = source
         self.cache: dict[Callable, Any] = {}
-        version, measure = dataset.attrs.get("format_version"), str(dataset.attrs.get("measure"))
+        version = dataset.attrs.get("format_version")
+        measure = str(dataset.attrs.get("measure"))
         if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
             raise ReportError(
                 f"{source}: has format_version {version}, but this tailcube reads up to {FORMAT_VERSION}; "
@@ -66,14 +71,14 @@ class Results:
         return list(map(str, self._load(name, {}).tolist()))
 
     def read(self, name: str, *, finite: bool = True, **part: int | slice) -> Floats:
-        """A variable, or a part of it by position, with scenarios along the last axis."""
+        """Read a variable, or a part of it by position, with the scenarios along the last axis."""
         values = np.asarray(self._load(name, part), dtype=float, order="C")
         if finite and not np.isfinite(values).all():
             raise ReportError(f"{self.source}: {name} holds NaN or infinity; {_REMEDY}")
         return values
 
     def by_line(self, name: str, **part: slice) -> Iterator[Floats]:
-        """The variable for each of `lines`: each product in turn, and then their sum."""
+        """Yield the variable for each product in turn, and then their sum."""
         total: Any = 0.0
         for position in range(len(self.products)):
             values = self.read(name, product=position, finite=True, **part)
@@ -101,32 +106,18 @@ class Results:
         """Return each scenario's present value of claims less fees, for one product or the whole book."""
         return self.total("pv_claims", product) - self.total("pv_fees", product)
 
-    def net_costs(self) -> Iterator[Floats]:
-        """The present value of claims less fees in each scenario, for each of `lines`."""
-        return map(np.subtract, self.by_line("pv_claims"), self.by_line("pv_fees"))
-
     def policy_totals(self, name: str) -> Floats:
-        """A variable of the policies, summed for each of `lines`."""
+        """Sum a policy variable for each product and for the whole book."""
         sums = np.bincount(self._product_of_policy, self.read(name), len(self.products))
         return np.append(sums, sums.sum())
 
     def year_blocks(self) -> Iterator[slice]:
-        """As many years at a time as fit in memory with all their scenarios."""
+        """Split the years into blocks that are small enough to read with all their scenarios."""
         step = max(1, BLOCK_VALUES // self.count)
         return (slice(start, start + step) for start in range(0, self.dataset.sizes["year"], step))
 
-    @cached_property
-    def yearly(self) -> dict[str, Floats]:
-        """For each name in `YEARLY`, [line, year, (mean, standard error)]."""
-        found = {name: np.empty((len(self.lines), len(self.read("year")), 2)) for name in YEARLY}
-        for name, estimates in found.items():
-            for years in self.year_blocks():
-                for line, values in enumerate(self.by_line(name, year=years)):
-                    estimates[line, years] = [mean(samples, self.batch) for samples in values]
-        return found
-
-    def record(self, name: str, default: Any) -> Any:
-        """An attribute that is stored as JSON."""
+    def json_attribute(self, name: str, default: Any) -> Any:
+        """Read an attribute that is stored as JSON."""
         try:
             return json.loads(self.dataset.attrs[name]) if name in self.dataset.attrs else default
         except (TypeError, ValueError) as error:
@@ -166,7 +157,7 @@ def computed_once(compute: Callable[[Results], Value]) -> Callable[[Results], Va
 
 @contextmanager
 def open_results(paths: Sequence[Path | str]) -> Iterator[list[Results]]:
-    """The results of one book, in the order of their sets in the run file."""
+    """Open the results files of one book, and order them as the run file orders their scenario sets."""
     if not paths:
         raise ReportError("there are no results to report; run `tailcube project` first")
     with ExitStack() as files:
@@ -177,8 +168,10 @@ def open_results(paths: Sequence[Path | str]) -> Iterator[list[Results]]:
                     f"{other.source}: is of another book than {sets[0].source}: their policies, products, "
                     f"funds or mortality differ. Remove the outdated file, or {_REMEDY}"
                 )
-            if twins := [each for each in sets if each.name == other.name and each is not other]:
-                raise ReportError(f"{other.source}: holds the set {other.name}, as {twins[0].source} does")
+            if duplicates := [each for each in sets if each.name == other.name and each is not other]:
+                raise ReportError(
+                    f"{other.source}: holds the set {other.name}, as {duplicates[0].source} does"
+                )
         yield sorted(sets, key=lambda results: int(results.dataset.attrs.get("position", 0)))
 
 

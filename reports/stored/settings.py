@@ -1,4 +1,4 @@
-"""Nested settings as rows that a person can read."""
+"""Flatten nested settings into rows for a table."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +9,7 @@ FIRST_KEYS = ("kind", "model", "name")
 
 
 def flatten(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """The keys that lead to each value, and the value as a number or text. Long tables are sampled."""
+    """Yield the path of keys to each value, and the value as a number or text. Long tables are sampled."""
     match data:
         case None | []:
             return
@@ -21,7 +21,7 @@ def flatten(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, 
         case [list() | dict(), *_]:
             yield from flatten({f"row {number}": row for number, row in enumerate(data, 1)}, path)
         case list() | bool():
-            yield path, _spelt(data)
+            yield path, _as_text(data)
         case int() if abs(data) >= 10**11:
             yield path, str(data)  # Excel would round a long seed.
         case _:
@@ -29,7 +29,7 @@ def flatten(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, 
 
 
 def _sampled(table: dict[str, Any]) -> dict[str, Any]:
-    """A long curve at its key maturities; any other table as it is."""
+    """Reduce a long curve to its key maturities, and return any other table unchanged."""
     match table:
         case {"maturities": list(years), "rates": list(rates), **rest} if len(rates) > LONGEST_LIST:
             nearest = sorted({min(years, key=lambda year: abs(year - key)) for key in KEY_YEARS})
@@ -38,12 +38,12 @@ def _sampled(table: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def _spelt(value: Any) -> str:
+def _as_text(value: Any) -> str:
     match value:
         case list() if len(value) > LONGEST_LIST:
-            return f"{len(value):,} values: {_spelt(value[:5])}, …, {_spelt(value[-1])}"
+            return f"{len(value):,} values: {_as_text(value[:5])}, …, {_as_text(value[-1])}"
         case list():
-            return ", ".join(map(_spelt, value))
+            return ", ".join(map(_as_text, value))
         case bool() | None:
             return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -26,7 +26,7 @@ from reports.sheets import (
 )
 from reports.stored.results import Results, open_results
 
-IN_ORDER = (
+SUBJECTS = (
     summary,
     tail_risk,
     tail_parts,
@@ -50,7 +50,7 @@ IN_ORDER = (
 def write_report(results: Sequence[Path | str], path: Path | str) -> None:
     """Write the workbook of these results files, one for each scenario set of the same book.
 
-    Results that cannot be reported are a `ReportError`, and a failure to write is an `OSError`.
+    Results that cannot be reported raise `ReportError`, and a failure to write raises `OSError`.
     """
     with open_results(results) as sets:
         write_open_report(sets, path)
@@ -58,5 +58,5 @@ def write_report(results: Sequence[Path | str], path: Path | str) -> None:
 
 def write_open_report(sets: list[Results], path: Path | str) -> None:
     """Write the workbook of results that are already open. The caller can then reuse their cached figures."""
-    sheets = [sheet for topic in IN_ORDER for sheet in topic.sheets(sets)]
+    sheets = [sheet for subject in SUBJECTS for sheet in subject.sheets(sets)]
     write_workbook(path, [*sheets, *glossary.sheets()])

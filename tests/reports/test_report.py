@@ -125,7 +125,7 @@ def test_funds_that_hold_unlike_policies_are_warned_of(tmp_path, alike):
     results = PRICING.assign(policy_benefit_base=PRICING["policy_benefit_base"].copy(data=bases))
     results.to_netcdf(tmp_path / "pricing.nc")
     write_report([tmp_path / "pricing.nc"], tmp_path / "report.xlsx")
-    assert ("unlike policies" in text(openpyxl.load_workbook(tmp_path / "report.xlsx")["Funds"])) != alike
+    assert ("different policies" in text(openpyxl.load_workbook(tmp_path / "report.xlsx")["Funds"])) != alike
 
 
 def test_the_books_cte_has_one_standard_error(book):
@@ -135,10 +135,10 @@ def test_the_books_cte_has_one_standard_error(book):
     assert parts.loc[("Whole book", 0.98), f"{WORLD}/Std error"] == error
 
 
-def test_funds_have_percentiles_of_account_value_and_moneyness(book):
+def test_funds_have_percentiles_of_account_value_and_its_ratio_to_the_base(book):
     median = tables(book["Fund percentiles"])[1].set_index(["Year", "Percentile"]).loc[5, 0.5]
     account = np.sort(PRICING["segment_account_value"].sel(snapshot_year=5)[3])[199] / 200_000
-    assert median[["managed/Account value", "managed/Moneyness"]].tolist() == pytest.approx(
+    assert median[["managed/Account value", "managed/Account-to-base ratio"]].tolist() == pytest.approx(
         [account, account / 1.1]
     )
     assert len(book["Fund charts"]._charts) == 8

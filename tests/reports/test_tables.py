@@ -108,7 +108,7 @@ def test_columns_fit_their_numbers_and_text(written):
 
 
 def test_rows_that_a_sheet_cannot_hold_go_on_in_the_next(written, monkeypatch):
-    monkeypatch.setattr(workbook, "MOST_ROWS", 40)
+    monkeypatch.setattr(workbook, "MAX_ROWS", 40)
     frame = pd.DataFrame({"Row": range(100), "Value": 1.5})
     book = written(TableSheet("Rows", frame, charts=[Chart("line", "Rows", "Row", ["Value"])]))
     assert book.sheetnames == ["Rows", "Rows (2)", "Rows (3)", "Rows charts"]

@@ -81,8 +81,8 @@ def test_policies_and_products_add_up_to_the_cte_in_the_workbook(tmp_path, sampl
     workbook = openpyxl.load_workbook(tmp_path / "risk.xlsx")
     assert_tidy(workbook, tmp_path / "risk.xlsx")
     by_product, _, by_policy = tables(workbook["CTE parts"])
-    shown = by_product.query("Level == 0.98")["real (real-world)/Part"].to_list()
-    assert shown[0] + shown[1] == pytest.approx(shown[2]) == by_policy["CTE 98%/Part"].iloc[-1]
+    shown = by_product.query("Level == 0.98")["real (real-world)/Contribution"].to_list()
+    assert shown[0] + shown[1] == pytest.approx(shown[2]) == by_policy["CTE 98%/Contribution"].iloc[-1]
     changes = analysis(tmp_path, "stresses").change.sel(stress=["crash", "up"], line="Whole book")
     assert charted(workbook, workbook["Stresses"]._charts[0].series[0]) == pytest.approx(changes.values)
 
