@@ -79,9 +79,11 @@ def command(function: Callable[..., Printout]) -> Callable[..., None]:
         with progress_bars() if "progress" in wanted else nullcontext() as progress:
             given = bound.arguments | {"progress": progress}
             printout = function(**{name: value for name, value in given.items() if name in wanted})
-        printout.print(given["as_json"])
+        printout.print(bound.arguments["as_json"])
         if printout.exit_code:
             raise typer.Exit(printout.exit_code)
 
+    # Typer reads the options from both of these.
     run_and_print.__signature__ = signature  # type: ignore[attr-defined]
+    run_and_print.__annotations__ = {name: one.annotation for name, one in signature.parameters.items()}
     return run_and_print

@@ -81,7 +81,7 @@ def _printout(outputs: "runs.Outputs", *closing: str) -> Printout:
 def _summary_table(name: str, figures: "pd.DataFrame") -> Table:
     """Present values for a risk-neutral set, and tail measures for a real-world one."""
     if figures.attrs["measure"] == "risk_neutral":
-        title = "risk-neutral scenarios: mean present values"
+        title = "risk-neutral scenarios: present values"
         columns = {"guarantee_cost": "Guarantee cost", "fees": "Fees", "net_cost": "Net cost"}
         if figures.attrs["control_variates"]:
             title += ", with control variates"

@@ -17,7 +17,7 @@ from runs.commands.greeks import validate_greeks
 from runs.commands.hedge import validate_hedge
 from runs.config.run_file import read_run_file
 from runs.config.sources import external_source, open_sources, simulated_source
-from runs.config.study import Study, read_study
+from runs.config.study import read_study
 from runs.execution.estimates import estimate_run
 from runs.readers.formats.documents import read_toml
 from runs.storage.files import require_space
@@ -122,17 +122,9 @@ def _check_run(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, An
     study = read_study(path)
     problems: list[str] = []
     with open_sources(study) as sources:
-        for step in (prepare_jobs, _check_greeks, _check_hedge):
-            _attempt(problems, step, study, sources)
+        _attempt(problems, prepare_jobs, study, sources)
+        for table, validate in (("greeks", validate_greeks), ("hedge", validate_hedge)):
+            if table in study.run.tables.model_fields_set:
+                _attempt(problems, validate, study, sources)
         _raise_if_any(problems)
         return estimate_run(study.run, study.book, sources, out, cubes, threads)
-
-
-def _check_greeks(study: Study, sources: dict[str, Source]) -> None:
-    if "greeks" in study.run.tables.model_fields_set:
-        validate_greeks(study, sources)
-
-
-def _check_hedge(study: Study, sources: dict[str, Source]) -> None:
-    if "hedge" in study.run.tables.model_fields_set:
-        validate_hedge(study, sources)

@@ -59,10 +59,6 @@ class Study:
             raise InputError(f'{self.run.path}: scenarios: {what} needs a set with measure = "risk_neutral"')
         return chosen
 
-    def warn_of_horizon(self, what: str) -> None:
-        if self.book.cut_off:
-            warn(f"{what} exclude claims and fees after horizon_years")
-
     def check_source(self, name: str, source: Source) -> None:
         """Refuse a set that is too short for the book, or lacks what one of its funds needs."""
         with located(self.run.path, f"scenarios.{name}"):

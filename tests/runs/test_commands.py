@@ -120,4 +120,4 @@ def test_help_does_not_import_numba():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
     assert "Usage" in printed
-    assert not {"numba", "pandas", "xarray"} & set(printed.split())
+    assert not {"numba", "numpy", "pandas", "xarray"} & set(printed.split())
