@@ -25,10 +25,10 @@ _YEARLY = ("year_end", "scenario")
 _SHIFTED = ("rate_shift", "scenario")
 _VARIABLES = (
     Variable("assets", _YEARLY, "money", "Assets", "Cash and bonds at market value, less loans"),
-    Variable("later_outgo", _YEARLY, "money", "Future net outgo", "Value of the path's future net outgo"),
+    Variable("later_outgo", _YEARLY, "money", "Future net outgo", "Realised future outgo less income"),
     Variable("pv_outgo", _SHIFTED, "money", "PV of outgo", "The present value of claims and expenses"),
     Variable("pv_income", _SHIFTED, "money", "PV of income", "The present value of fees and charges"),
-    Variable("liabilities", _YEARLY, "money", "Liabilities", "Expected future net outgo, by regression"),
+    Variable("liabilities", _YEARLY, "money", "Liabilities", "Expected later_outgo, by regression"),
     Variable("year_end", ("year_end",), "years", "Year", "Time 0, the year ends and the projection's end"),
     Variable("rate_shift", ("rate_shift",), "1/year", "Shift", "A parallel shift of all interest rates"),
     Variable("asset_money_duration", (), "money", "Money duration", "Starting assets times their duration"),

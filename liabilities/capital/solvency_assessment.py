@@ -29,10 +29,20 @@ from liabilities.risk.revaluation import (
 
 _LINE = ("line",)
 _UNIT = Variable("unit_provision", _LINE, "money", "Unit provision", "Today's account values")
-_NON_UNIT = Variable("non_unit_provision", _LINE, "money", "Non-unit provision", "Mean PV of net outgo")
+_NON_UNIT = Variable(
+    "non_unit_provision",
+    _LINE,
+    "money",
+    "Non-unit provision",
+    "Mean PV of claims and expenses, less fees and charges",
+)
 _BEST_ESTIMATE = Variable("best_estimate", _LINE, "money", "Best estimate", "Unit plus non-unit provision")
 _CERTAINTY_EQUIVALENT = Variable(
-    "certainty_equivalent", _LINE, "money", "Certainty equivalent", "The best estimate at forward rates"
+    "certainty_equivalent",
+    _LINE,
+    "money",
+    "Certainty equivalent",
+    "Best estimate at today's forward rates",
 )
 _TIME_VALUE = Variable("time_value", _LINE, "money", "Time value", "Best estimate less certainty equivalent")
 _SHOCK = Variable("shock", ("shock",), "text", "Shock", "A shock of the standard formula")

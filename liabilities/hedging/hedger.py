@@ -16,8 +16,8 @@ from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
 from esg.simulation.simulate import Simulated
 from liabilities.engine.tasks import run_stage
-from liabilities.hedging.fit import fit_segment, pricing_model
 from liabilities.hedging.path_values import BookFit
+from liabilities.hedging.segment_fit import fit_segment, pricing_model
 from liabilities.hedging.state import Segment
 from liabilities.inforce.book import Book
 from liabilities.outputs.totals import Totals

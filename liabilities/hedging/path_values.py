@@ -7,7 +7,7 @@ import numpy as np
 
 from assets.hedging.valuation_dates import HedgeMarket, PathGreeks
 from esg.arrays import Floats
-from liabilities.hedging.fit import SegmentFit
+from liabilities.hedging.segment_fit import SegmentFit
 from liabilities.outputs.totals import Totals
 
 

@@ -11,10 +11,10 @@ from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats
 from esg.paths import Source
 from liabilities.engine.layout import LANES
-from liabilities.hedging.fit import pricing_model
 from liabilities.hedging.hedger import Hedger
 from liabilities.hedging.nested import nested_values
 from liabilities.hedging.path_values import PathValues
+from liabilities.hedging.segment_fit import pricing_model
 
 _PROFILED_SCENARIOS = 10_000  # the number of scenarios whose value and greeks are kept by date
 _CHECK_TIMES = (0.15, 0.4, 0.7)  # as shares of the median policy's remaining term

@@ -47,7 +47,26 @@ def hedge(
 
     Examples
     --------
-    >>> hedge("run.toml", "out")["pricing"]["gmwb"]["effectiveness"]  # doctest: +SKIP
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> toml = '''
+    ... policies.file = "policies.csv"
+    ... products.gmab.kind = "guaranteed_fund"
+    ... funds.equity = { kind = "fixed_mix", weight = 1 }
+    ... hedge.fit_count = 2048
+    ... [scenarios.pricing]
+    ... measure = "risk_neutral"
+    ... count = 256
+    ... rates = { model = "constant", rate = 0.03 }
+    ... equity.index = { model = "black_scholes", vol = 0.2 }
+    ... '''
+    >>> csv = "policy_id,product,fund,account_value,term\\n1,gmab,equity,100,3"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "policies.csv").write_text(csv)
+    ...     _ = Path(folder, "run.toml").write_text(toml)
+    ...     result = hedge(Path(folder, "run.toml"), folder)
+    >>> result["pricing"]["gmab"]["effectiveness"] > 0.8
+    True
     """
     study = read_study(run_file)
     out = Path(out)

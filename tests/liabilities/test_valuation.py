@@ -12,9 +12,9 @@ from assets.hedging.valuation_dates import HedgeMarket
 from esg.pricing.transform import option_prices
 from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import project_paths
-from liabilities.hedging.fit import fit_segment, pricing_model
 from liabilities.hedging.nested import nested_values
 from liabilities.hedging.path_values import BookFit
+from liabilities.hedging.segment_fit import fit_segment, pricing_model
 from liabilities.hedging.state import Segment
 from liabilities.inforce.book import resolve
 from liabilities.products.kinds import Endowment, Gmwb, GuaranteedFund

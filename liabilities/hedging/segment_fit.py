@@ -107,7 +107,7 @@ def fit_segment(model: ScenarioSet, count: int | None, segment: Segment) -> Segm
     hedged, fitted = np.zeros((2, count))  # next month's two targets, discounted to time 0
     for month in reversed(range(months)):
         (x, scale, net_cost), increments, factors = np.split(sample[month].astype(float), [3, 7])
-        if surfaces:  # These gains use next month's fit, which is independent of the increments.
+        if surfaces:  # Next month's greeks were not fitted to these increments, so the gains have mean 0.
             gains = increments[DELTA:] * _outputs(terms, ~of_value, surfaces[-1], x, factors)[DELTA:]
             hedged -= scale * gains.sum(axis=0)
         hedged += net_cost
@@ -144,9 +144,8 @@ def _regression_data(segment: Segment, source: Simulated) -> np.ndarray:
         x = ratio(state.account, size)
         increments = market.increments
         equity = x * (state.weights * increments["delta"]).sum(axis=0)
-        variance = np.einsum(
-            "i,ids->ds", segment.index_shares(source.assets, market.rows), increments["vega"]
-        )
+        shares = segment.index_shares(source.assets, market.rows)
+        variance = np.einsum("i,ids->ds", shares, increments["vega"])
         rows = x, size * market.discount[:-1], state.net_cost, 1.0, equity, increments["rho"][0], variance
         for row, values in enumerate((*rows, *state.factors)):
             sample[:, row, chunk.start : chunk.stop] = np.asarray(values)
@@ -176,9 +175,7 @@ def _terms(sample: np.ndarray, per_knot: float) -> tuple[Ints, Floats]:
     smoothness = [0.1 if output <= DELTA and i == 0 else 0.3 * per_knot for output, i, _ in terms]
     ridge = [1e-9] + [0.25] * (len(terms) - 1)
     increments = sample[:, 3:7]
-    mean_squares = ratio(
-        np.einsum("mos,mos->o", increments, increments, dtype=float),
-        np.count_nonzero(increments, axis=(0, 2)),
-    )
+    squares = np.einsum("mos,mos->o", increments, increments, dtype=float)
+    mean_squares = ratio(squares, np.count_nonzero(increments, axis=(0, 2)))
     table = np.array(terms)
     return table, np.array([smoothness, ridge]) * (mean_squares[table[:, 0]] + 1e-30)
