@@ -126,7 +126,7 @@ class Search:
             if not self.inside(point)[i]:
                 estimates[name] = Estimate(value, None, AT_BOUND)
             elif not errors[i] < 1e3:
-                estimates[name] = Estimate(value, None, "other values fit as well")
+                estimates[name] = Estimate(value, None, "the fit is insensitive to it")
             elif errors[i] > self.parameters[name].tolerance:
                 estimates[name] = Estimate(value, error, IMPRECISE)
             else:

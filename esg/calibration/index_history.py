@@ -92,7 +92,7 @@ def _log_returns(levels: pd.Series, sampling: Sampling) -> Floats:
         raise InputError(f"the level changes more than fourfold on {date:%Y-%m-%d}; is it a typo or rebased?")
     if (unchanged := np.sum(returns == 0) / np.isfinite(returns).sum()) > 0.2:
         raise InputError(
-            f"{unchanged:.0%} of the levels repeat the one before; leave days without trading blank"
+            f"{unchanged:.0%} of the levels repeat the previous one; leave non-trading days blank"
         )
     return returns
 
@@ -144,10 +144,10 @@ def _jump_notes(optimum: Mapping[str, float], averaged: bool) -> list[str]:
     notes = []
     if "jump_intensity" in optimum and averaged:
         notes.append(
-            "Averages blur jumps: expect the true ones to be more frequent, smaller and more varied."
+            "Averaging biases the jump estimates: the true jumps are more frequent, smaller and more varied."
         )
     if optimum.get("jump_intensity", 0) >= 11:
-        notes.append("These jumps are frequent and small. They shape one step's return, and are not crashes.")
+        notes.append("These jumps are frequent and small. They model fat tails over one step, not crashes.")
     return notes
 
 

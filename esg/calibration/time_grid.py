@@ -66,6 +66,6 @@ def averaging_note(changes: Floats, step: float, averaged: bool) -> list[str]:
     if step > 1 / 60 and correlation > max(0.15, 3 / np.sqrt(np.isfinite(changes).sum())):
         return [
             f"Successive changes have a correlation of {correlation:.2f}, as those of averages do. If the "
-            "values are averages, say so (--averaged), or the volatility is about a fifth too low."
+            "values are averages, pass --averaged; otherwise the volatility is about a fifth too low."
         ]
     return []

@@ -35,7 +35,7 @@ VARIABLES = {
         ("observed", "1", "Observed", "The value estimated from the scenarios."),
         ("expected", "1", "Expected", "The value implied by the model, by no arbitrage or by the C-3 table."),
         ("std_error", "1", "Standard error", "The sampling error of the observed value."),
-        ("tolerance", "1", "Tolerance", "The largest gap from the expected value that passes, on this side."),
+        ("tolerance", "1", "Tolerance", "The largest difference from the expected value that passes."),
         ("verdict", "text", "Verdict", "pass, fail, or info where the figure is only shown."),
         ("note", "text", "Note", "Why a figure was not tested, or whether a C-3 point is met."),
     ]

@@ -198,7 +198,7 @@ def test_series_that_cannot_be_fitted_are_refused():
     for series, cause in [
         (months[:10], "at least 24"),
         (months * 0 + 1, "never changes"),
-        (months.resample("W").ffill(), "repeat the one before"),
+        (months.resample("W").ffill(), "repeat the previous one"),
         (months.where(months.index != "2021-01-01", 1100), "fourfold on 2021-01-01"),
         (pd.concat([months, pd.Series({pd.Timestamp("2023-04-03"): 131})]), "one frequency"),
     ]:
