@@ -13,7 +13,8 @@ from reports.errors import ReportError
 from reports.metrics.distributions import FAN_PERCENTILES, fan, yearly_fan, yearly_means
 from reports.metrics.tail import Floats, mean, tail_expectation, value_at_risk
 from reports.palette import COLOURS, INNER_BAND, NAVY, OUTER_BAND
-from reports.stored.results import MEASURES, YEARLY, Results
+from reports.stored.results import YEARLY, Results
+from reports.stored.series import one_of, select_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,11 +75,11 @@ def plot_fan(
         if asset is not None:
             raise ReportError("results have no assets; choose a product instead")
         results = Results.from_dataset(data)
-        variable = _choice("variable", variable or "account_value", YEARLY)
+        variable = one_of("variable", variable or "account_value", YEARLY)
         times, percentiles = yearly_fan(results, variable, product)
         series, subject = data[variable], _subject(results, product)
     else:
-        series, subject = _select_series(data, variable, asset, product)
+        series, subject = select_series(data, variable, asset, product)
         times = series[series.dims[0]].values
         percentiles = np.array([fan(values) for values in np.asarray(series)]).T
 
@@ -202,9 +203,7 @@ def plot_cash_flows(
     """
     opened = Results.from_dataset(results)
     line = opened.line_of(product)
-    flows = [
-        _choice("cash flow", flow, CASH_FLOWS) for flow in ([flows] if isinstance(flows, str) else flows)
-    ]
+    flows = [one_of("cash flow", flow, CASH_FLOWS) for flow in ([flows] if isinstance(flows, str) else flows)]
     if not flows:
         raise ReportError(f"flows is empty; choose from {', '.join(CASH_FLOWS)}")
     means = [
@@ -222,44 +221,6 @@ def plot_cash_flows(
     ax.locator_params("x", integer=True)
     title = f"Cash flows{_subject(opened, product)}"
     return _label(ax, title, "Projection year", f"Mean, undiscounted ({UNITS['money']})")
-
-
-def _select_series(
-    data: xr.Dataset | xr.DataArray, variable: str | None, asset: str | None, product: str | None
-) -> tuple[xr.DataArray, str]:
-    """Return one series over (time, scenario), and the end of the plot's title."""
-    if isinstance(data, xr.Dataset):
-        series = data[_choice("variable", variable or "equity", list(map(str, data.data_vars)))]
-    elif variable is None:
-        series = data
-    else:
-        raise ReportError("a DataArray is already one variable, so leave out the argument variable")
-    subject = ""
-    for dimension, wanted in (("asset", asset), ("product", product)):
-        if dimension not in series.dims:
-            if wanted is not None:
-                raise ReportError(f"{series.name or 'the array'} has no dimension {dimension} to choose from")
-        elif wanted is None and dimension == "product":
-            series = series.sum("product", skipna=False, keep_attrs=True)
-        else:
-            names = list(map(str, series[dimension].values))
-            name = _choice(dimension, wanted or names[0], names)
-            series = series.isel({dimension: names.index(name)})
-            subject += f": {name}"
-    if set(series.dims) not in ({"scenario", "time"}, {"scenario", "year"}) or not series.size:
-        raise ReportError(
-            f"a fan needs values by scenario and by time or year, but {series.name or 'the array'} has the "
-            f"dimensions {dict(series.sizes)}"
-        )
-    if measure := MEASURES.get(str(data.attrs.get("measure"))):
-        subject += f" ({measure})"
-    return series.compute().transpose(..., "scenario"), subject
-
-
-def _choice(what: str, wanted: str, choices: Sequence[str]) -> str:
-    if wanted not in choices:
-        raise ReportError(f"there is no {what} {wanted!r} to plot; choose from {', '.join(choices)}")
-    return wanted
 
 
 def _subject(results: Results, product: str | None) -> str:

@@ -56,7 +56,7 @@ def tail_histogram(losses: Floats, tail: float, outliers: float) -> tuple[Floats
         np.bincount(part, minlength=last - first + 1) / len(bins)
         for part in np.split(bins, [len(bins) - int(len(bins) * tail)])
     )
-    return width * np.arange(first, last + 1), body, worst
+    return width * np.arange(first, last + 1, dtype=np.float64), body, worst
 
 
 def shared_histograms(samples: Floats, outliers: float) -> tuple[Floats, list[Floats]]:

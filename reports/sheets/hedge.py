@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 import xarray as xr
@@ -28,7 +27,7 @@ NOTE = Note(
 ATTRIBUTION_NOTE = Note(
     "The opening value is today's fitted value; its standard error excludes the error of the fit. The "
     "equity, rates and volatility components are the sums over the time steps of delta, rho and vega times "
-    "the market's move. With the hedge, these greeks are net of the hedge's. The remainder is unexplained by "
+    "the market's move. With the hedge, these greeks are net of the hedge's. The rest is unexplained by "
     "them: gamma between rebalancing dates, jumps and error in the fit. The means add up to the mean net "
     "cost, and the shares of variance add up to 100%."
 )
@@ -59,9 +58,8 @@ def _blocks(results: Results, analysis: xr.Dataset, histogram: Table) -> Iterato
     lines = results.lines
     frequencies = analysis["frequency"].values
     yield Heading(results.label)
-    yield from (
-        Note(f"Warning: {text}", "warning") for text in json.loads(analysis.attrs.get("warnings", "[]"))
-    )
+    for text in json.loads(analysis.attrs.get("warnings", "[]")):
+        yield Note(f"Warning: {text}", "warning")
     groups = {
         "Unhedged": with_errors(analysis, "unhedged_std", DEVIATION),
         "Hedged": with_errors(analysis, "hedged_std", DEVIATION),
@@ -76,20 +74,13 @@ def _blocks(results: Results, analysis: xr.Dataset, histogram: Table) -> Iterato
     book = range(len(by_frequency.frame) - len(frequencies), len(by_frequency.frame))
     title = f"The whole book's net cost: {results.name}"
     yield Chart("line", title, BIN, ["Unhedged", "Hedged"], y_title="Share of scenarios", table=histogram)
-    chart = Chart(
-        "line",
-        f"Hedged risk by rebalancing frequency: {results.name}",
-        ("", FREQUENCY),
-        [("Hedged", DEVIATION)],
-    )
-    yield replace(chart, table=by_frequency, rows=book)
+    title = f"Hedged risk by rebalancing frequency: {results.name}"
+    yield Chart("line", title, ("", FREQUENCY), [("Hedged", DEVIATION)], table=by_frequency, rows=book)
     yield Heading(f"{results.name}: conditional tail expectation")
-    tails = {
-        name: with_errors(analysis.sel(hedging=name), "cte", "CTE") for name in analysis["hedging"].values
-    }
-    yield money_table(
-        labels(Product=lines, Level=analysis["level"].values), tails, units={"Level": "0.0%"}, ruled_by=1
-    )
+    bases = analysis["hedging"].values
+    tails = {basis: with_errors(analysis.sel(hedging=basis), "cte", "CTE") for basis in bases}
+    rows = labels(Product=lines, Level=analysis["level"].values)
+    yield money_table(rows, tails, units={"Level": "0.0%"}, ruled_by=1)
     yield Heading(f"{results.name}: the same programme at other rebalancing frequencies")
     yield by_frequency
 
@@ -101,9 +92,8 @@ def _attribution(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
         groups[f"{name}: mean"] = with_errors(analysis.sel(hedging=name), "part_mean", "Mean")
         groups[f"{name}: variance"] = with_errors(analysis.sel(hedging=name), "part_share", "Share")
         units |= {(f"{name}: variance", heading): "0.0%" for heading in ("Share", ERROR)}
-    table = money_table(
-        labels(Product=results.lines, Component=analysis["part"].values), groups, units=units, ruled_by=1
-    )
+    rows = labels(Product=results.lines, Component=analysis["part"].values)
+    table = money_table(rows, groups, units=units, ruled_by=1)
     book = range(len(table.frame) - analysis.sizes["part"] + 1, len(table.frame))
     yield Heading(results.label)
     yield table

@@ -39,16 +39,15 @@ CHECK = Note(
 def sheets(sets: list[Results]) -> list[Sheet]:
     if not (stored := analyses(sets, "hedge")):
         return []
-    values = [block for results, analysis in stored for block in _values(results, analysis)]
-    checks = [
-        block
-        for results, analysis in stored
-        if analysis.sizes["check"]
-        for block in _check(results, analysis)
-    ]
+    values: list[Block] = [VALUES]
+    checks: list[Block] = [CHECK]
+    for results, analysis in stored:
+        values += _values(results, analysis)
+        if analysis.sizes["check"]:
+            checks += _check(results, analysis)
     return [
-        Sheet("Path values", "Value and greeks along the paths", [VALUES, *values]),
-        Sheet("Path value check", "Fitted values against nested simulation", [CHECK, *checks]),
+        Sheet("Path values", "Value and greeks along the paths", values),
+        Sheet("Path value check", "Fitted values against nested simulation", checks),
     ]
 
 

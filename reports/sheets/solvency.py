@@ -56,9 +56,8 @@ def sheets(sets: list[Results]) -> list[Sheet]:
 
 
 def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
-    lines = {
-        results.lines[position]: analysis.isel(line=position) for position in range(-1, len(results.products))
-    }
+    book_first = range(-1, len(results.products))
+    lines = {results.lines[line]: analysis.isel(line=line) for line in book_first}
     values = {
         line: {
             "Value": [float(part[name]) for name in VALUES],

@@ -1,10 +1,9 @@
 """One scenario set's stored results, read a product at a time so that memory stays bounded."""
 
 import json
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cached_property, wraps
+from functools import cached_property, reduce, wraps
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -98,9 +97,8 @@ class Results:
 
     def total(self, name: str, product: str | None = None, **part: slice) -> Floats:
         """Read a variable for one product or, by default, summed over the whole book."""
-        if product is None:
-            return deque(self.by_line(name, **part), maxlen=1)[0]
-        return self.read(name, finite=True, product=self.line_of(product), **part)
+        positions = range(len(self.products)) if product is None else [self.line_of(product)]
+        return reduce(np.add, (self.read(name, finite=True, product=at, **part) for at in positions))
 
     def net_cost(self, product: str | None = None) -> Floats:
         """Return each scenario's present value of claims less fees, for one product or the whole book."""

@@ -66,10 +66,7 @@ def _summary(changes: Changes) -> list[Block]:
         Table(pd.DataFrame(tally(changes).items(), columns=["Inputs", "Count"]), {"Count": "count"})
     ]
     if changes.results.empty:
-        return [
-            *blocks,
-            Note("The runs share no scenario set name, so no results are compared.", "warning"),
-        ]
+        return [*blocks, Note("The runs share no scenario set name, so no results are compared.", "warning")]
     for name, parts in changes.sources.groupby("set", sort=False):
         net = changes.results[(changes.results["set"] == name) & (changes.results["figure"] == "net_cost")]
         products = Table(

@@ -1,6 +1,5 @@
 """The workbook of a run, made from its stored results alone."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from reports.excel.workbook import write_workbook
@@ -24,7 +23,7 @@ from reports.sheets import (
     tail_risk,
     validation,
 )
-from reports.stored.results import Results, open_results
+from reports.stored.results import Results
 
 SUBJECTS = (
     summary,
@@ -47,16 +46,7 @@ SUBJECTS = (
 )
 
 
-def write_report(results: Sequence[Path | str], path: Path | str) -> None:
-    """Write the workbook of these results files, one for each scenario set of the same book.
-
-    Results that cannot be reported raise `ReportError`, and a failure to write raises `OSError`.
-    """
-    with open_results(results) as sets:
-        write_open_report(sets, path)
-
-
 def write_open_report(sets: list[Results], path: Path | str) -> None:
-    """Write the workbook of results that are already open. The caller can then reuse their cached figures."""
+    """Write the workbook of one book's open results: one `Results` for each scenario set."""
     sheets = [sheet for subject in SUBJECTS for sheet in subject.sheets(sets)]
     write_workbook(path, [*sheets, *glossary.sheets()])

@@ -11,13 +11,18 @@ import xarray as xr
 from reports.errors import ReportError
 from reports.metrics.summary import summarise
 from reports.stored import results
-from reports.workbooks.run_report import write_report
+from reports.workbooks.run_report import write_open_report
 from reports.workbooks.trace import write_trace
 from tests.reports.reading import assert_tidy, charted, tables, text
 from tests.reports.synthetic import synthetic, with_cube_tests
 
 PRICING, REAL = with_cube_tests(synthetic()), synthetic("real", "real_world", antithetic=True)
 NEUTRAL, WORLD = "pricing (risk-neutral)", "real (real-world)"
+
+
+def write_report(paths, workbook):
+    with results.open_results(paths) as sets:
+        write_open_report(sets, workbook)
 
 
 def reported(folder, *datasets):
