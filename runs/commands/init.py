@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import xlsxwriter
 
 from esg.core.errors import InputError
-from reports.excel.cells import NAVY
+from reports.palette import NAVY
 from runs.storage.files import atomic_write
 
 _LAST_ROW = 1_048_575
