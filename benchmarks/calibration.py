@@ -1,12 +1,13 @@
 """Heston fitted to the S&P 500's implied volatilities, beside QuantLib's calibration to the same quotes."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from benchmarks.timing import Comparison, best_time
+from benchmarks.timing import Comparison, best_times
 from esg.calibration.surface import fit_surface
 from runs.readers.market.market_file import MarketFile
 from runs.readers.market.vol_quotes import read_vol_quotes
@@ -16,13 +17,14 @@ NAMES = ("theta", "kappa", "xi", "rho", "v0")  # In QuantLib's order.
 
 
 class QuantLibHeston:
-    """Its Levenberg-Marquardt fit of errors in implied volatility, which is our objective too."""
+    """QuantLib's Levenberg-Marquardt fit, which minimises errors in implied volatility as ours does."""
 
     def __init__(self, quotes: pd.DataFrame) -> None:
         today = ql.Settings.instance().evaluationDate
         flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual36525()))
         process = ql.HestonProcess(flat, flat, ql.makeQuoteHandle(1.0), 0.04, 1.0, 0.04, 0.5, -0.6)
         self.model = ql.HestonModel(process)
+        self.start = self.model.params()
         engine = ql.AnalyticHestonEngine(self.model)
         self.helpers = []
         for quote in quotes.itertuples():
@@ -33,6 +35,7 @@ class QuantLibHeston:
             self.helpers[-1].setPricingEngine(engine)
 
     def calibrate(self) -> None:
+        self.model.setParams(self.start)
         end = ql.EndCriteria(1000, 100, 1e-8, 1e-8, 1e-8)
         self.model.calibrate(self.helpers, ql.LevenbergMarquardt(), end)
 
@@ -42,15 +45,18 @@ class QuantLibHeston:
         return float(np.sqrt(np.mean([helper.calibrationError() ** 2 for helper in self.helpers])))
 
 
-def compare() -> list[Comparison]:
+def against_quantlib(size: float) -> Iterator[Comparison | str]:
     if not SURFACE.is_file():
-        return []
+        yield f"Skipped, because the third-party quotes {SURFACE} are absent."
+        return
     quotes = read_vol_quotes(MarketFile(file=str(SURFACE))).dropna().query("maturity >= 0.25")
-    fit, peer = fit_surface(quotes), QuantLibHeston(quotes)
-    theirs = best_time(peer.calibrate, repeats=1)
-    their_error, our_error = peer.rms_error(), peer.rms_error(fit.table)
+    quotes = quotes.iloc[:: max(round(1 / size), 1)]
+    fit = fit_surface(quotes)
+    peer = QuantLibHeston(quotes)
+    ours, theirs = best_times(lambda: fit_surface(quotes), peer.calibrate, repeats=3)
+    their_error = peer.rms_error()
+    our_error = peer.rms_error(fit.table)
     assert abs(our_error - fit.quality["rms_error"]) < 1e-7, "the two sides price differently"
     assert our_error <= their_error + 1e-9, "QuantLib fits more closely"
-    ours = best_time(lambda: fit_surface(quotes), repeats=3)
     note = f"RMS error in volatility, by QuantLib's prices: ours {our_error:.8f}, theirs {their_error:.8f}"
-    return [Comparison(f"Heston fitted to {len(quotes):,} SPX quotes", "QuantLib", ours, theirs, 1, note)]
+    yield Comparison(f"Heston fitted to {len(quotes):,} SPX quotes", "QuantLib", ours, theirs, note)

@@ -1,9 +1,9 @@
-"""The CPPI cascade against our own Monte Carlo, to the same accuracy."""
+"""A CPPI guarantee by finite differences, beside our own Monte Carlo scaled to the same accuracy."""
 
-import time
+from collections.abc import Iterator
 
 from assets.cppi.contract import CppiGuarantee, price_cppi
-from benchmarks.timing import Comparison, best_time
+from benchmarks.timing import Comparison, best_times, scaled
 from esg.models.equity import Merton
 from esg.models.rates import ConstantRate
 
@@ -11,7 +11,7 @@ ACCURACY = 2e-4
 MORLEY_TABLE_5_9 = 15.149570
 
 
-def compare() -> list[Comparison]:
+def against_monte_carlo(size: float) -> Iterator[Comparison]:
     contract = CppiGuarantee(
         wealth=160.170249,
         floor=150,
@@ -24,18 +24,16 @@ def compare() -> list[Comparison]:
         equity=Merton(vol=0.2, jump_intensity=0.61, jump_mean=-0.7, jump_vol=0.85),
     )
     assert abs(price_cppi(contract, threads=1)["value"] / MORLEY_TABLE_5_9 - 1) < ACCURACY
-    ours = best_time(lambda: price_cppi(contract, threads=1), repeats=3)
-
-    simulated = contract.replace(method="monte_carlo", count=200_000)
-    price_cppi(simulated.replace(count=128), threads=1)
-    start = time.perf_counter()
+    simulated = contract.replace(method="monte_carlo", count=scaled(200_000, size))
     estimate = price_cppi(simulated, threads=1)
-    seconds = time.perf_counter() - start
     assert abs(estimate["value"] - MORLEY_TABLE_5_9) < 4 * estimate["std_error"]
+    ours, seconds = best_times(
+        lambda: price_cppi(contract, threads=1), lambda: price_cppi(simulated, threads=1), repeats=3
+    )
     times_more = (estimate["std_error"] / (ACCURACY * MORLEY_TABLE_5_9)) ** 2
     note = (
         f"scaled from {simulated.count:,} paths to the {times_more * simulated.count / 1e6:.0f} million "
         "at which one standard error is 2e-4 of the value"
     )
     work = "CPPI guarantee without borrowing, 251 periods, to 2e-4"
-    return [Comparison(work, "our Monte Carlo", ours, seconds * times_more, target=10, note=note)]
+    yield Comparison(work, "our Monte Carlo", ours, seconds * times_more, note)

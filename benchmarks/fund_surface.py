@@ -1,11 +1,13 @@
 """Torricelli's 99-point surface of a target-volatility fund on 100,000 paths, against NumPy."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from assets.fund_option.laguerre import coefficients
 from assets.fund_option.tables import fund_surface
 from assets.fund_option.terms import FundOption
-from benchmarks.timing import Comparison, best_time
+from benchmarks.timing import Comparison, best_times, scaled
 from esg.arrays import Floats
 from esg.pricing.black import implied_vol
 
@@ -26,7 +28,8 @@ SURFACE = FundOption(
 def numpy_surface(contract: FundOption) -> Floats:
     """Values, standard errors and implied volatilities by the paper's equation 5.2, on all paths at once.
 
-    The Laguerre step is one matrix product, and the fund is exponentiated only at a maturity.
+    The Laguerre step is one matrix product. As in tailcube, the part of the fund's shock that is independent
+    of the variance is drawn once for each maturity, and the fund is exponentiated only then.
     """
     fund, model, rate, basis = contract.fund, contract.equity, contract.rates.rate, contract.laguerre
     count, dt, strikes = contract.count, 1 / contract.steps_per_year, contract.table_strikes
@@ -35,18 +38,21 @@ def numpy_surface(contract: FundOption) -> Floats:
     states = np.repeat(fund.initial_variance * basis.integrals[:, None], count, axis=1)
     variance, log_fund = np.full(count, model.v0), np.full(count, np.log(model.spot))
     due = {round(maturity / dt): maturity for maturity in contract.maturities}
+    undrawn_variance = np.zeros(count)
     rows = []
     for k in range(1, max(due) + 1):
-        first, second = random.standard_normal((2, count))
+        shock = random.standard_normal(count)
         exposure = np.minimum(fund.cap, fund.target / np.sqrt(np.maximum(weights @ states, 1e-300)))
-        spread = np.sqrt(np.abs(variance) * dt)
-        move = exposure * spread
-        log_fund += rate * dt + move * (first - move / 2)
+        step_vol = np.sqrt(np.abs(variance) * dt)
+        move = exposure * step_vol
+        log_fund += rate * dt + move * (model.rho * shock - move / 2)
+        undrawn_variance += move * move
         states = step @ states
         states += np.sqrt(2 * basis.p) * dt * variance
-        shock = model.rho * first + np.sqrt(1 - model.rho**2) * second
-        variance += model.kappa * dt * (model.theta - variance) + model.xi * spread * shock
+        variance += model.kappa * dt * (model.theta - variance) + model.xi * step_vol * shock
         if k in due:
+            log_fund += np.sqrt((1 - model.rho**2) * undrawn_variance) * random.standard_normal(count)
+            undrawn_variance[:] = 0
             level, discount = np.exp(log_fund), np.exp(-rate * due[k])
             payoffs = np.maximum(level - strikes[:, None], 0)
             values, errors = discount * payoffs.mean(axis=1), discount * payoffs.std(axis=1) / np.sqrt(count)
@@ -56,18 +62,12 @@ def numpy_surface(contract: FundOption) -> Floats:
     return np.hstack(rows)
 
 
-def compare() -> list[Comparison]:
-    ours, (values, errors, _) = fund_surface(SURFACE), numpy_surface(SURFACE)
-    gaps = abs(ours["value"] - values) / np.hypot(ours["std_error"], errors)
+def against_numpy(size: float) -> Iterator[Comparison]:
+    contract = SURFACE.replace(count=scaled(100_000, size))
+    surface = fund_surface(contract)
+    values, errors, _ = numpy_surface(contract)
+    gaps = abs(surface["value"] - values) / np.hypot(surface["std_error"], errors)
     assert gaps.max() < 4, f"the surfaces differ by {gaps.max():.1f} standard errors"
-    work = "Target-volatility surface, 99 points on 100,000 paths"
-    note = "the same scheme; ours draws the fund's own shock once a maturity, and NumPy once a step"
-    theirs = best_time(lambda: numpy_surface(SURFACE), repeats=3)
-    one_thread = best_time(lambda: fund_surface(SURFACE, threads=1))
-    all_cores = best_time(lambda: fund_surface(SURFACE))
-    return [
-        Comparison(f"{work}, one thread", "NumPy", one_thread, theirs, 10, note),
-        Comparison(
-            f"{work}, all cores", "NumPy", all_cores, theirs, 10, "NumPy threads only its matrix products"
-        ),
-    ]
+    ours, theirs = best_times(lambda: fund_surface(contract, threads=1), lambda: numpy_surface(contract))
+    work = f"99 options on a target-volatility fund, on {contract.count:,} paths"
+    yield Comparison(work, "NumPy", ours, theirs)

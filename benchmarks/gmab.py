@@ -1,15 +1,16 @@
 """lifelib's stochastic GMAB example: nine model points, 10,000 Black-Scholes scenarios and 120 months.
 
-Each side makes its scenarios, rolls every account forward month by month and values the claims at maturity,
-and must agree with the Black-Scholes put within four standard errors. Loading models is not timed. lifelib's
-model also carries decrements, fees and expenses, all zero here; so does ours. The gaspatchio model has none.
+Each side generates its scenarios, rolls every account forward month by month and values the claims at
+maturity. It must agree with the Black-Scholes put within four standard errors. Loading models is not timed.
+lifelib's model and ours also compute decrements, fees and expenses, which are zero here. The gaspatchio
+model omits them. The example has a fixed size.
 """
 
 import json
 import os
 import subprocess
 import sys
-import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import lifelib
@@ -18,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from assets import FixedMix
-from benchmarks.timing import Comparison, best_time
+from benchmarks.timing import REPEATS, Comparison, best_times
 from esg import BlackScholes, ConstantRate, ScenarioSet
 from esg.arrays import Floats
 from esg.pricing.black import black_price
@@ -41,26 +42,32 @@ def with_tailcube() -> tuple[Floats, Floats]:
     return results["policy_pv_claims"].values, results["policy_net_cost_std_error"].values
 
 
-def with_lifelib() -> tuple[Floats, float]:
-    model = modelx.read_model(Path(lifelib.__file__).parent / "libraries/savings/CashValue_ME_EX1")
-    space = model.Projection
-    space.model_point_table = space.model_point_moneyness
-    start = time.perf_counter()
-    costs = space.pv_claims_over_av("MATURITY").reshape(9, -1).mean(axis=1)
-    return costs, time.perf_counter() - start
-
-
-def compare() -> list[Comparison]:
+def against_lifelib_and_gaspatchio(size: float) -> Iterator[Comparison]:
     exact = 100 * black_price("put", PREMIUMS * np.exp(0.2), 500_000, 0.03**2 * 10, np.exp(-0.2))
-    (costs, errors), ours = with_tailcube(), best_time(with_tailcube, repeats=9)
-    sides = {"lifelib": (*with_lifelib(), 400)}
-    # gaspatchio needs Python 3.12, so GASPATCHIO_PYTHON may name another interpreter for it.
-    script = Path(__file__).with_name("gmab_gaspatchio.py")
-    done = subprocess.run([os.environ.get("GASPATCHIO_PYTHON", sys.executable), script], capture_output=True)
-    if done.returncode == 0:
-        sides["gaspatchio"] = (*json.loads(done.stdout), 1)
-    else:
-        print("gaspatchio is skipped:", done.stderr.decode().splitlines()[-1])
-    for found in (costs, *(side[0] for side in sides.values())):
+    costs, errors = with_tailcube()
+
+    def check(found: Floats) -> None:
         assert np.all(abs(found - exact) < 4 * errors), f"{found} is not {exact}"
-    return [Comparison(WORK, peer, ours, seconds, target) for peer, (_, seconds, target) in sides.items()]
+
+    space = modelx.read_model(Path(lifelib.__file__).parent / "libraries/savings/CashValue_ME_EX1").Projection
+    space.model_point_table = space.model_point_moneyness
+
+    def with_lifelib() -> Floats:
+        return space.pv_claims_over_av("MATURITY").reshape(9, -1).mean(axis=1)
+
+    check(costs)
+    check(with_lifelib())
+    # modelx caches every result, so its cache is cleared before each repeat.
+    ours, theirs = best_times(with_tailcube, with_lifelib, reset=space.clear_all)
+    yield Comparison(WORK, "lifelib", ours, theirs)
+
+    # gaspatchio needs Python 3.12, so GASPATCHIO_PYTHON may name another interpreter for it.
+    python = os.environ.get("GASPATCHIO_PYTHON", sys.executable)
+    script = Path(__file__).with_name("gmab_gaspatchio.py")
+    process = subprocess.run([python, "-I", script, str(REPEATS)], capture_output=True, text=True)
+    if process.returncode:
+        print("gaspatchio is skipped:", process.stderr.splitlines()[-1])
+        return
+    found, theirs = json.loads(process.stdout)
+    check(np.array(found))
+    yield Comparison(WORK, "gaspatchio", ours, theirs)

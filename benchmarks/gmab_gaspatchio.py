@@ -1,6 +1,10 @@
-"""The GMAB example in gaspatchio, a row for each model point and scenario. It prints [costs, seconds]."""
+"""The GMAB example in gaspatchio, with a row for each model point and scenario.
+
+Its argument is the number of repeats. It prints the costs and the shortest time, as JSON.
+"""
 
 import json
+import sys
 import time
 
 import numpy as np
@@ -20,9 +24,10 @@ def costs() -> list[float]:
 
 
 if __name__ == "__main__":
+    found = costs()
     seconds = []
-    for _ in range(5):
+    for _ in range(int(sys.argv[1])):
         start = time.perf_counter()
-        found = costs()
+        costs()
         seconds.append(time.perf_counter() - start)
     print(json.dumps([found, min(seconds)]))

@@ -27,8 +27,9 @@ EVERY_RIDER = VariableAnnuity(
     **CONTRACT,
 )
 FUND = FixedMix(weight=0.7, fee=0.009)
-Sums = tuple[Floats, Floats]  # (name, year, scenario), and (policy, flow) for the first four flows
+Sums = tuple[Floats, Floats]  # totals by (variable, year, scenario); present values by (policy, cash flow)
 
 
 def monthly(yearly: Any) -> Floats:
+    """Convert yearly decrement rates to monthly ones."""
     return 1 - (1 - np.array(yearly)) ** (1 / 12)

@@ -1,6 +1,6 @@
 /* The GMWB month with dynamic lapses, written for that one product alone.
  *
- * It fills the sums that liabilities.projection.project_paths does, by year and scenario, and each policy's
+ * It computes the same totals as liabilities.engine.projection.project_paths, and each policy's
  * present values. Scenarios come in blocks of LANES, laid out as (block, month, lane).
  */
 #include <math.h>

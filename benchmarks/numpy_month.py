@@ -1,4 +1,4 @@
-"""The GMWB month in NumPy, twice: as the manual gives its steps, and tuned to the one product."""
+"""The GMWB month in NumPy, tuned to that one product."""
 
 import numpy as np
 
@@ -9,74 +9,8 @@ from liabilities.engine.layout import SUMS
 from liabilities.inforce.book import Book
 
 
-def with_plain_numpy(book: Book, paths: Paths) -> Sums:
-    """Every step of every month, for all policies, on arrays of (policy, scenario)."""
-    growth, discount = monthly_growth(FUND, paths, book.months), paths.discount
-    deaths, lapse = monthly(book.tables.death_rates[..., 0]), monthly(GMWB.lapse)
-    policies, count = book.cohorts[:, None], len(paths.scenarios)
-    account = np.repeat(policies["account"], count, axis=1)
-    base, lives = account.copy(), np.ones_like(account)
-    death_guarantee = maturity_guarantee = 0.0
-    sums = dict(zip(SUMS, np.zeros((len(SUMS), (book.months + 11) // 12, count)), strict=True))
-    present_values = np.zeros((4, *account.shape))
-    for m in range(book.months):
-        year, done = m // 12, policies["duration"] + m + 1
-        policy_year, deferred = np.minimum((done - 1) // 12, len(lapse) - 1), done <= 12 * GMWB.deferral_years
-        premium = np.where(done % 12 == 1, policies["annual_premium"], 0)
-        account, base = account + premium, base + premium
-
-        invested, worth = (lives * account).sum(axis=0), growth[m] * discount[m + 1]
-        sums["pv_investment_gain"][year] += invested * (worth - discount[m])
-        sums["pv_fund_fees"][year] += invested * worth * np.expm1(FUND.fee / 12)
-        account = account * growth[m]
-
-        charge = account * GMWB.me_fee / 12
-        fee = np.minimum(account - charge, GMWB.guarantee_fee / 12 * base)
-        account, charges, fees = account - charge - fee, lives * charge, lives * fee
-
-        dying = (
-            lives
-            * deaths[
-                policies["sex"][..., 0], np.minimum((policies["age"][..., 0] + m) // 12, deaths.shape[1] - 1)
-            ]
-        )
-        paid = np.maximum(account, death_guarantee * base)
-        benefits, claims, lives = dying * paid, dying * (paid - account), lives - dying
-
-        amount = base * np.where(deferred, 0, GMWB.withdrawal_rate / 12)
-        benefits, claims = benefits + lives * amount, claims + lives * np.maximum(amount - account, 0)
-        account = np.maximum(account - amount, 0)
-
-        rolled = base * np.where(deferred, 1 + GMWB.rollup, 1)
-        base = np.where(done % 12 == 0, np.maximum(rolled, account), base)
-
-        maturing, paid = lives * (done == policies["term"]), np.maximum(account, maturity_guarantee * base)
-        benefits, claims = benefits + maturing * paid, claims + maturing * (paid - account)
-        lives = lives - maturing
-
-        with np.errstate(divide="ignore"):
-            multiplier = np.clip(1 - 1.25 * (base / account - 1.1), 0.5, 1)
-        lapsing = np.where(account > 0, lives * multiplier * lapse[policy_year], 0)
-        penalty = np.array(GMWB.surrender_charge)[policy_year]
-        benefits, charges = (
-            benefits + lapsing * account * (1 - penalty),
-            charges + lapsing * account * penalty,
-        )
-        lives = lives - lapsing
-
-        for i, flow in enumerate((claims, fees, charges, benefits)):
-            value = flow * discount[m + 1]
-            sums[SUMS[i]][year] += flow.sum(axis=0)
-            sums[f"pv_{SUMS[i]}"][year] += value.sum(axis=0)
-            present_values[i] += value
-        if m % 12 == 11:
-            for name, each in (("lives", 1), ("account_value", account), ("benefit_base", base)):
-                sums[name][year] = (lives * each).sum(axis=0)
-    return np.array(list(sums.values())), present_values.sum(axis=2).T
-
-
-def with_tuned_numpy(book: Book, paths: Paths) -> Sums:
-    """Only the steps that this product has, and policies are dropped as they end."""
+def with_numpy(book: Book, paths: Paths) -> Sums:
+    """Project on arrays of (policy, scenario), with only this product's steps, dropping policies that end."""
     growth, discount = monthly_growth(FUND, paths, book.months), paths.discount
     deaths, lapse = monthly(book.tables.death_rates[..., 0]), monthly(GMWB.lapse)
     order = np.argsort(-book.cohorts["months"])

@@ -1,14 +1,14 @@
-"""The GMWB month with dynamic lapses: tailcube against NumPy and against a C kernel for that product.
+"""The GMWB month with dynamic lapses, beside NumPy and C that are written for that one product.
 
-All start from the same scenarios, and give every sum by year and scenario and each policy's present
-values. `python -m benchmarks.projection` also prints the cost of other shapes of book.
+All three start from the same scenarios, and must agree on every total by year and scenario and on each
+policy's present values.
 """
 
 import ctypes
 import platform
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -17,8 +17,8 @@ import pandas as pd
 
 from assets.funds.prices import monthly_growth
 from benchmarks.gmwb import EVERY_RIDER, FUND, GMWB, Sums, monthly
-from benchmarks.numpy_month import with_plain_numpy, with_tuned_numpy
-from benchmarks.timing import Comparison, best_time
+from benchmarks.numpy_month import with_numpy
+from benchmarks.timing import Comparison, best_times, elapsed, scaled
 from esg.arrays import Floats
 from esg.core.parallel import spans
 from esg.models.scenario_set import ScenarioSet
@@ -30,42 +30,44 @@ from liabilities.inforce.book import Book, resolve
 from liabilities.products.kinds import Product
 
 
-def compare() -> list[Comparison]:
-    book = make_book(GMWB, 200)
+def against_numpy_and_c(size: float) -> Iterator[Comparison]:
+    book = make_book(GMWB, scaled(200, size))
     paths = scenarios(1024, book).paths(range(1024))
-    expected, ours = with_tailcube(book, paths), best_time(lambda: with_tailcube(book, paths))
-    each = f"{1e9 * ours / (book.cohorts['months'].sum() * 1024):.2f} ns per policy, scenario and month"
+    expected = with_tailcube(book, paths)
     with tempfile.TemporaryDirectory() as folder:
-        library = compile_c(Path(folder))
-        peers: list[tuple[str, Callable[[], Sums], float | None, int]] = [
-            ("plain NumPy", lambda: with_plain_numpy(book, paths), 25, 1),
-            ("NumPy tuned to this product", lambda: with_tuned_numpy(book, paths), None, 2),
-            ("C, -O3 -march=native", lambda: with_c(library, book, paths), 1 / 1.25, 5),
-        ]
-        for _, work, _, _ in peers:
-            for theirs, wanted in zip(work(), expected, strict=True):
-                np.testing.assert_allclose(theirs, wanted, rtol=1e-8, atol=1e-5)
-        return [
-            Comparison("GMWB month with dynamic lapses", peer, ours, best_time(work, repeats), target, each)
-            for peer, work, target, repeats in peers
-        ]
+        peers = {
+            "NumPy tuned to this product": partial(with_numpy, book, paths),
+            "C for this product, -O3 -march=native": partial(with_c, compile_c(Path(folder)), book, paths),
+        }
+        for project in peers.values():
+            for found, wanted in zip(project(), expected, strict=True):
+                np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-5)
+        ours, *times = best_times(partial(with_tailcube, book, paths), *peers.values())
+    nanoseconds = 1e9 * ours / (book.cohorts["months"].sum() * 1024)
+    note = f"ours takes {nanoseconds:.2f} ns for each policy, scenario and month"
+    for peer, theirs in zip(peers, times, strict=True):
+        yield Comparison("The GMWB month with dynamic lapses", peer, ours, theirs, note)
 
 
-def shapes() -> dict[str, float]:
-    """Nanoseconds per policy, scenario and month, with the funds' prices but without making the scenarios."""
-    return {
-        "GMWB, 1,000 policies on 1,024 scenarios": _cost(make_book(GMWB, 1000), 1024),
-        "every rider, 1,000 policies on 1,024 scenarios": _cost(make_book(EVERY_RIDER, 1000, term=30), 1024),
-        "GMWB, one policy on 1,000,000 scenarios": _cost(make_book(GMWB, 1), 1_000_000),
-        "GMWB, 1,000,000 policies on 100 scenarios": _cost(make_book(GMWB, 1_000_000), 100),
-    }
+def book_shapes(size: float) -> Iterator[str]:
+    """Time books of several shapes, including the funds' prices but not the scenarios' generation."""
+    shapes = [
+        ("GMWB", make_book(GMWB, scaled(1000, size)), 1024),
+        ("All five riders", make_book(EVERY_RIDER, scaled(1000, size), term=30), 1024),
+        ("GMWB", make_book(GMWB, 1), scaled(500_000, size)),
+        ("GMWB", make_book(GMWB, scaled(100_000, size)), 100),
+    ]
+    for product, book, count in shapes:
+        cost = f"{_cost(book, count):.2f} ns for each policy, scenario and month"
+        yield f"{product}, a book of {len(book):,} on {count:,} scenarios: {cost}"
 
 
 def _cost(book: Book, count: int) -> float:
-    source, seconds = scenarios(count, book), 0.0
+    source = scenarios(count, book)
+    seconds = 0.0
     project_paths(book.select([0]), source.paths(range(1)))
     for chunk in spans(count, scenarios_per_chunk(book, source)):
-        seconds += best_time(partial(project_paths, book, source.paths(chunk)), repeats=1)
+        seconds += elapsed(partial(project_paths, book, source.paths(chunk)))
     return 1e9 * seconds / (book.cohorts["months"].sum() * count)
 
 
@@ -141,10 +143,3 @@ def with_c(library: ctypes.CDLL, book: Book, paths: Paths) -> Sums:
     ]
     library.project(*(ctypes.c_long(one) if isinstance(one, int) else one.ctypes for one in arguments))
     return sums.transpose(2, 1, 0, 3).reshape(len(SUMS), years, -1), present_values
-
-
-if __name__ == "__main__":
-    for row in compare():
-        print(f"{row.work}: {row.theirs / row.ours:.2f} times the speed of {row.peer}; {row.note}")
-    for shape, cost in shapes().items():
-        print(f"{shape}: {cost:.2f} ns")

@@ -1,52 +1,46 @@
-"""Whole runs at ten times the policies and ten times the scenarios, and a cube far larger than memory used.
+"""Time and memory of whole runs on all cores as they grow tenfold, and one task of a cluster's run.
 
-It needs about 8 GB of temporary disk space.
+`many_scenarios` needs about 8 GB of temporary disk space.
 """
 
 import pickle
 import tempfile
-import time
+from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.timing import Comparison
-from benchmarks.whole_run import run_cost, write_run
+from benchmarks.timing import elapsed, scaled
+from benchmarks.whole_run import compile_kernels, run_cost, write_run
 from liabilities.engine.tasks import Projector, plan
 from runs.config.sources import open_sources
 from runs.config.study import read_study
 
-GROWTH = {
-    "ten times the policies": ((10_000, 256), (100_000, 256)),
-    "ten times the scenarios": ((10, 30_000), (10, 300_000)),
-}
+
+def many_policies(size: float) -> Iterator[str]:
+    return _whole_runs([(scaled(policies, size), 256) for policies in (10_000, 100_000)])
 
 
-def compare() -> list[Comparison]:
-    found = []
+def many_scenarios(size: float) -> Iterator[str]:
+    return _whole_runs([(10, scaled(scenarios, size)) for scenarios in (30_000, 300_000)])
+
+
+def _whole_runs(shapes: list[tuple[int, int]]) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as name:
-        for work, sizes in GROWTH.items():
-            small, large = (run_cost(write_run(Path(name), *size)) for size in sizes)
-            note = f"{sizes[0]} to {sizes[1]}: peak memory {small.peak_mb:.0f} to {large.peak_mb:.0f} MB"
-            found.append(Comparison(work, "the smaller run", large.seconds, small.seconds, 1 / 11, note))
-    return found
+        compile_kernels(Path(name))
+        for policies, scenarios in shapes:
+            seconds, peak_mb = run_cost(write_run(Path(name), policies, scenarios))
+            yield f"{policies:,} policies on {scenarios:,} scenarios: {seconds:.3g} s, {peak_mb:.0f} MB at peak"
 
 
-def cluster_traffic(policies: int = 1_000_000, scenarios: int = 10_000) -> dict[str, float]:
-    """What a cluster would carry for a large run, from one of its real tasks."""
+def cluster_task(size: float) -> Iterator[str]:
+    """Run one real task of a million policies on 10,000 scenarios, and measure what a cluster would send."""
+    policies = scaled(1_000_000, size)
     with tempfile.TemporaryDirectory() as name:
-        study = read_study(write_run(Path(name), policies, scenarios))
+        study = read_study(write_run(Path(name), policies, 10_000))
         with open_sources(study) as sources:
-            work, tasks = Projector(study.book, sources["pricing"]), plan(study.book, sources["pricing"])
-            work(tasks[0])
-            start = time.perf_counter()
-            result = work(tasks[1])
-            seconds = time.perf_counter() - start
-            return {
-                "tasks": len(tasks),
-                "seconds a task": seconds,
-                "MB sent once to each worker": len(pickle.dumps(work)) / 1e6,
-                "MB returned by a task": len(pickle.dumps(result)) / 1e6,
-            }
-
-
-if __name__ == "__main__":
-    print(cluster_traffic())
+            projector = Projector(study.book, sources["pricing"])
+            tasks = plan(study.book, sources["pricing"])
+            result = projector(tasks[0])
+            seconds = elapsed(lambda: projector(tasks[1]))
+            sent, returned = (len(pickle.dumps(value)) / 1e6 for value in (projector, result))
+    yield f"{policies:,} policies on 10,000 scenarios make {len(tasks):,} tasks of {seconds:.2g} s"
+    yield f"Each worker receives {sent:.3g} MB once, and each task returns {returned:.2g} MB"

@@ -1,9 +1,10 @@
-"""The `tailcube run` command from start to exit, beside its kernels; and two threads beside one."""
+"""The `tailcube run` command from start to exit: its start-up, its overhead and its use of two threads."""
 
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 import runs
-from benchmarks.timing import Comparison
+from benchmarks.timing import Comparison, best_times, scaled
 
 RUN = """
 [scenarios.pricing]
@@ -90,53 +91,64 @@ def write_run(folder: Path, policies: int, scenarios: int) -> Path:
 
 
 def cost_of(*arguments: object) -> Cost:
-    """Wall-clock time and peak resident memory of a fresh Python process, on Linux.
+    """Measure the wall-clock time and peak resident memory of a new Python process, on Linux.
 
-    A child inherits its parent's peak, so a small process stands in between.
+    A child process inherits its parent's peak memory, so it is started from a small intermediate process.
     """
     command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, *map(str, arguments)]
     seconds, kilobytes = subprocess.check_output(command).split()
     return Cost(float(seconds), int(kilobytes) / 1024)
 
 
-def run_cost(run_file: Path, *options: object, repeats: int = 1) -> Cost:
-    """The least of several runs, each into an empty folder."""
-    costs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory(dir=run_file.parent) as out:
-            costs.append(cost_of("-m", "runs", "run", run_file, "-o", out, *options))
-    return min(costs)
+def run_cost(run_file: Path) -> Cost:
+    """Measure `tailcube run` into an empty folder."""
+    with tempfile.TemporaryDirectory(dir=run_file.parent) as out:
+        return cost_of("-m", "runs", "run", run_file, "-o", out)
+
+
+def compile_kernels(folder: Path) -> None:
+    """Fill the kernel cache with a small run, so that no measurement includes compilation."""
+    run_cost(write_run(folder, 10, 100))
 
 
 def whole_and_kernels(run_file: Path) -> tuple[float, float]:
-    """The seconds of one run from start to exit, and those of them spent pricing funds and projecting."""
+    """Return the seconds of one run from start to exit, and those spent pricing funds and projecting."""
     with tempfile.TemporaryDirectory() as out:
         whole = cost_of("-c", _TIMED_RUN, "run", run_file, "-o", out, "--threads", 1).seconds
         return whole, float(Path(out, "seconds").read_text())
 
 
-def compare() -> list[Comparison]:
+def startup(size: float) -> Iterator[str]:
+    """Time a run of 10 policies on 100 scenarios, beside importing the libraries that it needs."""
+    libraries = "import numba, xarray, netCDF4, pandas, pyarrow, pydantic.main, typer, rich, xlsxwriter"
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        run_file = write_run(folder, 10, 100)
-        runs.run(run_file, folder / "compiled")
-        small = run_cost(run_file, repeats=3).seconds
-        libraries = "import numba, xarray, netCDF4, pandas, pyarrow, pydantic.main, typer, rich, xlsxwriter"
-        imports = min(cost_of("-c", libraries) for _ in range(3)).seconds
+        compile_kernels(Path(name))
+        run_file = write_run(Path(name), 10, 100)
+        run, imports = best_times(
+            partial(run_cost, run_file), partial(cost_of, "-c", libraries), repeats=scaled(5, size)
+        )
+    yield f"A small run takes {run:.2f} s, and importing its libraries alone takes {imports:.2f} s"
 
-        run_file, results, seconds = write_run(folder, 10_000, 1_000), {}, {}
-        for threads in (1, 2):
-            start = time.perf_counter()
-            outputs = runs.project(run_file, folder, cubes=False, threads=threads)
-            seconds[threads] = time.perf_counter() - start
-            results[threads] = xr.load_dataset(outputs.results["pricing"])
-        xr.testing.assert_identical(*results.values())
-        whole, kernels = whole_and_kernels(run_file)
-    book = "10,000 policies on 1,000 scenarios"
-    return [
-        Comparison(
-            "a small run", "importing its libraries", small, imports, None, f"{small - imports:.2f} s more"
-        ),
-        Comparison(f"projecting {book} on two threads", "one thread", seconds[2], seconds[1], 1.8),
-        Comparison(f"a whole run of {book}", "its kernels", whole, kernels, 1 / 1.3),
-    ]
+
+def two_threads(size: float) -> Iterator[Comparison]:
+    policies = scaled(4000, size)
+    with tempfile.TemporaryDirectory() as name:
+        run_file = write_run(Path(name), policies, 1000)
+
+        def project(threads: int) -> xr.Dataset:
+            with tempfile.TemporaryDirectory() as out:
+                outputs = runs.project(run_file, Path(out), cubes=False, threads=threads)
+                return xr.load_dataset(outputs.results["pricing"])
+
+        xr.testing.assert_identical(project(2), project(1))
+        two, one = best_times(partial(project, 2), partial(project, 1), repeats=3)
+    yield Comparison(f"{policies:,} policies on 1,000 scenarios and two threads", "one thread", two, one)
+
+
+def overhead(size: float) -> Iterator[str]:
+    policies = scaled(10_000, size)
+    with tempfile.TemporaryDirectory() as name:
+        compile_kernels(Path(name))
+        whole, kernels = whole_and_kernels(write_run(Path(name), policies, 1000))
+    assert kernels > 0, "the run did not call the timed kernel"
+    yield f"{policies:,} policies on 1,000 scenarios take {whole:.3g} s, {kernels / whole:.0%} of it in kernels"

@@ -1,18 +1,19 @@
 """The time to reach a given standard error in a GMWB's guarantee cost, by each way of reducing variance.
 
-A method's time is that of a whole projection from the seed, fitting included. Plain Monte Carlo's is scaled
-to the same error by the square-root law, which holds for it exactly. Run as a module, this tests the
-standard errors over many seeds.
+A method's time is that of a whole projection, including scenario generation and the fitting of controls.
+Plain Monte Carlo's time is scaled to the same error by the square-root law, which holds for it exactly.
+Every method runs on the same number of seeds.
 """
 
 import time
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from assets.funds.rules import FixedMix, Fund, TargetVol
-from benchmarks.timing import Comparison
+from benchmarks.timing import Comparison, scaled
 from esg.core.parallel import threaded
 from esg.estimate import mean_and_error
 from esg.models.scenario_set import ScenarioSet
@@ -21,6 +22,7 @@ from liabilities.engine.tasks import claims_and_fees
 from liabilities.inforce.book import Book, resolve
 from liabilities.products.kinds import Gmwb
 
+SEEDS = 8
 HESTON = {"v0": 0.0314, "kappa": 0.2145, "theta": 0.0314, "xi": 0.0955, "rho": -0.65}
 JUMPS = {"jump_intensity": 0.45, "jump_mean": -0.044, "jump_vol": 0.088}
 MARKETS: dict[str, dict[str, Any]] = {
@@ -48,7 +50,7 @@ FUNDS: dict[str, Fund] = {
 
 
 class Measured(NamedTuple):
-    """Means over seeds."""
+    """The mean cost and mean squared standard error over the seeds, and the shortest time."""
 
     cost: float
     variance: float
@@ -56,7 +58,7 @@ class Measured(NamedTuple):
 
 
 def books() -> dict[str, tuple[Book, int]]:
-    """Each with its count of scenarios."""
+    """Return each book with its number of scenarios, by description."""
     random, size = np.random.default_rng(1), 100
     one = {"product": "level", "fund": "mix", "sex": "F", "age": 60.0, "account_value": 1e5}
     many = {
@@ -81,7 +83,7 @@ def books() -> dict[str, tuple[Book, int]]:
 
 
 def estimate(book: Book, controlled: bool, **keys: Any) -> tuple[float, float, float]:
-    """The guarantee cost, its standard error, and the processor's time. `keys` are the scenario set's."""
+    """Return the guarantee cost, its standard error and the CPU seconds. `keys` are the scenario set's."""
     start = time.process_time()
     source = Simulated(ScenarioSet(measure="risk_neutral", years=-(-book.months // 12), **keys))
     flows = claims_and_fees(book, source, threaded(1), lambda _: None, controlled=controlled)
@@ -89,46 +91,47 @@ def estimate(book: Book, controlled: bool, **keys: Any) -> tuple[float, float, f
     return float(cost), float(error), time.process_time() - start
 
 
-def measure(book: Book, controlled: bool, seeds: int, **keys: Any) -> Measured:
-    runs = [estimate(book, controlled, seed=seed, **keys) for seed in range(seeds)]
+def measure(book: Book, controlled: bool, **keys: Any) -> Measured:
+    runs = [estimate(book, controlled, seed=seed, **keys) for seed in range(SEEDS)]
     costs, errors, seconds = np.transpose(runs)
     return Measured(costs.mean(), np.mean(errors**2), seconds.min())
 
 
-def compare(seeds: int = 8) -> list[Comparison]:
-    comparisons = []
-    for work, (book, count) in books().items():
-        for name, market in MARKETS.items():
-            plain = measure(book, False, seeds, count=count, **market)
-            for method, (keys, controlled) in METHODS.items():
-                ours = measure(book, controlled, seeds, count=count, **market, **keys)
-                assert abs(ours.cost - plain.cost) < 4 * np.sqrt((ours.variance + plain.variance) / seeds)
-                ratio, error = plain.variance / ours.variance, np.sqrt(ours.variance) / ours.cost
-                comparisons.append(
-                    Comparison(
-                        f"{work}, {name}: {method}",
-                        "plain Monte Carlo",
-                        ours.seconds,
-                        plain.seconds * ratio,
-                        10 if controlled else None,
-                        f"error {error:.3%} of the cost on {count:,} scenarios; variance ratio {ratio:.3g}",
-                    )
-                )
-    return comparisons
+def under_black_scholes(size: float) -> Iterator[Comparison]:
+    return _compare(MARKETS["Black-Scholes"], size)
 
 
-def honesty(seeds: int = 400) -> None:
+def under_svjd(size: float) -> Iterator[Comparison]:
+    return _compare(MARKETS["SVJD and Vasicek"], size)
+
+
+def _compare(market: dict[str, Any], size: float) -> Iterator[Comparison]:
+    for description, (book, full_count) in books().items():
+        count = scaled(full_count, size, multiple=512)
+        plain = measure(book, False, count=count, **market)
+        for method, (keys, controlled) in METHODS.items():
+            ours = measure(book, controlled, count=count, **market, **keys)
+            assert abs(ours.cost - plain.cost) < 4 * np.sqrt((ours.variance + plain.variance) / SEEDS)
+            ratio = plain.variance / ours.variance
+            error = np.sqrt(ours.variance) / ours.cost
+            note = f"standard error {error:.3%} on {count:,} scenarios; variance ratio {ratio:.3g}"
+            work = f"{description}, {method}"
+            yield Comparison(work, "plain Monte Carlo", ours.seconds, plain.seconds * ratio, note)
+
+
+def standard_errors(size: float) -> Iterator[str]:
+    """Check each method's reported standard error against the scatter of its estimates over many seeds."""
     book, _ = books()["one GMWB with roll-up and step-up"]
+    seeds = range(max(scaled(400, size), 2))
     for name, market in MARKETS.items():
-        truth, _, _ = estimate(book, True, count=131_072, seed=9999, sobol=True, **market)
+        count = scaled(131_072, size, multiple=512)
+        reference, _, _ = estimate(book, True, count=count, seed=9999, sobol=True, **market)
         for method, (keys, controlled) in ({"plain": ({}, False)} | METHODS).items():
-            runs = [
-                estimate(book, controlled, count=512, seed=seed, **market, **keys) for seed in range(seeds)
-            ]
+            runs = [estimate(book, controlled, count=512, seed=seed, **market, **keys) for seed in seeds]
             costs, errors, _ = np.transpose(runs)
-            ratio, covered = np.sqrt(np.mean(errors**2)) / costs.std(ddof=1), abs(costs - truth) < 2 * errors
-            print(f"{name}, {method}: stated over true error {ratio:.2f}; two cover {covered.mean():.1%}")
-
-
-if __name__ == "__main__":
-    honesty()
+            ratio = np.sqrt(np.mean(errors**2)) / costs.std(ddof=1)
+            covered = np.mean(abs(costs - reference) < 2 * errors)
+            yield (
+                f"{name}, {method}: the reported error is {ratio:.2f} times the observed one, "
+                f"and {covered:.1%} of estimates are within two standard errors"
+            )
