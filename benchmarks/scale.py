@@ -28,7 +28,7 @@ def _whole_runs(shapes: list[tuple[int, int]]) -> Iterator[str]:
         compile_kernels(Path(name))
         for policies, scenarios in shapes:
             seconds, peak_mb = run_cost(write_run(Path(name), policies, scenarios))
-            yield f"{policies:,} policies on {scenarios:,} scenarios: {seconds:.3g} s, {peak_mb:.0f} MB at peak"
+            yield f"{policies:,} policies on {scenarios:,} scenarios: {seconds:.3g} s and {peak_mb:.0f} MB"
 
 
 def cluster_task(size: float) -> Iterator[str]:

@@ -86,7 +86,7 @@ def with_pyesg(model: Heston, count: int) -> Floats:
 def with_financepy(model: Heston, count: int) -> Floats:
     """financepy counts time 0 as a step, so one more step is requested."""
     terms = (model.v0, model.kappa, model.theta, model.xi, model.rho)
-    scheme = financepy_heston.HestonNumericalSchemeTypes.QUADEXP.value
+    scheme = 3  # QUADEXP, in an enumeration whose name differs between financepy's versions
     return financepy_heston.get_paths(1.0, RATE, 0.0, *terms, YEARS + 0.1, 1 / 12, count, 1, scheme)[:, STEPS]
 
 

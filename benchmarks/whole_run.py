@@ -151,4 +151,4 @@ def overhead(size: float) -> Iterator[str]:
         compile_kernels(Path(name))
         whole, kernels = whole_and_kernels(write_run(Path(name), policies, 1000))
     assert kernels > 0, "the run did not call the timed kernel"
-    yield f"{policies:,} policies on 1,000 scenarios take {whole:.3g} s, {kernels / whole:.0%} of it in kernels"
+    yield f"{policies:,} policies on 1,000 scenarios take {whole:.3g} s, {kernels / whole:.0%} in kernels"
