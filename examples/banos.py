@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from esg.arrays import Floats
-from esg.estimate import mean_and_error
-from esg.models.equity import BlackScholes, Heston
-from esg.models.rates import ConstantRate, Vasicek
-from esg.paths import Paths
-from esg.pricing.transform import option_prices
-from esg.simulation.monte_carlo import MonteCarlo, sample
-from liabilities.mortality.fit import fit_forces
-from liabilities.mortality.laws import NORWAY_2018, NORWAY_AGES, NORWAY_DEATHS, GompertzMakeham
-from liabilities.unit_linked.contract import UnitLinked, price_unit_linked
-from liabilities.unit_linked.policy import MarkovPolicy, Payment, Transition
-from liabilities.unit_linked.reserves import reserves
-from reports.tables import Chart, TableSheet, write_tables
+from esg import BlackScholes, ConstantRate, Heston, MonteCarlo, Vasicek, option_prices
+from liabilities import (
+    GompertzMakeham,
+    MarkovPolicy,
+    Mortality,
+    Payment,
+    Transition,
+    UnitLinked,
+    fit_gompertz_makeham,
+    reserves,
+)
+from reports import Chart, TableSheet, write_tables
+from runs import price_contract
 
 SPOT = 100
 RATES = Vasicek(initial=0.01, mean=0.01, speed=0.3, vol=0.02)
@@ -32,17 +32,23 @@ MARKETS = {
     "Black-Scholes 20%": {"rates": ConstantRate(rate=0.01), "equity": BlackScholes(spot=SPOT, vol=0.2)},
     "Black-Scholes 4%": {"rates": ConstantRate(rate=0.01), "equity": BlackScholes(spot=SPOT, vol=0.04)},
 }
-BOTH_SEXES = fit_forces(NORWAY_AGES, np.add(*NORWAY_DEATHS.values()) / 2e5)
+# Deaths per 100,000 in 2018 from Statistics Norway, as in the paper's Table 1 without its end rows.
+NORWAY_AGES = range(9, 90, 5)
+NORWAY_DEATHS = {
+    "Men": (7, 10, 26, 33, 63, 72, 93, 109, 156, 258, 454, 737, 1206, 1990, 3602, 6626, 12469),
+    "Women": (2, 3, 13, 6, 24, 27, 43, 68, 111, 177, 310, 495, 824, 1331, 2447, 4628, 9053),
+}
+BOTH_SEXES = fit_gompertz_makeham(NORWAY_AGES, np.add(*NORWAY_DEATHS.values()) / 2e5)
 POLICY = UnitLinked(age=40, term=20, guarantee=SPOT, mortality=BOTH_SEXES, rates=RATES, equity=EQUITY)
 CENTS = "#,##0.00"
 
 
-def in_cents(name: str, table: pd.DataFrame, note: str, charts: list[Chart]) -> TableSheet:
+def money_sheet(name: str, table: pd.DataFrame, note: str, charts: list[Chart]) -> TableSheet:
     units = {heading: CENTS if table[heading].dtype == float else "0" for heading in table}
     return TableSheet(name, table, note, units, charts)
 
 
-def floored(guarantee: Floats | float, term: int, market: str = "Vasicek-Heston") -> Floats:
+def guaranteed_price(guarantee: np.ndarray | float, term: int, market: str = "Vasicek-Heston") -> np.ndarray:
     """The price of max(S, guarantee) at `term`, with no mortality."""
     return SPOT + option_prices("put", guarantee, term, **MARKETS[market])
 
@@ -51,7 +57,8 @@ def comparison(terms: list[int]) -> TableSheet:
     guarantees = np.arange(0, 201, 20)
     table = pd.concat(
         pd.DataFrame(
-            {"Term": term, "Guarantee": guarantees} | {m: floored(guarantees, term, m) for m in MARKETS}
+            {"Term": term, "Guarantee": guarantees}
+            | {m: guaranteed_price(guarantees, term, m) for m in MARKETS}
         )
         for term in terms
     )
@@ -60,10 +67,10 @@ def comparison(terms: list[int]) -> TableSheet:
         "paper sets Black-Scholes at 4% volatility against Heston at 20%. At 20% for both, the gap that is "
         "left is mostly due to the random interest rate."
     )
-    return in_cents("Models", table, note, by_term(table, "Guarantee", list(MARKETS), "Price"))
+    return money_sheet("Models", table, note, charts_by_term(table, "Guarantee", list(MARKETS), "Price"))
 
 
-def by_term(table: pd.DataFrame, x: str, y: list[str], y_title: str) -> list[Chart]:
+def charts_by_term(table: pd.DataFrame, x: str, y: list[str], y_title: str) -> list[Chart]:
     spans = table.groupby("Term").indices.items()
     return [
         Chart("line", f"{term} years", x, y, x, y_title, rows=range(rows[0], rows[-1] + 1))
@@ -76,22 +83,22 @@ def surfaces(terms: list[int], ages: range) -> TableSheet:
 
     def row(term: int, age: int) -> dict[str, float]:
         policies = {name: POLICY.replace(term=term, age=age, guarantee=g) for name, g in guarantees.items()}
-        return {"Term": term, "Age": age} | {
-            name: price_unit_linked(p)["value"] for name, p in policies.items()
-        }
+        return {"Term": term, "Age": age} | {name: price_contract(p)["value"] for name, p in policies.items()}
 
     table = pd.DataFrame(row(term, age) for term in terms for age in ages)
     note = (
         "The single premium of a pure endowment of max(S, guarantee) under Vasicek-Heston (the paper's "
         "figure 3). Mortality is the mean of men's and women's, where the paper takes their sum."
     )
-    return in_cents("Surfaces", table, note, by_term(table, "Age", list(guarantees), "Single premium"))
+    return money_sheet(
+        "Surfaces", table, note, charts_by_term(table, "Age", list(guarantees), "Single premium")
+    )
 
 
 def premiums(name: str, death_benefit: float | None, terms: list[int], ages: range) -> TableSheet:
     def row(term: int, age: int) -> dict[str, float]:
         policy = POLICY.replace(term=term, age=age, death_benefit=death_benefit)
-        prices = {model: price_unit_linked(policy.replace(**market)) for model, market in MARKETS.items()}
+        prices = {model: price_contract(policy.replace(**market)) for model, market in MARKETS.items()}
         yearly = {f"{model}, yearly": price["annual_premium"] for model, price in prices.items()}
         return (
             {"Term": term, "Age": age} | {model: price["value"] for model, price in prices.items()} | yearly
@@ -102,26 +109,29 @@ def premiums(name: str, death_benefit: float | None, terms: list[int], ages: ran
         "on survival (the paper's figure 6)" if death_benefit is None else "on survival or death (figure 7)"
     )
     note = f"Single premiums, and level premiums paid yearly in advance, for max(S, 100) {paid}."
-    return in_cents(name, table, note, by_term(table, "Age", list(MARKETS), "Single premium"))
+    return money_sheet(name, table, note, charts_by_term(table, "Age", list(MARKETS), "Single premium"))
 
 
-def distributions(terms: list[int], count: int) -> list[TableSheet]:
+def discounted_payoffs(terms: list[int], count: int) -> np.ndarray:
+    """The discounted max(S, 100) by term and path. Paths are simulated in batches, to save memory."""
     settings = MonteCarlo(count=count, steps_per_year=4, seed=1)
     times = settings.grid(terms)
     steps = np.searchsorted(times, terms)
+    scenarios = settings.source(RATES, EQUITY, times)
+    batches = (scenarios.paths(range(first, min(first + 4096, count))) for first in range(0, count, 4096))
+    return np.hstack([paths.discount[steps] * np.maximum(paths.equity[0, steps], SPOT) for paths in batches])
 
-    def discounted_payoff(paths: Paths) -> Floats:
-        return paths.discount[steps] * np.maximum(paths.equity[0, steps], SPOT)
 
-    samples = sample(settings.source(RATES, EQUITY, times), discounted_payoff)
+def distributions(terms: list[int], count: int) -> list[TableSheet]:
+    samples = discounted_payoffs(terms, count)
     names = [f"{term} years" for term in terms]
-    mean, error = mean_and_error(samples)
     moments = {
         "Term": terms,
-        "By transform": [float(floored(SPOT, term)) for term in terms],
-        "Simulated": mean,
+        "By transform": [float(guaranteed_price(SPOT, term)) for term in terms],
+        "Simulated": samples.mean(axis=1),
+        "Std error": stats.sem(samples, axis=1),
+        "Std deviation": samples.std(axis=1),
     }
-    moments |= {"Std error": error, "Std deviation": samples.std(axis=1)}
     moments |= {f"{p}th percentile": np.percentile(samples, p, axis=1) for p in (5, 50, 95, 99)}
     what = f"The discounted max(S, 100) on {count:,} Vasicek-Heston paths, without mortality"
 
@@ -131,8 +141,9 @@ def distributions(terms: list[int], count: int) -> list[TableSheet]:
     scores = np.linspace(-3, 3, 25)
     quantiles = np.quantile(samples, stats.norm.cdf(scores), axis=1).T
     normal_plot = pd.DataFrame({"Normal quantile": scores} | dict(zip(names, quantiles, strict=True)))
+    chart = Chart("scatter", "Normal plot", "Normal quantile", names, "Normal quantile", "Discounted payoff")
     return [
-        in_cents("Simulation", pd.DataFrame(moments), f"{what}. Its mean is the price.", []),
+        money_sheet("Simulation", pd.DataFrame(moments), f"{what}. Its mean is the price.", []),
         TableSheet(
             "Distributions",
             histogram,
@@ -140,15 +151,11 @@ def distributions(terms: list[int], count: int) -> list[TableSheet]:
             {"From": "0"} | dict.fromkeys(names, "share"),
             [Chart("column", name, "From", [name], "Discounted payoff", "Share of paths") for name in names],
         ),
-        in_cents(
+        money_sheet(
             "Quantiles",
             normal_plot,
             f"{what}, against the standard normal (the paper's figure 5). A normal law would give a line.",
-            [
-                Chart(
-                    "scatter", "Normal plot", "Normal quantile", names, "Normal quantile", "Discounted payoff"
-                )
-            ],
+            [chart],
         ),
     ]
 
@@ -159,13 +166,13 @@ def disability(years: range) -> TableSheet:
     for state in ("active", "disabled"):
         benefits.append(Payment(state=state, to="dead", units=1, amount=SPOT))
         benefits.append(Payment(state=state, at=(20,), units=1, amount=SPOT))
-    moves = [
+    transitions = [
         Transition(state="active", to="disabled", force=sickness),
         Transition(state="disabled", to="active", force=0.1),
         Transition(state="active", to="dead", force=BOTH_SEXES),
         Transition(state="disabled", to="dead", force=BOTH_SEXES.replace(a=BOTH_SEXES.a + 0.02)),
     ]
-    policy = MarkovPolicy(age=45, term=20, transitions=moves, payments=benefits)
+    policy = MarkovPolicy(age=45, term=20, transitions=transitions, payments=benefits)
     annuity = policy.replace(payments=[Payment(state="active", amount=1)])
     cost, income = (reserves(each, RATES, EQUITY).reserve["active"] for each in (policy, annuity))
     policy = policy.replace(payments=[*benefits, Payment(state="active", amount=-cost / income)])
@@ -182,15 +189,20 @@ def disability(years: range) -> TableSheet:
         f"death or after 20 years, and 10 a year while disabled, and pays {cost / income:.2f} a year while "
         "active. The short rate and the variance are at their means."
     )
-    halves = {"Active": list(table)[1:4], "Disabled": list(table)[4:]}
-    charts = [Chart("line", state, "Year", columns, "Year", "Reserve") for state, columns in halves.items()]
-    return in_cents("Reserves", table, note, charts)
+    columns_by_state = {"Active": list(table)[1:4], "Disabled": list(table)[4:]}
+    charts = [
+        Chart("line", state, "Year", columns, "Year", "Reserve")
+        for state, columns in columns_by_state.items()
+    ]
+    return money_sheet("Reserves", table, note, charts)
 
 
 def mortality() -> TableSheet:
     table = pd.DataFrame({"Age": NORWAY_AGES})
-    for sex, name in (("M", "Men"), ("F", "Women")):
-        table[name], table[f"{name}, fitted"] = NORWAY_DEATHS[sex], 1e5 * NORWAY_2018[sex].force(NORWAY_AGES)
+    built_in = Mortality()  # The default mortality is the fit to these deaths.
+    for name, basis in (("Men", built_in.male), ("Women", built_in.female)):
+        table[name] = NORWAY_DEATHS[name]
+        table[f"{name}, fitted"] = 1e5 * basis.rates.force(NORWAY_AGES)
     table["Both, fitted"] = 1e5 * BOTH_SEXES.force(NORWAY_AGES)
     table["The paper's total"] = table["Men"] + table["Women"]
     note = "Deaths per 100,000 in Norway in 2018, and the Gompertz-Makeham fits (the paper's figure 2)."
@@ -216,8 +228,6 @@ def main(out: Path, quick: bool = False) -> Path:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "-o", "--out", type=Path, default=Path("out"), help="the folder to write banos.xlsx in"
-    )
+    parser.add_argument("-o", "--out", type=Path, default=Path("out"), help="the folder for banos.xlsx")
     parser.add_argument("--quick", action="store_true", help="coarse grids and few paths")
     print(main(**vars(parser.parse_args())))

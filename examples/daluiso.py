@@ -1,6 +1,6 @@
 """The results of Daluiso et al., "Optimal strategies for target volatility contracts".
 
-The draft has theorems but no numbers, so the market is our own. The learners need the `learn` extra.
+The draft has theorems but no numbers, so the market is our own. Training a strategy needs the `learn` extra.
 """
 
 import argparse
@@ -9,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from assets.worst_case.contract import WorstCase, price_worst_case
-from esg.models.rates import ConstantRate
-from reports.tables import Chart, TableSheet, write_tables
+from assets import WorstCase
+from esg import ConstantRate
+from reports import Chart, TableSheet, write_tables
+from runs import price_contract
 
 BASE = WorstCase(
     option="call",
@@ -41,7 +42,7 @@ LEARNERS = {"gradient": "Gradient", "ppo": "PPO"}
 
 
 def price(**changes: Any) -> dict[str, Any]:
-    return price_worst_case(BASE.replace(**changes))
+    return price_contract(BASE.replace(**changes))
 
 
 def sheet(name: str, note: str, rows: list[dict[str, Any]], *charts: Chart) -> TableSheet:
@@ -61,32 +62,30 @@ def closed_forms() -> TableSheet:
             result = price(option=option, **freedom)
             figures = {key.capitalize(): result[key] for key in ("value", "drag", "exposure")}
             rows.append({"Case": f"{option.capitalize()}, {name.lower()}", **figures, **weights(result)})
-    note = "Proposition 3.2 and Lemmas 3.3 and 3.4. A call is dearest at the least drag, a put at the most."
+    note = "Proposition 3.2, Lemmas 3.3 and 3.4. A call is worth most at the least carry drag, a put at the most."
     return sheet("Closed forms", note, rows, Chart("bar", "Worst-case value", "Case", ["Value"], "", "Value"))
 
 
 def by_carry() -> TableSheet:
     rows = [
-        {"Carry": times}
+        {"Carry": multiple}
         | {
-            name: price(carry=[times * x for x in BASE.carry], **terms)["value"]
+            name: price(carry=[multiple * x for x in BASE.carry], **terms)["value"]
             for name, terms in FREEDOMS.items()
         }
-        for times in (0, 0.5, 1, 1.5, 2, 2.5, 3)
+        for multiple in (0, 0.5, 1, 1.5, 2, 2.5, 3)
     ]
-    note = (
-        "The call as the costs of carry are scaled. Without them the weights do not matter (Proposition 3.1)."
-    )
+    note = "The call as the costs of carry are scaled. At zero the weights do not matter (Proposition 3.1)."
     chart = Chart("line", "The call's worst case", "Carry", list(FREEDOMS), "Multiple of the carry", "Value")
     return sheet("Carry", note, rows, chart)
 
 
-def learnt(cases: dict[str, dict[str, Any]], methods: list[str], effort: dict[str, int]) -> TableSheet:
+def learnt(cases: dict[str, dict[str, Any]], methods: list[str], training: dict[str, int]) -> TableSheet:
     rows = []
     for name, terms in cases.items():
         exact = price(**terms)["value"]
         for method in methods:
-            result = price(**terms, **effort, method=method)
+            result = price(**terms, **training, method=method)
             rows.append(
                 {
                     "Case": f"{name}: {LEARNERS[method]}",
@@ -105,12 +104,12 @@ def learnt(cases: dict[str, dict[str, Any]], methods: list[str], effort: dict[st
 
 
 def local_volatility(
-    cases: dict[str, dict[str, Any]], methods: list[str], effort: dict[str, int]
+    cases: dict[str, dict[str, Any]], methods: list[str], training: dict[str, int]
 ) -> TableSheet:
     rows = []
     for name, terms in cases.items():
         for method in methods:
-            result = price(**LOCAL | terms | effort | {"method": method})
+            result = price(**LOCAL | terms | training | {"method": method})
             rows.append(
                 {
                     "Case": f"{name}: {LEARNERS[method]}",
@@ -121,7 +120,7 @@ def local_volatility(
                     "Std error of the gain": result["gain_std_error"],
                 }
             )
-    note = "What a learner gains over the closed form applied at each step, on the same fresh paths."
+    note = "The learnt strategy's gain over the closed form applied at each step, on the same fresh paths."
     return sheet(
         "Local volatility", note, rows, Chart("bar", "Gain from learning", "Case", ["Gain"], "", "Gain")
     )
@@ -145,5 +144,5 @@ def main(out: Path, quick: bool = False) -> Path:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--out", type=Path, default=Path("out"), help="the folder for daluiso.xlsx")
-    parser.add_argument("--quick", action="store_true", help="one learner, barely trained")
+    parser.add_argument("--quick", action="store_true", help="one method, with five training iterations")
     print(main(**vars(parser.parse_args())))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assets.cppi.contract import CppiGuarantee, price_cppi
-from esg.models.equity import Merton
-from esg.models.rates import ConstantRate
-from reports.tables import Chart, TableSheet, write_tables
+from assets import CppiGuarantee
+from esg import ConstantRate, Merton
+from reports import Chart, TableSheet, write_tables
+from runs import price_contract
 
 BASE = CppiGuarantee(
     wealth=160.170249,
@@ -47,7 +47,7 @@ TABLE_5_13 = dict(
 
 @functools.cache
 def price(**changes: Any) -> dict[str, Any]:
-    return price_cppi(BASE.replace(**changes))
+    return price_contract(BASE.replace(**changes))
 
 
 def sheet(name: str, note: str, rows: Any, *charts: Chart) -> TableSheet:
@@ -73,7 +73,9 @@ def allocation() -> TableSheet:
 def unlimited(cushions: list[float]) -> TableSheet:
     rows = []
     for cushion in cushions:
-        ours, exact = (price(wealth=FLOOR_TODAY + cushion, method=way) for way in ("pide", "closed_form"))
+        ours, exact = (
+            price(wealth=FLOOR_TODAY + cushion, method=method) for method in ("pide", "closed_form")
+        )
         rows.append(
             {
                 "Cushion": cushion,
@@ -101,10 +103,9 @@ def no_borrowing(cases: list[tuple[float, float]], count: int) -> TableSheet:
                 "Relative difference": ours["value"] / NO_BORROWING[rate][wealth] - 1,
                 "Monte Carlo": simulated["value"],
                 "Std error": simulated["std_error"],
-            }
-            | {
-                key.replace("_", " ").capitalize(): ours[key]
-                for key in ("upside", "gap_probability", "delta")
+                "Upside": ours["upside"],
+                "Gap probability": ours["gap_probability"],
+                "Delta": ours["delta"],
             }
         )
     return sheet("No borrowing", "Tables 5.8 to 5.10, 5.14 and 5.15: the liability.", rows)

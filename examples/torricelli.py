@@ -7,17 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from assets.fund_option.contract import FundOption, price_fund_option
-from assets.fund_option.laguerre import Laguerre, projection_error
-from assets.fund_option.simulation import FundModel
-from assets.fund_option.tables import fund_surface, fund_vega, insurance_cost, return_statistics
-from assets.funds.kernels import capped_exposure
-from assets.funds.rules import TargetVol
-from esg.models.equity import Heston, Svjd
-from esg.models.rates import ConstantRate
-from esg.pricing.black import black_price
-from esg.pricing.transform import model_vols
-from reports.tables import Chart, TableSheet, write_tables
+from assets import FundOption, Laguerre, TargetVol, fund_paths
+from esg import BlackScholes, ConstantRate, Heston, Svjd, implied_vol, option_prices
+from reports import Chart, TableSheet, write_tables
+from runs import price_contract
 
 RATE, DRIFT, TARGET = 0.02, 0.05, 0.1
 HESTON = Heston(spot=100, v0=0.0426, kappa=0.3765, theta=0.0426, xi=0.1714, rho=-0.8235, drift=DRIFT)
@@ -57,24 +50,35 @@ def sheet(name: str, table: pd.DataFrame, note: str, unit: str, *charts: Chart, 
     return TableSheet(name, table, note, dict.fromkeys(table.columns[1:], unit) | units, charts)
 
 
-def lines(title: str, table: pd.DataFrame, y_title: str, columns: list[str] | None = None) -> Chart:
+def line_chart(title: str, table: pd.DataFrame, y_title: str, columns: list[str] | None = None) -> Chart:
     return Chart("line", title, table.columns[0], columns or list(table.columns[1:]), y_title=y_title)
 
 
 def lognormal_call(vol: float) -> float:
-    return float(black_price("call", 100 * math.exp(RATE), 100, vol**2, math.exp(-RATE)))
+    return float(option_prices("call", 100, 1, CALL.rates, BlackScholes(spot=100, vol=vol)))
 
 
-def valued(contract: FundOption) -> list[float]:
-    result = price_fund_option(contract)
+def heston_vols(years: float) -> np.ndarray:
+    """The equity's implied volatility at each of STRIKES."""
+    discount = math.exp(-RATE * years)
+    calls = option_prices("call", STRIKES, years, CALL.rates, HESTON)
+    return implied_vol("call", calls / discount, HESTON.spot / discount, STRIKES, years)
+
+
+def fund_table(name: str, contract: FundOption) -> pd.DataFrame:
+    return price_contract(contract.replace(tables=[name]))[name]
+
+
+def value_and_error(contract: FundOption) -> list[float]:
+    result = price_contract(contract)
     return [result["value"], result["std_error"]]
 
 
 def laguerre_prices(base: FundOption) -> TableSheet:
     rows = []
     for name, fund in WINDOWS.items():
-        result = price_fund_option(base.replace(fund=fund))
-        scaled = valued(base.replace(fund=fund, laguerre={"unit_mass": True}))
+        result = price_contract(base.replace(fund=fund))
+        scaled = value_and_error(base.replace(fund=fund, laguerre={"unit_mass": True}))
         ours = [result[key] for key in ("value", "std_error", "kernel_mass", "non_positive_share")]
         rows.append([name, TABLE_2[name], *ours, *scaled])
     headings = ["Paper", "Ours", "Std error", "Kernel mass", "Steps with V ≤ 0", "At mass 1", "Its std error"]
@@ -94,7 +98,14 @@ def direct_prices(base: FundOption) -> TableSheet:
             spanned = fund.window * steps
             short = lognormal_call(TARGET * math.sqrt(spanned / (math.floor(spanned + 1e-9) - 1)))
             rows.append(
-                [name, steps, paper, short, *valued(direct.replace(signal="variance")), *valued(direct)]
+                [
+                    name,
+                    steps,
+                    paper,
+                    short,
+                    *value_and_error(direct.replace(signal="variance")),
+                    *value_and_error(direct),
+                ]
             )
     headings = ["Paper", "A step short", "Ours", "Std error", "On squared returns", "Its std error"]
     note = (
@@ -106,18 +117,16 @@ def direct_prices(base: FundOption) -> TableSheet:
 
 
 def insurance_and_returns(base: FundOption) -> list[TableSheet]:
-    cost = insurance_cost(base).iloc[0]
+    cost = fund_table("insurance", base).iloc[0]
     papers = {"equity_put": 7.0316, "fund_put": 3.0115, "saving": 0.5717}
     names = ["Put on the equity", "Put on the fund", "Share of the cost saved"]
     rows = [[paper, cost[key], cost[f"{key}_std_error"]] for key, paper in papers.items()]
     costs = pd.DataFrame(rows, pd.Index(names, name="Figure"), ["Paper", "Ours", "Std error"]).reset_index()
-    returns = return_statistics(base)
+    returns = fund_table("returns", base)
     returns.columns = ["Statistic", "Fund", "Fund's std error", "Equity", "Equity's std error"]
     returns["Statistic"] = returns["Statistic"].str.capitalize()
-    returns["Paper's fund"], returns["Paper's equity"] = (
-        pd.Series([0.0371, 0.0314]),
-        pd.Series([0.0515, 0.0295]),
-    )
+    returns["Paper's fund"] = pd.Series([0.0371, 0.0314])
+    returns["Paper's equity"] = pd.Series([0.0515, 0.0295])
     return [
         sheet("Insurance", costs, "Section 6.4: insuring the capital for a year.", PRICE),
         sheet("Returns", returns, "Section 6.4: one year in the real world, at a drift of 5%.", PRICE),
@@ -126,16 +135,19 @@ def insurance_and_returns(base: FundOption) -> list[TableSheet]:
 
 def surfaces(base: FundOption) -> list[TableSheet]:
     grid = base.replace(strikes=STRIKES, maturities=MATURITIES)
-    quoted = {name: fund_surface(grid.replace(fund=fund)) for name, fund in FUNDS.items()}
+    quoted = {name: fund_table("surface", grid.replace(fund=fund)) for name, fund in FUNDS.items()}
     rows = []
     for j, (name, surface) in enumerate(quoted.items()):
         for (label, papers), years in zip(TABLE_1.items(), ([0.5], [1.5], [3], MATURITIES), strict=True):
             part = surface[surface["maturity"].isin(years)]
-            miss, error = (part["implied_vol"] - TARGET).abs().mean(), part["implied_vol_std_error"].mean()
-            rows.append([name, label, papers[j], miss / TARGET, error / TARGET])
+            distance, error = (
+                (part["implied_vol"] - TARGET).abs().mean(),
+                part["implied_vol_std_error"].mean(),
+            )
+            rows.append([name, label, papers[j], distance / TARGET, error / TARGET])
     errors = pd.DataFrame(rows, columns=["Fund", "Maturity", "Paper", "Ours", "Std error, at most"])
     note = "Table 1: the mean relative distance of implied volatility from the target."
-    heston = np.transpose([model_vols(STRIKES, years, base.rates, HESTON) for years in MATURITIES])
+    heston = np.transpose([heston_vols(years) for years in MATURITIES])
     sheets = [
         sheet("Distance from target", errors, note, PERCENT),
         smiles("Equity", 9, heston, "By transform."),
@@ -153,20 +165,22 @@ def smiles(name: str, figure: int, vols: np.ndarray, note: str) -> TableSheet:
     table = pd.DataFrame(
         vols, pd.Index(STRIKES, name="Strike"), [f"{t:g} y" for t in MATURITIES]
     ).reset_index()
-    chart = lines(f"Figure {figure}: implied volatility", table, "Volatility", ["0.5 y", "1 y", "2 y", "3 y"])
+    chart = line_chart(
+        f"Figure {figure}: implied volatility", table, "Volatility", ["0.5 y", "1 y", "2 y", "3 y"]
+    )
     return sheet(name, table, f"Implied volatility by strike and maturity. {note}", PERCENT, chart)
 
 
 def vegas(base: FundOption) -> list[TableSheet]:
     years = [0.25, *MATURITIES]
     forwards = [100 * math.exp(RATE * t) for t in years]
-    by_time = fund_vega(base.replace(strikes=forwards, maturities=years))[:: len(years) + 1]
-    by_strike = fund_vega(base.replace(strikes=list(range(60, 151, 5))))
+    by_time = fund_table("vega", base.replace(strikes=forwards, maturities=years))[:: len(years) + 1]
+    by_strike = fund_table("vega", base.replace(strikes=list(range(60, 151, 5))))
     sheets = []
     for figure, axis, vega in ((14, "maturity", by_time), (15, "strike", by_strike)):
         table = vega[[axis, *vega.columns[2:]]].copy()
         table.columns = [axis.capitalize(), "Fund", "Fund's std error", "Equity", "Equity's std error"]
-        chart = lines(f"Figure {figure}: vega by {axis}", table, "Change per point", ["Fund", "Equity"])
+        chart = line_chart(f"Figure {figure}: vega by {axis}", table, "Change per point", ["Fund", "Equity"])
         where = "struck at the forward" if axis == "maturity" else "of one year"
         sheets.append(sheet(f"Vega by {axis}", table, f"A call {where}, per point of √v0.", PRICE, chart))
     return sheets
@@ -176,35 +190,41 @@ def projections() -> list[TableSheet]:
     sheets = []
     for figure, key, values in ((1, "p", range(5, 126, 5)), (2, "n", range(2, 51, 2))):
         errors = {
-            name: [projection_error(fund, Laguerre(**{key: value})) for value in values]
+            name: [Laguerre(**{key: value}).projection_error(fund) for value in values]
             for name, fund in FUNDS.items()
         }
         table = pd.DataFrame({key: values} | errors)
-        chart = lines(f"Figure {figure}: error of the weighting by {key}", table, "Relative L² error")
+        chart = line_chart(f"Figure {figure}: error of the weighting by {key}", table, "Relative L² error")
         note = f"The error of the window's Laguerre projection, at {'n = 15' if key == 'p' else 'p = 20'}."
         sheets.append(sheet(f"Projection by {key}", table, note, PERCENT, chart))
     return sheets
 
 
 def two_paths() -> list[TableSheet]:
-    contract = CALL.replace(steps_per_year=167)
-    times = contract.fund_grid(np.array([3.0]))
-    paths = contract.source(contract.rates, HESTON, times, "real_world").paths(range(20))
-    equity, variance, dt = paths.equity[0], paths.variance[0, :-1], np.diff(times)[:, None]
+    contract = CALL.replace(maturity=3, steps_per_year=167, count=20)
+    simulated = {
+        name: fund_paths(contract.replace(fund=fund), "real_world").transpose()
+        for name, fund in WINDOWS.items()
+    }
+    market = simulated["Month"]  # Both funds are simulated on the same equity paths.
+    times, equity, variance = market.time.values, market.equity.values, market.variance.values[:-1]
+    dt = np.diff(times)[:, None]
     shocks = (np.diff(np.log(equity), axis=0) - (DRIFT - variance / 2) * dt) / np.sqrt(variance)
     steps = (DRIFT - TARGET**2 / 2) * dt + TARGET * shocks
     series = {"Equity price": equity[:-1], "Lognormal price": 100 * np.exp(np.cumsum(steps, axis=0) - steps)}
     series["Equity volatility"] = np.sqrt(variance)
-    for name, fund in WINDOWS.items():
-        prices, realised = FundModel(contract.replace(fund=fund), times).run(paths)
-        weight = capped_exposure(realised, fund.target, fund.cap, 0)
+    for name, paths in simulated.items():
+        prices, weight = paths.unit_price.values, paths.target_weight.values[:-1]
         series |= {f"{name} price": 100 * prices[:-1], f"{name} volatility": weight * np.sqrt(variance)}
         series[f"{name} exposure"] = weight
-    sheets, mean = [], variance.mean(axis=0)
+    sheets = []
+    mean = variance.mean(axis=0)
     for name, figure, s in (("Rough", 3, mean.argmax()), ("Calm", 6, mean.argmin())):
         table = pd.DataFrame({"Year": times[:-1]} | {key: values[:, s] for key, values in series.items()})
         charts = [
-            lines(f"Figure {figure + i}: {what}", table, what.capitalize(), [c for c in series if what in c])
+            line_chart(
+                f"Figure {figure + i}: {what}", table, what.capitalize(), [c for c in series if what in c]
+            )
             for i, what in enumerate(("volatility", "price", "exposure"))
         ]
         note = f"The {name.lower()}est of 20 real-world paths. The lognormal asset has the target volatility."
@@ -213,7 +233,7 @@ def two_paths() -> list[TableSheet]:
     return sheets
 
 
-def beyond(base: FundOption) -> TableSheet:
+def practical_funds(base: FundOption) -> TableSheet:
     put = base.replace(option="put", method="monte_carlo", steps_per_year=252)
     jumps = Svjd(**HESTON.model_dump(exclude={"model"}), jump_intensity=0.45, jump_mean=-0.1, jump_vol=0.1)
     changes = {
@@ -228,7 +248,7 @@ def beyond(base: FundOption) -> TableSheet:
         **{name: put.replace(fund=MONTHLY.replace(**change)) for name, change in changes.items()},
         "Jumps of −10% ± 10%, 0.45 a year": put.replace(equity=jumps),
     }
-    rows = [[name, *valued(contract)] for name, contract in cases.items()]
+    rows = [[name, *value_and_error(contract)] for name, contract in cases.items()]
     table = pd.DataFrame(rows, columns=["Fund", "Put", "Std error"])
     note = "The one-year put at the money on a month's window. Each case from the third changes the second."
     return sheet("Beyond the paper", table, note, PRICE, Chart("bar", "Cost of the put", "Fund", ["Put"]))
@@ -237,7 +257,7 @@ def beyond(base: FundOption) -> TableSheet:
 def main(out: Path, quick: bool = False) -> Path:
     base = CALL.replace(count=500 if quick else 200_000)
     sheets = [laguerre_prices(base), direct_prices(base), *insurance_and_returns(base), *surfaces(base)]
-    sheets += [*vegas(base), *projections(), *two_paths(), beyond(base)]
+    sheets += [*vegas(base), *projections(), *two_paths(), practical_funds(base)]
     out.mkdir(parents=True, exist_ok=True)
     write_tables(out / "torricelli.xlsx", "Target volatility", sheets)
     return out / "torricelli.xlsx"

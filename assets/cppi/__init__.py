@@ -1,1 +1,1 @@
-"""A guarantee on a CPPI portfolio, after Morley (2011)."""
+"""A guarantee on a constant proportion portfolio insurance (CPPI) portfolio, after Morley (2011)."""

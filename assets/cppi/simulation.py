@@ -1,6 +1,7 @@
-"""The guarantee by Monte Carlo. It shares no mathematics with the PIDE or the closed forms.
+"""Price the guarantee by Monte Carlo, independently of the PIDE and the closed forms.
 
-Under unlimited borrowing the payoff is so skewed that the mean and its standard error tend to be too low.
+Under unlimited borrowing the payoff is so skewed that both the mean and its standard error tend to be too
+low.
 """
 
 from functools import partial
@@ -14,6 +15,7 @@ from esg.core.jit import kernel
 from esg.estimate import mean_and_error
 from esg.models.equity import KnownVolatility
 from esg.paths import Paths
+from esg.pricing.figures import with_std_error
 from esg.simulation.monte_carlo import sample
 
 
@@ -27,39 +29,44 @@ def monte_carlo(contract: CppiGuarantee, threads: int | None) -> dict[str, float
     samples = sample(source, partial(_payoffs, contract, schedule), threads)
     means, errors = mean_and_error(samples, source.batch)
     results: dict[str, float | None] = {}
-    for name, mean, error in zip(
-        ("value", "upside", "gap_probability", "delta"), means, errors, strict=False
-    ):
-        results |= {name: float(mean), "std_error" if name == "value" else f"{name}_std_error": float(error)}
-    if not means[2]:
+    for row, name in enumerate(("value", "upside", "gap_probability", "delta")):
+        results |= with_std_error(name, means[row], errors[row])
+    _, _, has_gap, _, shortfall = samples
+    if not has_gap.any():
         return results | {"expected_shortfall": None, "expected_shortfall_std_error": None}
-    ratio = means[4] / means[2]
-    error = mean_and_error(samples[4] - ratio * samples[2], source.batch)[1] / means[2]
-    return results | {"expected_shortfall": float(ratio), "expected_shortfall_std_error": float(error)}
+    # The expected shortfall is a ratio of two means, so its error comes from the delta method.
+    ratio = shortfall.mean() / has_gap.mean()
+    error = mean_and_error(shortfall - ratio * has_gap, source.batch)[1] / has_gap.mean()
+    return results | with_std_error("expected_shortfall", ratio, error)
 
 
 def _payoffs(contract: CppiGuarantee, schedule: Schedule, paths: Paths) -> Floats:
-    """The discounted shortfall and upside, whether there is a gap, the delta, and the shortfall."""
+    """Five rows by path: discounted shortfall, discounted upside, gap indicator, delta and shortfall."""
     dates = np.searchsorted(paths.times, schedule.times - 1e-12)
     risky = paths.equity[0] if contract.underlying is None else unit_prices(contract.underlying, paths)
     risky, discount = risky[dates], paths.discount[dates]
     if contract.bond_floor:
         assert paths.short_rate is not None
         times = schedule.times[:, None]
-        safe = factors = contract.rates.bond_price(times, contract.maturity - times, paths.short_rate[dates])
+        safe = floor_factors = contract.rates.bond_price(
+            times, contract.maturity - times, paths.short_rate[dates]
+        )
     else:
-        safe, factors = 1 / discount, np.repeat(schedule.floors[:, None] / contract.floor, risky.shape[1], 1)
+        safe, floor_factors = (
+            1 / discount,
+            np.repeat(schedule.floors[:, None] / contract.floor, risky.shape[1], 1),
+        )
     cap = np.inf if contract.cap is None else contract.cap
     terms = np.array([contract.floor, contract.multiplier, cap, contract.ratchet, contract.transaction_cost])
     bump = 1e-6 * contract.wealth
     (wealth, guarantee), (bumped, bumped_guarantee) = (
-        _run(opening, risky, safe, factors, schedule.limits, terms)
+        _terminal_wealth(opening, risky, safe, floor_factors, schedule.limits, terms)
         for opening in (contract.wealth, contract.wealth + bump)
     )
     shortfall = np.maximum(guarantee - wealth, 0)
     value = discount[-1] * shortfall
     if contract.underlying is None and not contract.transaction_cost:
-        # Discounted wealth is a martingale, and far noisier than the shortfall, so its known mean is used.
+        # Discounted wealth is a martingale, so put-call parity gives the upside with far less noise.
         upside = value + contract.wealth - discount[-1] * guarantee
     else:
         upside = discount[-1] * np.maximum(wealth - guarantee, 0)
@@ -68,22 +75,22 @@ def _payoffs(contract: CppiGuarantee, schedule: Schedule, paths: Paths) -> Float
 
 
 @kernel
-def _run(
-    opening: float, risky: Floats, safe: Floats, factors: Floats, limits: Floats, terms: Floats
+def _terminal_wealth(
+    opening: float, risky: Floats, safe: Floats, floor_factors: Floats, limits: Floats, terms: Floats
 ) -> tuple[Floats, Floats]:
     """Wealth and the guarantee at maturity. Unlike a `Cppi` fund's price, wealth may be negative."""
     floor, multiplier, cap, ratchet, cost = terms
     count = risky.shape[1]
     wealth, guarantee, held = np.full(count, opening), np.full(count, floor), np.zeros(count)
     for k in range(len(limits)):
-        before, after, factor, limit = risky[k], risky[k + 1], factors[k], limits[k]
+        before, after, factor, limit = risky[k], risky[k + 1], floor_factors[k], limits[k]
         safe_before, safe_after, rate = safe[k], safe[k + 1], cost if k else 0.0
         for s in range(count):
             guarantee[s] = max(guarantee[s], ratchet * wealth[s])
-            wanted = min(multiplier * (wealth[s] - guarantee[s] * factor[s]), wealth[s] + limit)
-            wanted = min(wanted, cap * wealth[s]) if wanted > 0 and before[s] > 0 else 0.0
-            left = wealth[s] - rate * abs(wanted - held[s])
-            exposure = wanted * max(left, 0.0) / wealth[s] if wanted > 0 else 0.0
-            held[s] = exposure * after[s] / before[s] if wanted > 0 else 0.0
-            wealth[s] = held[s] + (left - exposure) * safe_after[s] / safe_before[s]
+            target = min(multiplier * (wealth[s] - guarantee[s] * factor[s]), wealth[s] + limit)
+            target = min(target, cap * wealth[s]) if target > 0 and before[s] > 0 else 0.0
+            after_cost = wealth[s] - rate * abs(target - held[s])
+            exposure = target * max(after_cost, 0.0) / wealth[s] if target > 0 else 0.0
+            held[s] = exposure * after[s] / before[s] if target > 0 else 0.0
+            wealth[s] = held[s] + (after_cost - exposure) * safe_after[s] / safe_before[s]
     return wealth, guarantee

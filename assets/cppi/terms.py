@@ -1,24 +1,13 @@
 """The terms of a guarantee on a CPPI portfolio, and which methods can price them."""
 
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
-from assets.funds.rules import FixedMix, TargetVol
+from assets.funds.rules import CppiMultiplier, FixedMix, TargetVol, TransactionCost
 from esg.arrays import Floats
-from esg.core.spec import (
-    NonNegative,
-    Number,
-    Positive,
-    Rate,
-    Share,
-    Whole,
-    Years,
-    by_shape,
-    decimal_between,
-    increasing,
-)
+from esg.core.spec import NonNegative, Number, Positive, Rate, Share, Whole, Years, by_shape, increasing
 from esg.models.equity import Equity, KnownVolatility
 from esg.models.rates import Rates
 from esg.models.volatility import VolSurface
@@ -81,7 +70,7 @@ class CppiGuarantee(MonteCarlo):
     """The portfolio's value today, in currency."""
     floor: Positive
     """The amount guaranteed at maturity, in currency."""
-    multiplier: Annotated[Number, Field(ge=0, le=100)]
+    multiplier: CppiMultiplier
     """The amount held in equity, as a multiple of the cushion."""
     maturity: Years
     """The term of the guarantee, in years."""
@@ -111,7 +100,7 @@ class CppiGuarantee(MonteCarlo):
     """The share of the highest wealth on a rebalancing date that is locked in. The guarantee is the greater
     of this and `floor`. It needs the method "monte_carlo".
     """
-    transaction_cost: Annotated[Number, decimal_between(0, 0.1)] = 0.0
+    transaction_cost: TransactionCost = 0.0
     """The cost of trading, as a share of the equity bought and sold after time 0. It needs the method
     "monte_carlo".
     """
@@ -150,9 +139,7 @@ class CppiGuarantee(MonteCarlo):
                     f"{self.periods or periods} periods"
                 )
         if feature := self._unsupported_feature(self.method):
-            capable = [
-                name for name in ("pide", "closed_form", "monte_carlo") if not self._unsupported_feature(name)
-            ]
+            capable = [name for name in get_args(Method) if not self._unsupported_feature(name)]
             advice = (
                 "use " + " or ".join(f'"{name}"' for name in capable) if capable else "give periods a number"
             )

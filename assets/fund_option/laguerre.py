@@ -1,8 +1,12 @@
-"""Realised variance as a Markov process: the Laguerre approximation of Torricelli (2018), equation 4.9.
+"""The Laguerre approximation of Torricelli (2018), equation 4.9, which makes realised variance Markov.
 
-The window's weighting h is projected on the functions lₖ(x) = √(2p)·exp(−p·x)·Lₖ(2p·x), k < n. Then
-RV = Σ hₖ·xₖ, where dxₖ = (√(2p)·v − 2p·(x₀ + … + xₖ₋₁) − p·xₖ)dt. The projection's mass is not 1, which
-biases the fund's volatility. It also dips below zero, so RV can; the fund's weight is then its cap.
+The fund's weighting h of past variance v is projected on the functions lₖ(x) = √(2p)·exp(−p·x)·Lₖ(2p·x) for k
+< n. The realised variance is then V = Σ hₖ·xₖ, where
+
+    dxₖ = (√(2p)·v − 2p·(x₀ + … + xₖ₋₁) − p·xₖ)dt.
+
+The projected weighting does not integrate to 1, which biases the fund's volatility. It is also negative in
+places, so V can be negative; the fund's weight is then its cap.
 """
 
 import math
@@ -17,12 +21,24 @@ from esg.core.jit import inline, kernel
 from esg.core.spec import Number, Spec, Whole
 from esg.simulation.vecmath import fma
 
-_GROUP = 5  # processes stepped in one pass over the scenarios
-LANES = 128
+_GROUP = 5  # The number of processes that are stepped in one pass over the scenarios.
+LANES = 128  # The number of scenarios that are stepped together.
 
 
 class Laguerre(Spec):
-    """The Laguerre functions on which the weighting of past variance is projected (Torricelli, 2018)."""
+    """The Laguerre functions on which the weighting of past variance is projected (Torricelli, 2018).
+
+    They are the `laguerre` term of a `FundOption` whose method is "laguerre".
+
+    Examples
+    --------
+    More functions follow a one-month window more closely.
+
+    >>> from assets import Laguerre, TargetVol
+    >>> fund = TargetVol(target=0.10, window=1 / 12)
+    >>> Laguerre(n=40).projection_error(fund) < Laguerre(n=10).projection_error(fund)
+    True
+    """
 
     p: Annotated[Number, Field(gt=0, le=100_000)] = 20.0
     """The scale of the functions, as a decay rate a year. It works best near 1 over the length of the window.
@@ -34,12 +50,16 @@ class Laguerre(Spec):
 
     @property
     def integrals(self) -> Floats:
-        """∫₀^∞ lₖ, which is also where xₖ rests while the variance is 1."""
+        """The integral of each function over (0, ∞), which is also xₖ's steady state at a variance of 1."""
         return (-1.0) ** np.arange(self.n) * math.sqrt(2 / self.p)
+
+    def projection_error(self, fund: TargetVol) -> float:
+        """The relative L² error with which these functions approximate the fund's weighting."""
+        return projection_error(fund, self)
 
 
 def _weighting(fund: TargetVol) -> tuple[float, float, float]:
-    """The fund's h(x) = height·exp(−rate·x) for x ≤ end, as height, rate and end."""
+    """The parameters of the fund's weighting, h(x) = height·exp(−rate·x) for lags x up to `end`."""
     if fund.window is None:
         assert fund.half_life is not None
         return math.log(2) / fund.half_life, math.log(2) / fund.half_life, math.inf
@@ -48,7 +68,11 @@ def _weighting(fund: TargetVol) -> tuple[float, float, float]:
 
 
 def coefficients(fund: TargetVol, basis: Laguerre) -> Floats:
-    """hₖ = ∫h·lₖ. The functions solve l′ = A·l, so the integral needs no alternating binomial sums."""
+    """The projection's coefficients hₖ = ∫h·lₖ.
+
+    The functions solve a linear system l′ = A·l, so the integral is a matrix exponential. This avoids the
+    alternating binomial sums of the explicit formula, which lose precision.
+    """
     from scipy.linalg import expm, solve_triangular
 
     height, rate, end = _weighting(fund)
@@ -64,18 +88,21 @@ def kernel_mass(fund: TargetVol, basis: Laguerre) -> float:
 
 
 def projection_error(fund: TargetVol, basis: Laguerre) -> float:
-    """The L² distance of the weighting from its projection, over the weighting's norm."""
+    """The L² distance between the weighting and its projection, divided by the weighting's norm."""
     height, rate, end = _weighting(fund)
     squared_norm = height**2 * (-math.expm1(-2 * rate * end) / (2 * rate) if rate else end)
     return math.sqrt(max(1 - np.square(coefficients(fund, basis)).sum() / squared_norm, 0))
 
 
 class Processes(NamedTuple):
-    """The xₖ·√(2p) for kernels. They take the paper's forward `euler` step, or else the trapezium rule."""
+    """The processes xₖ, scaled by √(2p), as arrays for the compiled loops.
+
+    They take the paper's forward Euler step if `euler` is true, and otherwise follow the trapezium rule.
+    """
 
     weights: Floats
     initial: Floats
-    pulls: Floats  # p·Δ for each step, damped under the trapezium rule
+    decays: Floats  # p·Δ for each step, damped under the trapezium rule
     euler: bool
 
 
@@ -83,16 +110,17 @@ def processes(fund: TargetVol, basis: Laguerre, times: Floats, euler: bool) -> P
     scale, padding = math.sqrt(2 * basis.p), (0, -basis.n % _GROUP)
     weights = coefficients(fund, basis) / (kernel_mass(fund, basis) if basis.unit_mass else 1)
     initial = fund.initial_variance * basis.integrals
-    pulls = basis.p * np.diff(times)
-    damped = pulls if euler else pulls / (1 + pulls / 2)
+    decays = basis.p * np.diff(times)
+    damped = decays if euler else decays / (1 + decays / 2)
     return Processes(np.pad(weights / scale, padding), np.pad(initial * scale, padding), damped, euler)
 
 
 @kernel
-def first_block(laguerre: Processes) -> Floats:
-    """The state of LANES scenarios at time 0, in rows of LANES: the input, V, and then each process.
+def initial_state(laguerre: Processes) -> Floats:
+    """The state of LANES scenarios at time 0, as one flat array with rows of length LANES.
 
-    Rows a constant apart in one array are known not to overlap, which lets `advance` vectorise.
+    The rows are the observed variance, the estimate V, and then each process. The compiler can see that rows
+    a constant distance apart do not overlap, which lets it vectorise `advance`.
     """
     block = np.zeros((2 + len(laguerre.initial), LANES))
     for j in range(len(laguerre.initial)):
@@ -104,27 +132,27 @@ def first_block(laguerre: Processes) -> Floats:
 
 @inline
 def advance(block: Floats, laguerre: Processes, k: int) -> None:
-    """Take step k, given the variance observed over it in the first row. Each process feeds the next."""
-    weights, pull = laguerre.weights, laguerre.pulls[k]
+    """Take step k, given the step's observed variance in the first row. Each process drives the next."""
+    weights, decay = laguerre.weights, laguerre.decays[k]
     for j in range(0, len(weights), _GROUP):
         group = block[(2 + j) * LANES :]
         h = weights[j], weights[j + 1], weights[j + 2], weights[j + 3], weights[j + 4]
         for s in range(LANES):
-            flow, total = (block[s], block[LANES + s]) if j else (2 * pull * block[s], 0.0)
+            inflow, total = (block[s], block[LANES + s]) if j else (2 * decay * block[s], 0.0)
             for i in range(_GROUP):
                 before = group[i * LANES + s]
-                after = fma(1 - pull, before, flow)
-                flow = fma(-2 * pull, before, flow) if laguerre.euler else fma(1 - pull, after, -before)
+                after = fma(1 - decay, before, inflow)
+                inflow = fma(-2 * decay, before, inflow) if laguerre.euler else fma(1 - decay, after, -before)
                 group[i * LANES + s], total = after, fma(h[i], after, total)
-            block[s], block[LANES + s] = flow, total
+            block[s], block[LANES + s] = inflow, total
 
 
 @kernel
 def laguerre_variance(observed: Floats, laguerre: Processes) -> Floats:
-    """V at the start of each step, from the variance observed over the steps before."""
+    """The estimate V at the start of each step, from the variance observed over the earlier steps."""
     out = np.empty(observed.shape)
     for first in range(0, observed.shape[1], LANES):
-        block = first_block(laguerre)
+        block = initial_state(laguerre)
         for k in range(len(observed)):
             row, variance = observed[k, first : first + LANES], out[k, first : first + LANES]
             for s in range(len(row)):

@@ -1,10 +1,10 @@
-"""The fund and its equity on the same simulated paths."""
+"""Simulate a fund and its underlying equity on the same paths."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from assets.fund_option import paper_scheme
+from assets.fund_option import euler_scheme
 from assets.fund_option.laguerre import laguerre_variance, processes
 from assets.fund_option.terms import FundOption
 from assets.funds.prices import realised_variance, squared_returns, targeted_prices, unit_prices
@@ -15,25 +15,25 @@ from esg.paths import Paths, chunk_size
 
 
 class FundModel:
-    """The contract's fund as its method and signal have it, on paths with these `times`."""
+    """The contract's fund on paths with these `times`, estimating variance by its `method` and `signal`."""
 
     def __init__(self, contract: FundOption, times: Floats) -> None:
-        self._fund, self._on_returns = contract.fund, contract.averages_returns
-        self._euler, self.laguerre = contract.euler_laguerre, None
-        if isinstance(self._fund, TargetVol) and contract.method == "laguerre":
-            self.laguerre = processes(self._fund, contract.laguerre, times, self._euler)
+        self._contract = contract
+        self.laguerre = None
+        if isinstance(contract.fund, TargetVol) and contract.method == "laguerre":
+            self.laguerre = processes(contract.fund, contract.laguerre, times, contract.euler_laguerre)
 
     def run(self, paths: Paths) -> tuple[Floats, Floats | None]:
-        """Unit prices from 1, and a target-volatility fund's V at the start of each step."""
-        fund = self._fund
+        """Return the unit prices, and a target-volatility fund's variance estimate at the start of each step."""
+        fund = self._contract.fund
         if not isinstance(fund, TargetVol):
             return unit_prices(fund, paths), None
-        if self._on_returns:
+        if self._contract.averages_returns:
             observed = squared_returns(fund, paths)
         else:
             assert paths.variance is not None
             start, end = paths.variance[0, :-1], paths.variance[0, 1:]
-            observed = start if self._euler else (start + end) / 2
+            observed = start if self._contract.euler_laguerre else (start + end) / 2
         if self.laguerre:
             variance = laguerre_variance(observed, self.laguerre)
         else:
@@ -42,36 +42,33 @@ class FundModel:
 
 
 class Outcomes(NamedTuple):
-    """By maturity and scenario: the discount factor, and the discounted fund and equity."""
+    """The discount factor, and the discounted prices of the fund and the equity, by maturity and scenario."""
 
     maturities: Floats
     discount: Floats
     fund: Floats
     equity: Floats
-    non_positive: Floats  # by scenario, the share of steps on which the Laguerre V is at most 0
+    non_positive: Floats  # by scenario, the share of steps on which the variance estimate is not positive
     batch: Ints | None
 
 
 def simulate(contract: FundOption, maturities: Floats, threads: int | None = None) -> Outcomes:
-    """Risk-neutral outcomes at every maturity, from one set of paths."""
+    """Simulate the risk-neutral outcomes at every maturity on one set of paths."""
     times = contract.fund_grid(maturities)
     source = contract.source(contract.rates, contract.equity, times)
     model, rows = FundModel(contract, times), np.searchsorted(times, maturities)
     spot, known_discount = contract.equity.spot, contract.rates.discount(maturities)[:, None]
 
     def observe(scenarios: range) -> Floats:
-        if model.laguerre and paper_scheme.applies(contract):
-            fund, equity, share = paper_scheme.discounted_growth(
+        if model.laguerre and euler_scheme.applies(contract):
+            fund, equity, share = euler_scheme.discounted_growth(
                 contract, source, model.laguerre, rows, scenarios
             )
             return np.vstack([np.broadcast_to(known_discount, fund.shape), spot * fund, spot * equity, share])
         paths = source.paths(scenarios)
-        (prices, variance), discount = model.run(paths), paths.discount[rows]
-        share = (
-            np.zeros(len(scenarios))
-            if variance is None or not model.laguerre
-            else (variance <= 0).mean(axis=0)
-        )
+        prices, variance = model.run(paths)
+        discount = paths.discount[rows]
+        share = np.zeros(len(scenarios)) if variance is None else (variance <= 0).mean(axis=0)
         return np.vstack([discount, discount * spot * prices[rows], discount * paths.equity[0, rows], share])
 
     observed = np.hstack(list(ordered_map(observe, spans(source.count, chunk_size(source)), threads)))

@@ -1,4 +1,4 @@
-"""Unit prices of funds on scenarios."""
+"""Compute the unit prices of funds on scenarios, and check that a fund can run on them."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from esg.paths import Paths, Source
 
 
 def unit_prices(fund: Fund, paths: Paths) -> Floats:
-    """U(time, scenario), from 1. A price that reaches 0 stays there."""
+    """The fund's unit price by time and scenario. It starts at 1, and stays at 0 if it reaches 0."""
     match fund:
         case FixedMix():
             return _basket_prices(fund, paths, np.ones(paths.discount[1:].shape))
@@ -24,7 +24,7 @@ def unit_prices(fund: Fund, paths: Paths) -> Floats:
 
 
 def monthly_growth(fund: Fund, paths: Paths, months: int) -> Floats:
-    """The unit price's ratio over each month, (month, scenario). It is 0 once the price is 0."""
+    """The growth factor of the unit price, by month and scenario. It is 0 once the price is 0."""
     per_month = max(1, whole_steps(1 / 12, paths.times))
     ends = slice(0, months * per_month + 1, per_month)
     times = paths.times[ends]
@@ -35,14 +35,16 @@ def monthly_growth(fund: Fund, paths: Paths, months: int) -> Floats:
 
 
 def squared_returns(fund: TargetVol | MultiTargetVol, paths: Paths) -> Floats:
-    """The squared log return of the fund's asset or basket over each step, at a yearly rate."""
+    """The annualised squared log return of the fund's asset or basket over each step."""
     equity = np.ascontiguousarray(paths.equity)
-    return kernels.squared_returns(equity, _indices(fund, paths.assets), _weights(fund), np.diff(paths.times))
+    return kernels.squared_returns(
+        equity, _asset_indices(fund, paths.assets), _weights(fund), np.diff(paths.times)
+    )
 
 
 def instantaneous_variance(fund: TargetVol | MultiTargetVol, paths: Paths) -> Floats:
-    """The model's variance of the fund's asset or basket at each time, jumps left out."""
-    assets, weights = _indices(fund, paths.assets), _weights(fund)
+    """The model's variance of the fund's asset or basket at each time, excluding jumps."""
+    assets, weights = _asset_indices(fund, paths.assets), _weights(fund)
     correlation = _correlation(fund, paths.assets, paths.model)
     if paths.variance is None:
         raise InputError("the scenarios have no variance, so give window or half_life")
@@ -53,31 +55,38 @@ def instantaneous_variance(fund: TargetVol | MultiTargetVol, paths: Paths) -> Fl
 
 
 def realised_variance(fund: VolTargeting, observed: Floats, times: Floats) -> Floats:
-    """V at the start of each step: the fund's mean of the variance `observed` over the steps before."""
+    """The fund's variance estimate at the start of each step: its average of the earlier `observed` values."""
     if fund.window is None:
         assert fund.half_life is not None
-        return kernels.fading_mean(observed, 2 ** (-np.diff(times) / fund.half_life), fund.initial_variance)
+        return kernels.ewma(observed, 2 ** (-np.diff(times) / fund.half_life), fund.initial_variance)
     n = max(1, whole_steps(fund.window, times))
     weights = fund.oldest_weight ** (np.arange(n) / n)
     return kernels.window_mean(observed, weights / weights.sum(), fund.initial_variance)
 
 
 def targeted_prices(fund: TargetVol | MultiTargetVol, paths: Paths, variance: Floats) -> Floats:
-    """Unit prices of a fund that takes `variance` as V at the start of each step."""
-    lag = whole_steps(fund.lag, paths.times)
-    return _basket_prices(fund, paths, kernels.capped_exposure(variance, fund.target, fund.cap, lag))
+    """Unit prices of a target-volatility fund, given its variance estimate at the start of each step."""
+    return _basket_prices(fund, paths, target_exposure(fund, variance, paths.times))
+
+
+def target_exposure(fund: VolTargeting, variance: Floats, times: Floats) -> Floats:
+    """The risky weight that the fund's rule asks for over each step, given its variance estimates."""
+    return kernels.capped_exposure(variance, fund.target, fund.cap, whole_steps(fund.lag, times))
 
 
 def check_fund(fund: Fund, source: Source, *, quiet: bool = False) -> None:
-    """Refuse a fund that cannot run on these scenarios. Unless `quiet`, warn of coarse rounding."""
-    _indices(fund, source.assets)
+    """Refuse a fund that cannot run on these scenarios.
+
+    Unless `quiet`, also warn if rounding to whole steps changes its window or lag by more than 10%.
+    """
+    _asset_indices(fund, source.assets)
     per_year = 1 / step_length(source.times)
     too_coarse = f"but the scenarios have only {per_year:.4g} steps a year; raise steps_per_year"
     if (fund.rebalances_per_year or 0) > per_year + 1e-3:
         raise InputError(f"rebalances_per_year is {fund.rebalances_per_year}, {too_coarse}")
     if isinstance(fund, Cppi):
         if fund.bond_floor:
-            _model(source.model, "bond_floor needs the model of rates")
+            _require_model(source.model, "bond_floor needs the model of rates")
         if fund.underlying is not None:
             check_fund(fund.underlying, source, quiet=quiet)
     if isinstance(fund, MultiTargetVol) and not fund.is_realised:
@@ -97,7 +106,7 @@ def _basket_prices(fund: FixedMix | TargetVol | MultiTargetVol, paths: Paths, ex
     return kernels.basket_prices(
         np.ascontiguousarray(paths.equity),
         np.ascontiguousarray(paths.discount),
-        _indices(fund, paths.assets),
+        _asset_indices(fund, paths.assets),
         weights,
         exposure,
         np.exp(-np.outer(np.diff(paths.times), np.broadcast_to(carry, weights.shape))),
@@ -107,18 +116,18 @@ def _basket_prices(fund: FixedMix | TargetVol | MultiTargetVol, paths: Paths, ex
 
 def _cppi_prices(fund: Cppi, paths: Paths) -> Floats:
     if fund.underlying is None:
-        risky = paths.equity[_indices(fund, paths.assets)[0]]
+        risky = paths.equity[_asset_indices(fund, paths.assets)[0]]
     else:
         risky = unit_prices(fund.underlying, paths)
     times = paths.times[:, None]
     tenor = np.maximum(fund.term - times, 0)
     safe_growth = paths.discount[:-1] / paths.discount[1:]
     if fund.bond_floor:
-        rates = _model(paths.model, "bond_floor needs the model of rates").rates
+        rates = _require_model(paths.model, "bond_floor needs the model of rates").rates
         assert paths.short_rate is not None
         floor_discount = rates.bond_price(times, tenor, paths.short_rate)
-        held = np.count_nonzero(paths.times[1:] <= fund.term + 1e-9)
-        safe_growth[:held] = floor_discount[1 : held + 1] / floor_discount[:held]
+        steps_to_term = np.count_nonzero(paths.times[1:] <= fund.term + 1e-9)
+        safe_growth[:steps_to_term] = floor_discount[1 : steps_to_term + 1] / floor_discount[:steps_to_term]
     else:
         floor_discount = np.broadcast_to(np.exp(-fund.floor_rate * tenor), risky.shape).copy()
     return kernels.cppi_prices(
@@ -141,7 +150,7 @@ def _weights(fund: FixedMix | TargetVol | MultiTargetVol) -> Floats:
     return np.array(list((fund.weights or {}).values()))
 
 
-def _indices(fund: Fund, assets: tuple[str, ...]) -> Ints:
+def _asset_indices(fund: Fund, assets: tuple[str, ...]) -> Ints:
     if not fund.asset_names and len(assets) > 1:
         raise InputError(f"asset is missing, and the scenarios have several: {', '.join(assets)}")
     for name in fund.asset_names:
@@ -150,14 +159,14 @@ def _indices(fund: Fund, assets: tuple[str, ...]) -> Ints:
     return np.array([assets.index(name) for name in fund.asset_names or assets], dtype=np.int64)
 
 
-def _model(model: ScenarioSet | None, need: str) -> ScenarioSet:
+def _require_model(model: ScenarioSet | None, need: str) -> ScenarioSet:
     if model is None:
-        raise InputError(f"{need}, which scenarios made elsewhere do not have")
+        raise InputError(f"{need}, which external scenarios do not have")
     return model
 
 
 def _correlation(fund: Fund, assets: tuple[str, ...], model: ScenarioSet | None) -> Floats:
-    model = _model(model, "without window or half_life the fund needs the model's volatilities")
+    model = _require_model(model, "without window or half_life the fund needs the model's volatilities")
     risky = list(model.risky_assets)
     names = fund.asset_names or assets
     if bonds := [name for name in names if name not in risky]:

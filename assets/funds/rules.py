@@ -26,7 +26,10 @@ from esg.core.spec import (
 )
 
 Multiple = Annotated[Number, decimal_between(0, 10)]
-Weights = Annotated[dict[str, Annotated[Number, decimal_between(-10, 10)]], Field(min_length=1)]
+Weight = Annotated[Number, decimal_between(-10, 10)]
+Weights = Annotated[dict[str, Weight], Field(min_length=1)]
+CppiMultiplier = Annotated[Number, Field(ge=0, le=100)]
+TransactionCost = Annotated[Number, decimal_between(0, 0.1)]
 
 
 class _FundRule(Spec):
@@ -46,7 +49,7 @@ class _FundRule(Spec):
     """The no-trade band, as a share of the fund's value. The fund rebalances only if its purchases and sales
     of risky assets would add up to more than this.
     """
-    transaction_cost: Annotated[Number, decimal_between(0, 0.1)] = 0.0
+    transaction_cost: TransactionCost = 0.0
     """The cost of trading, as a share of the value of the risky assets bought and sold."""
 
 
@@ -118,7 +121,7 @@ class VolTargeting(_FundRule):
     def _check_estimator(self) -> Self:
         if self.window is not None and self.half_life is not None:
             raise ValueError(
-                "give window or half_life, not both; for decaying weights in a window, use oldest_weight"
+                "give window or half_life, not both; oldest_weight makes a window's weights decay"
             )
         if self.oldest_weight != 1 and self.window is None:
             raise ValueError("oldest_weight needs a window")
@@ -224,7 +227,7 @@ class Cppi(_FundRule):
     """The name of the risky asset. It may be omitted if the scenarios have only one asset."""
     underlying: Annotated[FixedMix | TargetVol | MultiTargetVol, Field(discriminator="kind")] | None = None
     """Another fund to hold as the risky asset, in place of `asset`."""
-    multiplier: Annotated[Number, Field(ge=0, le=100)]
+    multiplier: CppiMultiplier
     """The amount held in the risky asset, as a multiple of the cushion."""
     floor: Multiple
     """The guarantee at `term`, as a multiple of the opening unit price."""

@@ -1,4 +1,4 @@
-"""A fund's spans of time as steps of the scenarios."""
+"""Convert a fund's windows, lags and rebalancing dates to time steps of the scenarios."""
 
 import numpy as np
 
@@ -8,18 +8,18 @@ from esg.arrays import Floats
 
 
 def step_length(times: Floats) -> float:
-    """The usual step, where a few are shorter than the rest."""
+    """The median time step in years. A few steps may be shorter, to end on a maturity."""
     steps = np.sort(np.diff(times))
     return float(steps[len(steps) // 2])
 
 
 def whole_steps(years: float, times: Floats) -> int:
-    """The nearest number of steps. A half goes to the even one, even if the division misses it by a hair."""
+    """Round a span of years to a number of steps. A half rounds to even, whatever the floating-point error."""
     return round(round(years / step_length(times), 6))
 
 
 def trading(fund: Fund, times: Floats) -> Trading:
-    """The fund rebalances at time 0 and at the step nearest to each of its dates."""
+    """The fund's trading terms by step. It rebalances at time 0 and at the step nearest to each date."""
     steps = np.diff(times)
     due = np.ones(len(steps), dtype=bool)
     if fund.rebalances_per_year is not None:

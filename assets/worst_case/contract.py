@@ -1,45 +1,48 @@
-"""The value of an option on a target-volatility basket under the dearest allocation."""
+"""Price an option on a target-volatility basket under the allocation that maximises its value."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from assets.worst_case.market import Market, black, exposure, local_vols, opening, resolve
-from assets.worst_case.optimum import best_weights
-from assets.worst_case.policy import learnt_weights
+from assets.worst_case.dynamics import Market, black_value, exposure, initial_state, local_vols, resolve
+from assets.worst_case.network import learnt_weights
+from assets.worst_case.optimal_weights import optimal_weights
 from assets.worst_case.terms import WorstCase
-from assets.worst_case.valuation import Rule, simulate
+from assets.worst_case.valuation import Strategy, simulate
+from esg.arrays import Floats
 from esg.core.errors import InputError
 from esg.estimate import mean_and_error
+from esg.pricing.figures import with_std_error
 
 
 def price_worst_case(contract: WorstCase, threads: int | None = None) -> dict[str, Any]:
-    """`allocation` is today's α and `exposure` today's ω, so the fund holds their product.
+    """Price the option by the contract's method. `WorstCase` defines the main figures returned.
 
-    A simulated value is that of one rule, so it is a lower bound on the worst case. A learner also gives
-    the `baseline`, the value of applying the closed form at each step, and its `gain` on the same paths.
+    "gradient" and "ppo" also return `baseline`, the value of applying the closed form's allocation at each
+    step, and `gain`, the learnt strategy's excess over it on the same paths.
     """
     market = resolve(contract)
-    unit = contract.strike * float(contract.rates.discount(contract.maturity))
+    pv_strike = contract.strike * float(contract.rates.discount(contract.maturity))
     if contract.method == "closed_form":
-        return _closed_form(market, unit)
-    rules = [best_weights] if contract.method == "monte_carlo" else [learn(contract), best_weights]
-    samples = [unit * simulate(market, rule, contract.count, contract.seed, threads)[0] for rule in rules]
-    results: dict[str, Any] = {}
-    figures = {"value": samples[0]}
-    if len(samples) > 1:
-        figures |= {"baseline": samples[1], "gain": samples[0] - samples[1]}
-    for name, values in figures.items():
-        mean, error = map(float, mean_and_error(values))
-        results |= {name: mean, "std_error" if name == "value" else f"{name}_std_error": error}
-    return results | _holdings(market, rules[0], 0)
+        return _closed_form(market, pv_strike)
+
+    def payoffs(strategy: Strategy) -> Floats:
+        return pv_strike * simulate(market, strategy, contract.count, contract.seed, threads)[0]
+
+    strategy = optimal_weights if contract.method == "monte_carlo" else learn(contract)
+    values = payoffs(strategy)
+    results = with_std_error("value", *mean_and_error(values))
+    if strategy is not optimal_weights:
+        baseline = payoffs(optimal_weights)
+        results |= with_std_error("baseline", *mean_and_error(baseline))
+        results |= with_std_error("gain", *mean_and_error(values - baseline))
+    return results | _holdings(market, strategy, 0)
 
 
-def learn(contract: WorstCase) -> Rule:
-    """The rule that the contract's method, "ppo" or "gradient", arrives at."""
+def learn(contract: WorstCase) -> Strategy:
+    """Train an allocation strategy by the contract's method, "ppo" or "gradient"."""
     try:
         from assets.worst_case.learning import by_gradient, by_ppo
     except ImportError as error:
@@ -51,26 +54,26 @@ def learn(contract: WorstCase) -> Rule:
     return partial(learnt_weights, train(resolve(contract), contract.seed, contract.iterations))
 
 
-def _holdings(market: Market, rule: Rule, index: int) -> dict[str, Any]:
-    """What the rule holds in a step if nothing has moved."""
-    step, state = market.step(index), opening(np, market, 1)
+def _holdings(market: Market, strategy: Strategy, index: int) -> dict[str, Any]:
+    """The strategy's allocation and exposure in the step with this index, at today's prices."""
+    step, state = market.step(index), initial_state(np, market, 1)
     vols = local_vols(np, market, step, state)
-    weights = rule(market, step, state, vols)
+    weights = strategy(market, step, state, vols)
     return {"allocation": weights[0].tolist(), "exposure": float(exposure(np, market, vols, weights)[0])}
 
 
-def _closed_form(market: Market, unit: float) -> dict[str, Any]:
-    """Black's formula at the target volatility, on a forward less the drag of each stretch of time."""
+def _closed_form(market: Market, pv_strike: float) -> dict[str, Any]:
+    """Black's formula at the target volatility, on a forward that is reduced by each period's carry drag."""
     steps = market.steps
-    held = [_holdings(market, best_weights, index) for index in range(len(steps.start))]
-    drags = np.array(
-        [x["exposure"] * (carry @ x["allocation"]) for x, carry in zip(held, steps.carry, strict=True)]
-    )
-    drag = float(drags @ steps.length)
-    value = unit * black(np, ndtr, market, market.moneyness - drag, market.target**2 * market.maturity)
-    results = {"value": float(value), "drag": drag / market.maturity, **held[0]}
-    if len(held) > 1:
-        table = pd.DataFrame([x["allocation"] for x in held]).rename(columns=lambda i: f"weight {i + 1}")
+    holdings = [_holdings(market, optimal_weights, index) for index in range(len(steps.start))]
+    drags = [
+        x["exposure"] * (carry @ x["allocation"]) for x, carry in zip(holdings, steps.carry, strict=True)
+    ]
+    drag = float(np.dot(drags, steps.length))
+    value = pv_strike * black_value(np, market, market.log_moneyness - drag, market.total_variance)
+    results = {"value": float(value), "drag": drag / market.maturity, **holdings[0]}
+    if len(holdings) > 1:
+        table = pd.DataFrame([x["allocation"] for x in holdings]).rename(columns=lambda i: f"weight {i + 1}")
         table.insert(0, "from", steps.start)
-        results["schedule"] = table.assign(exposure=[x["exposure"] for x in held], drag=drags)
+        results["schedule"] = table.assign(exposure=[x["exposure"] for x in holdings], drag=drags)
     return results

@@ -1,7 +1,8 @@
-"""Two ways to learn the dearest allocation. This is the only module that needs JAX and optax.
+"""Two ways to train a network to maximise the option's value. Only these need JAX and optax.
 
-Both explore with Gaussian noise on the action, which fades. Without it a call's policy would settle in the
-nearest corner of the allowed weights, since each corner can be a local optimum.
+Both explore by adding Gaussian noise to the action, and reduce the noise as training goes on. Without it, the
+strategy for a call would settle at the nearest vertex of the allowed weights, since every vertex can be a
+local optimum.
 """
 
 from collections.abc import Callable
@@ -11,18 +12,29 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax.scipy.special import ndtr
 
-from assets.worst_case import policy
-from assets.worst_case.market import Array, Market, State, Step, advance, black, local_vols, opening
-from assets.worst_case.policy import Network
+from assets.worst_case import network as strategy
+from assets.worst_case.dynamics import (
+    Array,
+    Market,
+    State,
+    Step,
+    advance,
+    black_value,
+    initial_state,
+    local_vols,
+)
+from assets.worst_case.network import Network
 
 _STEPS_PER_BATCH = 8192
-_CLIP, _TRACE_DECAY, _EPOCHS, _MINIBATCHES = 0.2, 0.5, 2, 4
+_CLIP, _GAE_LAMBDA, _EPOCHS, _MINIBATCHES = 0.2, 0.5, 2, 4
 
 
 class _Episodes(NamedTuple):
-    """By step and path. `rewards` are the seller's hedging costs over the option's value without carry."""
+    """Training paths, by step and path.
+
+    `rewards` are the seller's hedging costs, as a share of the option's value without carry.
+    """
 
     features: Array
     actions: Array
@@ -30,94 +42,100 @@ class _Episodes(NamedTuple):
 
 
 def _draws(market: Market, key: Array) -> Array:
-    """By step and path: a shock for each asset, then the noise for each part of the action."""
+    """Normal draws by step and path: a shock for each asset, then exploration noise for the action."""
     steps, assets = market.steps.carry.shape
     paths = 2 * max(32, _STEPS_PER_BATCH // steps // 2)
-    return jax.random.normal(key, (steps, paths, assets + policy.sizes(market)[1]))
+    return jax.random.normal(key, (steps, paths, assets + strategy.layer_sizes(market)[1]))
 
 
-def _twins(market: Market, key: Array) -> Array:
-    """The second half of the paths has the first half's shocks, and the opposite noise."""
+def _paired_draws(market: Market, key: Array) -> Array:
+    """Draws in which the second half of the paths repeats the first half's shocks with the opposite noise."""
     first = jnp.split(_draws(market, key), 2, axis=1)[0]
     return jnp.concatenate([first, first.at[..., len(market.cholesky) :].multiply(-1)], axis=1)
 
 
-def _play(market: Market, network: Network, draws: Array, noise: Array) -> _Episodes:
+def _run_episodes(market: Market, network: Network, draws: Array, noise: Array) -> _Episodes:
     assets = len(market.cholesky)
-    unit = jnp.maximum(black(jnp, ndtr, market, market.moneyness, market.target**2 * market.maturity), 1e-20)
+    reward_scale = jnp.maximum(black_value(jnp, market, market.log_moneyness, market.total_variance), 1e-20)
 
     def one_step(state: State, given: tuple[Step, Array]) -> tuple[State, _Episodes]:
         step, draws = given
         vols = local_vols(jnp, market, step, state)
-        seen = policy.features(jnp, market, step, state, vols)
-        actions = policy.action_of(jnp, market, network, seen) + noise * draws[:, assets:]
-        weights = policy.weights_of(market, actions, vols)
-        state, cost = advance(jnp, ndtr, market, step, state, vols, weights, draws[:, :assets])
-        return state, _Episodes(seen, actions, cost / unit)
+        inputs = strategy.features(jnp, market, step, state, vols)
+        actions = strategy.mean_action(jnp, market, network, inputs) + noise * draws[:, assets:]
+        weights = strategy.action_weights(market, actions, vols)
+        state, cost = advance(jnp, market, step, state, vols, weights, draws[:, :assets])
+        return state, _Episodes(inputs, actions, cost / reward_scale)
 
-    return jax.lax.scan(one_step, opening(jnp, market, draws.shape[1]), (market.steps, draws))[1]
+    return jax.lax.scan(one_step, initial_state(jnp, market, draws.shape[1]), (market.steps, draws))[1]
 
 
 def _optimiser(rate: float, updates: int) -> optax.GradientTransformation:
-    return optax.chain(
-        optax.clip_by_global_norm(1.0), optax.adam(optax.cosine_decay_schedule(rate, updates), b2=0.98)
-    )
+    schedule = optax.cosine_decay_schedule(rate, updates)
+    return optax.chain(optax.clip_by_global_norm(1.0), optax.adam(schedule, b2=0.98))
 
 
-def _repeat(
-    improve: Callable[..., Array], start: Array, seed: int, iterations: int, last_noise: float
+def _train(
+    improve: Callable[..., Array], carried: Array, seed: int, iterations: int, final_noise: float
 ) -> Array:
-    """The key is JAX's own, so the paths of the valuation are never among those of the training."""
-    improve, key = jax.jit(improve), jax.random.key(np.random.SeedSequence(seed).generate_state(1)[0])
-    for iteration, noise in enumerate(np.geomspace(1, last_noise, iterations)):
-        start = improve(*start, jax.random.fold_in(key, iteration), noise)
-    return jax.tree.map(lambda values: np.asarray(values, dtype=float), start[0])
+    """Apply `improve` repeatedly, with decreasing noise, and return the trained parameters.
+
+    Training uses JAX's random numbers, so its paths are independent of those used for valuation.
+    """
+    improve = jax.jit(improve)
+    key = jax.random.key(np.random.SeedSequence(seed).generate_state(1)[0])
+    for iteration, noise in enumerate(np.geomspace(1, final_noise, iterations)):
+        carried = improve(*carried, jax.random.fold_in(key, iteration), noise)
+    return jax.tree.map(lambda values: np.asarray(values, dtype=float), carried[0])
 
 
 def by_gradient(market: Market, seed: int, iterations: int) -> Network:
     """Stochastic gradient ascent on the option's value, differentiated through the simulation."""
-    network = policy.new_network(np.random.default_rng(seed), *policy.sizes(market))
+    network = strategy.new_network(np.random.default_rng(seed), *strategy.layer_sizes(market))
     optimiser = _optimiser(0.01, iterations)
 
     def loss(network: Network, key: Array, noise: Array) -> Array:
-        return -_play(market, network, _draws(market, key), noise).rewards.sum(axis=0).mean()
+        return -_run_episodes(market, network, _draws(market, key), noise).rewards.sum(axis=0).mean()
 
-    def improve(network: Network, memory: Array, key: Array, noise: Array) -> tuple[Network, Array]:
-        changes, memory = optimiser.update(jax.grad(loss)(network, key, noise), memory)
-        return optax.apply_updates(network, changes), memory
+    def improve(network: Network, optimiser_state: Array, key: Array, noise: Array) -> tuple[Network, Array]:
+        updates, optimiser_state = optimiser.update(jax.grad(loss)(network, key, noise), optimiser_state)
+        return optax.apply_updates(network, updates), optimiser_state
 
-    return list(_repeat(improve, (network, optimiser.init(network)), seed, iterations, last_noise=0.02))
+    return list(_train(improve, (network, optimiser.init(network)), seed, iterations, final_noise=0.02))
 
 
 def by_ppo(market: Market, seed: int, iterations: int) -> Network:
-    """Proximal policy optimisation with a clipped objective and generalised advantage estimates.
+    """Proximal policy optimisation (PPO), with a clipped objective and generalised advantage estimation.
 
-    It sees only states, actions and rewards, after Schulman et al. (2015, 2017).
+    It follows Schulman et al. (2015, 2017), and uses only states, actions and rewards, not the model's
+    derivatives.
     """
-    random, (inputs, outputs) = np.random.default_rng(seed), policy.sizes(market)
-    networks = policy.new_network(random, inputs, outputs), policy.new_network(random, inputs, 1)
+    random, (inputs, outputs) = np.random.default_rng(seed), strategy.layer_sizes(market)
+    networks = strategy.new_network(random, inputs, outputs), strategy.new_network(random, inputs, 1)
     optimiser = _optimiser(0.002, iterations * _EPOCHS * _MINIBATCHES)
 
-    def improve(networks: tuple[Network, Network], memory: Array, key: Array, noise: Array) -> Array:
-        playing, shuffling = jax.random.split(key)
-        episodes = _play(market, networks[0], _twins(market, playing), noise)
+    def improve(networks: tuple[Network, Network], optimiser_state: Array, key: Array, noise: Array) -> Array:
+        episode_key, batch_key = jax.random.split(key)
+        episodes = _run_episodes(market, networks[0], _paired_draws(market, episode_key), noise)
         experience = _experience(market, networks, episodes, noise)
 
         def update(carried: Array, rows: Array) -> tuple[Array, None]:
-            networks, memory = carried
-            slopes = jax.grad(_ppo_loss)(networks, market, noise, *(values[rows] for values in experience))
-            changes, memory = optimiser.update(slopes, memory)
-            return (optax.apply_updates(networks, changes), memory), None
+            networks, optimiser_state = carried
+            gradients = jax.grad(_ppo_loss)(networks, market, noise, *(values[rows] for values in experience))
+            updates, optimiser_state = optimiser.update(gradients, optimiser_state)
+            return (optax.apply_updates(networks, updates), optimiser_state), None
 
         count = len(experience[0])
-        batches = jax.random.randint(shuffling, (_EPOCHS * _MINIBATCHES, count // _MINIBATCHES), 0, count)
-        return jax.lax.scan(update, (networks, memory), batches)[0]
+        batches = jax.random.randint(batch_key, (_EPOCHS * _MINIBATCHES, count // _MINIBATCHES), 0, count)
+        return jax.lax.scan(update, (networks, optimiser_state), batches)[0]
 
-    return list(_repeat(improve, (networks, optimiser.init(networks)), seed, iterations, last_noise=0.03)[0])
+    return list(_train(improve, (networks, optimiser.init(networks)), seed, iterations, final_noise=0.03)[0])
 
 
 def _log_density(market: Market, actor: Network, features: Array, actions: Array, noise: Array) -> Array:
-    return -jnp.sum((actions - policy.action_of(jnp, market, actor, features)) ** 2, axis=-1) / (2 * noise**2)
+    return -jnp.sum((actions - strategy.mean_action(jnp, market, actor, features)) ** 2, axis=-1) / (
+        2 * noise**2
+    )
 
 
 def _experience(
@@ -125,31 +143,24 @@ def _experience(
 ) -> list[Array]:
     """A row for each step of each path: features, action, its log density, its advantage, and the return."""
     features, actions, rewards = episodes
-    values = policy.evaluate(jnp, networks[1], features)[..., 0]
-    surprises = rewards + jnp.concatenate([values[1:], jnp.zeros_like(values[:1])]) - values
-    _, advantages = jax.lax.scan(
-        lambda later, now: (now + _TRACE_DECAY * later,) * 2,
-        jnp.zeros_like(values[0]),
-        surprises,
-        reverse=True,
-    )
-    # A twin met the same market, so the difference from it is the action's doing and not luck.
+    values = strategy.evaluate(jnp, networks[1], features)[..., 0]
+    td_errors = rewards + jnp.concatenate([values[1:], jnp.zeros_like(values[:1])]) - values
+
+    def accumulate(later: Array, td_error: Array) -> tuple[Array, Array]:
+        advantage = td_error + _GAE_LAMBDA * later
+        return advantage, advantage
+
+    _, advantages = jax.lax.scan(accumulate, jnp.zeros_like(values[0]), td_errors, reverse=True)
+    # Paired paths share their market shocks, so the difference between them is due to the actions alone.
     relative = advantages - jnp.roll(advantages, advantages.shape[1] // 2, axis=1)
-    scaled = relative / (relative.std() + 1e-12)
-    columns = (
-        features,
-        actions,
-        _log_density(market, networks[0], features, actions, noise),
-        scaled,
-        values + advantages,
-    )
+    log_density = _log_density(market, networks[0], features, actions, noise)
+    columns = features, actions, log_density, relative / (relative.std() + 1e-12), values + advantages
     return [column.reshape(-1, *column.shape[2:]) for column in columns]
 
 
 def _ppo_loss(networks: tuple[Network, Network], market: Market, noise: Array, *experience: Array) -> Array:
     features, actions, old_density, advantages, returns = experience
-    ratio = jnp.exp(
-        jnp.minimum(_log_density(market, networks[0], features, actions, noise) - old_density, 10)
-    )
+    log_ratio = _log_density(market, networks[0], features, actions, noise) - old_density
+    ratio = jnp.exp(jnp.minimum(log_ratio, 10))
     surrogate = jnp.minimum(ratio * advantages, jnp.clip(ratio, 1 - _CLIP, 1 + _CLIP) * advantages)
-    return jnp.mean((policy.evaluate(jnp, networks[1], features)[:, 0] - returns) ** 2 - surrogate)
+    return jnp.mean((strategy.evaluate(jnp, networks[1], features)[:, 0] - returns) ** 2 - surrogate)

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
+from assets.funds.rules import Weight
 from esg.arrays import Floats
 from esg.core.spec import (
     Correlation,
     Fee,
-    Number,
     Positive,
     Rate,
     Spec,
@@ -17,7 +17,6 @@ from esg.core.spec import (
     Whole,
     Years,
     by_shape,
-    decimal_between,
     increasing,
 )
 from esg.models.rates import Rates
@@ -52,8 +51,7 @@ def _validate_carry(value: Any) -> Any:
 
 
 def _validate_bound(value: Any) -> Any:
-    weight = Annotated[Number, decimal_between(-10, 10)]
-    shape = tuple[weight, ...] if isinstance(value, list | tuple) else weight
+    shape = tuple[Weight, ...] if isinstance(value, list | tuple) else Weight
     return TypeAdapter(shape).validate_python(value)
 
 
@@ -160,7 +158,7 @@ class WorstCase(Spec):
             raise ValueError(f"vols lists {count} assets, so correlation must be {count} by {count}")
         check_correlation(self.correlation_matrix, [f"asset {i + 1}" for i in range(count)])
         if np.linalg.eigvalsh(self.correlation_matrix)[0] < 1e-8:
-            raise ValueError("correlation is singular: some asset is a mix of the others, so leave it out")
+            raise ValueError("correlation is singular: one asset is a combination of the others; remove it")
 
     def _check_bounds(self) -> None:
         if (bounds := self.bounds) is None:

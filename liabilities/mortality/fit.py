@@ -11,13 +11,38 @@ from liabilities.mortality.laws import GompertzMakeham
 from liabilities.mortality.life_tables import LifeTable
 
 
-def fit_forces(ages: ArrayLike, forces: ArrayLike) -> GompertzMakeham:
-    """Fit the force of mortality at exact ages by unweighted least squares, as Baños et al. (2020) do.
+def fit_gompertz_makeham(ages: ArrayLike, forces: ArrayLike) -> GompertzMakeham:
+    """Fit the Gompertz-Makeham law to observed forces of mortality, as Baños et al. (2020) do.
 
-    The oldest ages have the largest forces, so they dominate the fit.
+    The fit is by unweighted least squares, so the oldest ages, whose forces are largest, dominate it.
+
+    Parameters
+    ----------
+    ages : array_like
+        Exact ages in years, at least three.
+    forces : array_like
+        The force of mortality, or the central death rate, at each age, as a rate a year.
+
+    Returns
+    -------
+    GompertzMakeham
+        The closest law whose parameters are not negative.
+
+    Examples
+    --------
+    >>> from liabilities import GompertzMakeham, fit_gompertz_makeham
+    >>> ages = range(30, 91, 10)
+    >>> forces = GompertzMakeham(a=0.0005, b=0.00003, c=0.09).force(ages)
+    >>> round(fit_gompertz_makeham(ages, forces).c, 4)
+    0.09
     """
     x, y = np.asarray(ages, dtype=float), np.asarray(forces, dtype=float)
+    if x.ndim != 1 or x.shape != y.shape or not np.isfinite([x, y]).all() or (y < 0).any():
+        raise InputError("fit: give a list of ages, and a finite, non-negative force of mortality for each")
     return _fit(lambda c: np.exp(c * x), y, np.ones_like(y))
+
+
+fit_forces = fit_gompertz_makeham  # The name that scripts written for the first release import.
 
 
 def fit_table(table: LifeTable, first_age: int, last_age: int) -> GompertzMakeham:

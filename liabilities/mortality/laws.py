@@ -68,7 +68,7 @@ NORWAY_DEATHS = {
     "M": (7, 10, 26, 33, 63, 72, 93, 109, 156, 258, 454, 737, 1206, 1990, 3602, 6626, 12469),
     "F": (2, 3, 13, 6, 24, 27, 43, 68, 111, 177, 310, 495, 824, 1331, 2447, 4628, 9053),
 }
-# The result of `fit_forces` on each sex's deaths, stored so that a run need not repeat the fit.
+# The result of `fit_gompertz_makeham` on each sex's deaths, stored so that a run need not repeat it.
 NORWAY_2018 = {
     "M": GompertzMakeham(a=6.895339e-4, b=1.990022e-6, c=0.1240032),
     "F": GompertzMakeham(a=4.954385e-4, b=8.263979e-7, c=0.1302678),

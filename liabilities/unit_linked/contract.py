@@ -10,6 +10,7 @@ from esg.core.spec import NonNegative, Whole, Years
 from esg.models.equity import Equity
 from esg.models.rates import Rates
 from esg.pricing.characteristic import why_no_formula
+from esg.pricing.figures import with_std_error
 from esg.pricing.transform import ClosedForm
 from esg.simulation.monte_carlo import MonteCarlo
 from liabilities.mortality.basis import Basis, OptionalBasis
@@ -123,13 +124,9 @@ def price_unit_linked(contract: UnitLinked, threads: int | None = None) -> dict[
     annuity_due = -present_value(contract.premiums(1))[0]
     continuous_annuity = present_value(Payment(state="alive", amount=1))[0]
     survival = present_value(Payment(state="alive", at=(contract.term,), units=1))[0] / contract.equity.spot
+    annuities = {"value": 1.0, "annual_premium": annuity_due, "continuous_premium": continuous_annuity}
     result = {}
-    for name, error_name, annuity in (
-        ("value", "std_error", 1.0),
-        ("annual_premium", "annual_premium_std_error", annuity_due),
-        ("continuous_premium", "continuous_premium_std_error", continuous_annuity),
-    ):
-        result[name] = value / annuity
-        if simulation:
-            result[error_name] = error / annuity
+    for name, annuity in annuities.items():
+        premium = value / annuity
+        result |= with_std_error(name, premium, error / annuity) if simulation else {name: premium}
     return result | {"survival": max(survival, 0.0)}

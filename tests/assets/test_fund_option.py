@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from scipy.special import eval_laguerre
 from scipy.stats import norm
 
-from assets.fund_option import paper_scheme
+from assets.fund_option import euler_scheme
 from assets.fund_option.contract import FundOption, price_fund_option
 from assets.fund_option.laguerre import (
     Laguerre,
@@ -149,8 +149,8 @@ def test_the_papers_scheme_agrees_with_whole_paths(sampling):
         fund=fund, strikes=[85, 100, 115], maturities=[0.333, 1.5], count=40_000, **sampling
     )
     general = quick.replace(fund=fund.replace(band=1e-12), seed=1)
-    assert paper_scheme.applies(quick)
-    assert not paper_scheme.applies(general)
+    assert euler_scheme.applies(quick)
+    assert not euler_scheme.applies(general)
     ours, theirs = insurance_cost(quick, threads=1), insurance_cost(general, threads=1)
     for name in ("fund_put", "equity_put", "saving"):
         assert close(ours, name, theirs[name], theirs[f"{name}_std_error"])

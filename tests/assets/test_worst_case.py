@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 from assets.funds.prices import unit_prices
 from assets.funds.rules import MultiTargetVol
 from assets.worst_case.contract import price_worst_case
-from assets.worst_case.market import resolve
-from assets.worst_case.optimum import best_weights
+from assets.worst_case.dynamics import resolve
+from assets.worst_case.optimal_weights import optimal_weights
 from assets.worst_case.valuation import simulate
 from esg.core.errors import InputError
 from esg.estimate import mean_and_error
@@ -113,7 +113,7 @@ def test_a_binding_cap_lowers_the_volatility():
 
 @pytest.mark.parametrize("changes", [{}, {"option": "put", "long_only": True, "cap": 0.4}])
 def test_the_hedged_payoff_has_the_mean_of_the_payoff(changes):
-    hedged, plain = simulate(resolve(BASE.replace(**LOCAL, **changes)), best_weights, 20_000, 0, threads=1)
+    hedged, plain = simulate(resolve(BASE.replace(**LOCAL, **changes)), optimal_weights, 20_000, 0, threads=1)
     difference, error = mean_and_error(hedged - plain)
     assert abs(difference) < 4 * error
     assert hedged.std() < plain.std() / 5

@@ -1,4 +1,4 @@
-"""Values and implied volatilities, with their standard errors, from simulated outcomes."""
+"""Estimate option values and implied volatilities, with standard errors, from simulated outcomes."""
 
 import numpy as np
 
@@ -10,27 +10,32 @@ from esg.pricing.black import black_price, black_vega, implied_vol
 _BUMP = 1e-6
 
 
-def quotes(option: str, strikes: Floats, outcomes: Outcomes, i: int) -> dict[str, Floats]:
-    """By strike at maturity i. The volatility is NaN unless paths end on both sides of the strike.
+def values_and_vols(option: str, strikes: Floats, outcomes: Outcomes, i: int) -> dict[str, Floats]:
+    """Values and implied volatilities by strike, at the maturity with index i.
 
-    Costs lower a fund's forward by an unknown amount, so it is taken from the same paths. That also gives a
-    call and a put the same volatility, whose error is that of the payoff less its Black hedge.
+    The implied volatility is NaN unless some paths end on each side of the strike. Fees and costs lower the
+    fund's forward by an unknown amount, so the forward is estimated from the same paths. A call and a put
+    then have the same implied volatility, whose standard error is that of the payoff less its Black hedge.
     """
     fund, discount, maturity = outcomes.fund[i], outcomes.discount[i], outcomes.maturities[i]
     rows = _payoffs_and_hedges(1.0 if option == "call" else -1.0, strikes, fund, discount)
     means, covariance = _means_and_covariance(rows, outcomes.batch)
     values, (asset, bond), levels = means[:-2], means[-2:], fund / discount
-    owed = np.where((levels.min() < strikes) & (strikes < levels.max()), strikes * bond, np.nan)
-    vols = implied_vol(option, values, asset, owed, maturity)
-    up, down = black_price(option, [[asset * (1 + _BUMP)], [asset * (1 - _BUMP)]], owed, vols**2 * maturity)
-    in_fund = (up - down) / (2 * _BUMP)
-    hedged = np.column_stack([np.eye(len(strikes)), -in_fund / asset, (in_fund - values) / bond])
-    hedged_error = np.sqrt(abs(((hedged @ covariance) * hedged).sum(axis=1)))
+    pv_strikes = np.where((levels.min() < strikes) & (strikes < levels.max()), strikes * bond, np.nan)
+    vols = implied_vol(option, values, asset, pv_strikes, maturity)
+    up, down = black_price(
+        option, [[asset * (1 + _BUMP)], [asset * (1 - _BUMP)]], pv_strikes, vols**2 * maturity
+    )
+    fund_position = (up - down) / (2 * _BUMP)
+    hedged_portfolio = np.column_stack(
+        [np.eye(len(strikes)), -fund_position / asset, (fund_position - values) / bond]
+    )
+    hedged_error = np.sqrt(abs(((hedged_portfolio @ covariance) * hedged_portfolio).sum(axis=1)))
     return {
         "value": values,
         "std_error": np.sqrt(covariance.diagonal()[:-2]),
         "implied_vol": vols,
-        "implied_vol_std_error": hedged_error / black_vega(asset, owed, vols, maturity),
+        "implied_vol_std_error": hedged_error / black_vega(asset, pv_strikes, vols, maturity),
     }
 
 
@@ -48,7 +53,10 @@ def _payoffs_and_hedges(sign: float, strikes: Floats, fund: Floats, discount: Fl
 
 
 def _means_and_covariance(rows: Floats, batch: Ints | None) -> tuple[Floats, Floats]:
-    """As `mean_and_error`, with the covariances of the means. It overwrites `rows`."""
+    """The mean of each row and the covariance matrix of those means. It overwrites `rows`.
+
+    Scenarios with the same `batch` label are dependent, as in `mean_and_error`.
+    """
     means, count = rows.mean(axis=1), rows.shape[1]
     rows -= means[:, None]
     sums = rows if batch is None else np.array([np.bincount(batch, row) for row in rows])
