@@ -1,4 +1,6 @@
 from .cppi.terms import CppiGuarantee
+from .fund_option.api import fund_paths
+from .fund_option.laguerre import Laguerre
 from .fund_option.terms import FundOption
 from .funds.api import unit_prices
 from .funds.rules import Cppi, FixedMix, MultiTargetVol, TargetVol
@@ -15,11 +17,13 @@ __all__ = [
     "Futures",
     "GeneralAccount",
     "HedgeProgramme",
+    "Laguerre",
     "MultiTargetVol",
     "PutOption",
     "TargetVol",
     "VarianceSwap",
     "WorstCase",
     "ZeroCouponBond",
+    "fund_paths",
     "unit_prices",
 ]

@@ -62,7 +62,7 @@ def closed_forms() -> TableSheet:
             result = price(option=option, **freedom)
             figures = {key.capitalize(): result[key] for key in ("value", "drag", "exposure")}
             rows.append({"Case": f"{option.capitalize()}, {name.lower()}", **figures, **weights(result)})
-    note = "Proposition 3.2, Lemmas 3.3 and 3.4. A call is worth most at the least carry drag, a put at the most."
+    note = "Proposition 3.2, Lemmas 3.3 and 3.4. The least carry drag maximises a call, the most a put."
     return sheet("Closed forms", note, rows, Chart("bar", "Worst-case value", "Case", ["Value"], "", "Value"))
 
 

@@ -1,5 +1,6 @@
 from .api import project
 from .mortality.basis import Basis, Mortality
+from .mortality.fit import fit_gompertz_makeham
 from .mortality.laws import GompertzMakeham
 from .mortality.life_tables import LifeTable
 from .pricing.fair_fee import fair_fees
@@ -35,6 +36,7 @@ __all__ = [
     "VariableAnnuity",
     "Withdrawal",
     "fair_fees",
+    "fit_gompertz_makeham",
     "greeks",
     "project",
     "reserves",

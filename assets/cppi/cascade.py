@@ -157,7 +157,7 @@ def _step_back(
 def _antiderivative_at_edges(
     surplus: Floats, exposure: Floats, edges: Floats, nodes: Floats, coefficients: Floats
 ) -> Floats:
-    """Evaluate the antiderivative at the surplus reached at each edge of the histogram of equity growth.
+    """Evaluate the antiderivative at the surplus reached at each edge of the growth histogram.
 
     The axes of the result are the starting surplus, the figure, the edge and the equity level.
     """

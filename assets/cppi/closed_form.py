@@ -42,7 +42,7 @@ def _continuous(contract: CppiGuarantee, strike: float) -> tuple[float, float]:
 
 
 def _discrete(contract: CppiGuarantee, strike: float) -> tuple[float, float]:
-    """The same as `_continuous`, summed over periods. A gap's probability is the put's slope in its strike."""
+    """The same as `_continuous`, summed over periods. P(gap) is the put's slope in its strike."""
     equity, times = contract.equity, contract.schedule().times
     assert isinstance(equity, KnownVolatility) and not isinstance(equity.vol, VolSurface)
     lengths = np.diff(times)

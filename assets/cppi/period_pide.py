@@ -134,7 +134,7 @@ def _solve(period: Period, lattice: Floats, steps: int) -> Floats:
 
 
 def _jump_operator(jumps: Jumps, lattice: Floats) -> Callable[[Floats], Floats]:
-    """The operator that applies one jump to the probabilities. Any that leave the lattice stay at its ends."""
+    """The operator that applies one jump. Probability that would leave the lattice stays at its ends."""
     probability, mean = moments_below(jumps, lattice)
     sizes, between = np.exp(lattice), np.diff(probability)
     # Share the probability between two neighbouring nodes so as to preserve the mean jump.

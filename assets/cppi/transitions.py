@@ -31,7 +31,7 @@ class Transition(NamedTuple):
 
 
 def transitions(contract: CppiGuarantee, scale: float) -> Iterator[Transition]:
-    """Yield each period's transition, from the last period to the first. Identical periods share one solve."""
+    """Yield each period's transition, from the last to the first. Identical periods share one solve."""
     equity, times = contract.equity, contract.schedule().times
     assert isinstance(equity, KnownVolatility)
     if isinstance(equity.vol, VolSurface):

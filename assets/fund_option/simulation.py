@@ -24,7 +24,7 @@ class FundModel:
             self.laguerre = processes(contract.fund, contract.laguerre, times, contract.euler_laguerre)
 
     def run(self, paths: Paths) -> tuple[Floats, Floats | None]:
-        """Return the unit prices, and a target-volatility fund's variance estimate at the start of each step."""
+        """Return the unit prices, and a target-volatility fund's variance estimate at each step's start."""
         fund = self._contract.fund
         if not isinstance(fund, TargetVol):
             return unit_prices(fund, paths), None

@@ -72,7 +72,7 @@ def insurance_cost(contract: FundOption, threads: int | None = None) -> pd.DataF
 
 
 def return_statistics(contract: FundOption, threads: int | None = None) -> pd.DataFrame:
-    """Statistics of real-world returns up to `maturity`. Those of the log return are NaN if a price hits 0."""
+    """Statistics of real-world returns up to `maturity`. Those of log returns are NaN if a price hits 0."""
     contract = contract.replace(tables=("returns",))
     times = contract.fund_grid(np.array([contract.maturity]))
     source = contract.source(contract.rates, contract.equity, times, "real_world")

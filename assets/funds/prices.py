@@ -55,7 +55,7 @@ def instantaneous_variance(fund: TargetVol | MultiTargetVol, paths: Paths) -> Fl
 
 
 def realised_variance(fund: VolTargeting, observed: Floats, times: Floats) -> Floats:
-    """The fund's variance estimate at the start of each step: its average of the earlier `observed` values."""
+    """The variance estimate at the start of each step: the fund's average of earlier `observed` values."""
     if fund.window is None:
         assert fund.half_life is not None
         return kernels.ewma(observed, 2 ** (-np.diff(times) / fund.half_life), fund.initial_variance)

@@ -14,7 +14,7 @@ def step_length(times: Floats) -> float:
 
 
 def whole_steps(years: float, times: Floats) -> int:
-    """Round a span of years to a number of steps. A half rounds to even, whatever the floating-point error."""
+    """Round a span of years to a number of steps. A half rounds to even, despite floating-point error."""
     return round(round(years / step_length(times), 6))
 
 

@@ -63,7 +63,10 @@ class Market(NamedTuple):
 
 
 def resolve(contract: WorstCase) -> Market:
-    """Resolve the contract to arrays. A step ends wherever a schedule changes; the closed form needs no more."""
+    """Resolve the contract to arrays. Steps end wherever a schedule changes.
+
+    The closed form needs no other steps. Simulation divides them further, by `steps_per_year`.
+    """
     schedules = [x for x in (*contract.vols, *contract.carry) if isinstance(x, VolSchedule | CarrySchedule)]
     dates = [contract.maturity, *(t for x in schedules for t in x.times[:-1] if t < contract.maturity)]
     if contract.method == "closed_form":

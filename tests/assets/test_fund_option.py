@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from scipy.special import eval_laguerre
 from scipy.stats import norm
 
+from assets import fund_paths
 from assets.fund_option import euler_scheme
 from assets.fund_option.contract import FundOption, price_fund_option
 from assets.fund_option.laguerre import (
@@ -273,3 +274,15 @@ def test_the_example_draws_all_fifteen_figures_of_the_paper(tmp_path):
             workbook.read(name).decode() for name in workbook.namelist() if "charts/chart" in name
         )
     assert all(f"Figure {number}:" in charts for number in range(1, 16))
+
+
+def test_fund_paths_earn_the_equity_return_on_their_target_weight():
+    contract = DIRECT.replace(count=4, fund=MONTHLY.replace(lag=0.02))
+    paths = fund_paths(contract)
+    equity, price, weight = (paths[name].values for name in ("equity", "unit_price", "target_weight"))
+    cash = np.exp(0.02 * np.diff(paths.time))
+    growth = weight[:, :-1] * equity[:, 1:] / equity[:, :-1] + (1 - weight[:, :-1]) * cash
+    assert price[:, 1:] == pytest.approx(np.cumprod(growth, axis=1), rel=1e-12)
+    payoff = math.exp(-0.02) * np.maximum(100 * price[:, -1] - 100, 0)
+    assert payoff.mean() == pytest.approx(price_fund_option(contract)["value"], rel=1e-12)
+    assert "target_weight" not in fund_paths(DIRECT.replace(count=2, fund=FixedMix(weight=0.5)))

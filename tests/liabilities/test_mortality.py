@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 from esg.core.errors import InputError
 from liabilities.mortality.basis import Basis, Mortality
-from liabilities.mortality.fit import fit_forces, fit_table
+from liabilities.mortality.fit import fit_gompertz_makeham, fit_table
 from liabilities.mortality.laws import NORWAY_2018, NORWAY_AGES, NORWAY_DEATHS, GompertzMakeham
 from liabilities.mortality.life_tables import Improvement, LifeTable
 
@@ -22,13 +22,13 @@ def parameters(law):
 
 @pytest.mark.parametrize(("sex", "deaths"), [("M", MEN), ("F", WOMEN)])
 def test_built_in_laws_are_the_fit_to_banos_table_1(sex, deaths):
-    assert parameters(fit_forces(NORWAY_AGES, deaths / 1e5)) == pytest.approx(
+    assert parameters(fit_gompertz_makeham(NORWAY_AGES, deaths / 1e5)) == pytest.approx(
         parameters(NORWAY_2018[sex]), rel=1e-5
     )
 
 
 def test_fit_to_banos_total_column_matches_the_independent_fit():
-    fitted = fit_forces(NORWAY_AGES, (MEN + WOMEN) / 1e5)
+    fitted = fit_gompertz_makeham(NORWAY_AGES, (MEN + WOMEN) / 1e5)
     assert parameters(fitted) == pytest.approx([1.188e-3, 2.733e-6, 0.12657], rel=2e-4)
 
 
@@ -133,3 +133,9 @@ def test_a_sex_left_out_does_not_become_norwegian():
     assert "has no female" in mortality.missing("F")
     assert np.isnan(mortality.grids(None, 10)[0][1, :-1]).all()
     assert Mortality().female.rates == NORWAY_2018["F"]
+
+
+@pytest.mark.parametrize("forces", [[0.01, 0.02], [0.01, np.nan, 0.04], [0.01, -0.02, 0.04]])
+def test_a_fit_refuses_forces_that_are_missing_or_negative(forces):
+    with pytest.raises(InputError, match="non-negative force of mortality for each"):
+        fit_gompertz_makeham([60, 70, 80], forces)
