@@ -90,9 +90,8 @@ def surfaces(terms: list[int], ages: range) -> TableSheet:
         "The single premium of a pure endowment of max(S, guarantee) under Vasicek-Heston (the paper's "
         "figure 3). Mortality is the mean of men's and women's, where the paper takes their sum."
     )
-    return money_sheet(
-        "Surfaces", table, note, charts_by_term(table, "Age", list(guarantees), "Single premium")
-    )
+    charts = charts_by_term(table, "Age", list(guarantees), "Single premium")
+    return money_sheet("Surfaces", table, note, charts)
 
 
 def premiums(name: str, death_benefit: float | None, terms: list[int], ages: range) -> TableSheet:

@@ -102,14 +102,12 @@ def _nodes(strategy: _Strategy, opening_surplus: float, scale: float) -> Floats:
     surplus = near * np.sinh(coordinate)
     unconstrained = strategy.multiplier * (surplus - strategy.floors[0])
     binding = coordinate[strategy.exposure(0, surplus) < unconstrained][:1]
-    node_index = 2.5 * coordinate + 6 * np.arctan(
-        coordinate - math.asinh(max(abs(opening_surplus), *abs(strategy.floors)) / near)
-    )
-    node_index += sum(20 * np.arctan((coordinate - kink) / 0.4) for kink in binding)
-    count = 2 * math.ceil(np.ptp(node_index) / 2)
-    return np.interp(
-        np.linspace(node_index[0], node_index[-1], round(count * scale) + 1), node_index, surplus
-    )
+    centre = math.asinh(max(abs(opening_surplus), *abs(strategy.floors)) / near)
+    # The nodes are evenly spaced in `rank`, so each arctangent adds a cluster of them.
+    rank = 2.5 * coordinate + 6 * np.arctan(coordinate - centre)
+    rank += sum(20 * np.arctan((coordinate - kink) / 0.4) for kink in binding)
+    count = 2 * math.ceil(np.ptp(rank) / 2)
+    return np.interp(np.linspace(rank[0], rank[-1], round(count * scale) + 1), rank, surplus)
 
 
 def _interpolate(nodes: Floats, values: Floats, surplus: Floats) -> Floats:
@@ -141,20 +139,20 @@ def _step_back(
     coefficients: Floats,
     transition: Transition,
 ) -> None:
-    """Replace `values` by their expectations one period earlier. Where no equity is held, they do not change."""
+    """Replace `values` by their expectations a period earlier. With no equity held they do not change."""
     edges, weights = transition
     weights = weights.reshape(-1, weights.shape[-1])
     rows = np.flatnonzero(exposure > 1e-6 * abs(surplus))
     size = max(1, _BATCH_VALUES // (2 * len(weights)))
     for first in range(0, len(rows), size):
         batch = rows[first : first + size]
-        integrals = _antiderivative_at_edges(surplus[batch], exposure[batch], edges, nodes, coefficients)
+        integrals = _at_edges(surplus[batch], exposure[batch], edges, nodes, coefficients)
         expected = integrals.reshape(-1, len(weights)) @ weights
         values[batch] = expected.reshape(len(batch), 2, -1) / exposure[batch, None, None]
 
 
 @kernel
-def _antiderivative_at_edges(
+def _at_edges(
     surplus: Floats, exposure: Floats, edges: Floats, nodes: Floats, coefficients: Floats
 ) -> Floats:
     """Evaluate the antiderivative at the surplus reached at each edge of the growth histogram.

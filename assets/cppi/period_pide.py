@@ -96,10 +96,8 @@ def _lattice_bounds(period: Period) -> tuple[float, float]:
         max_down_tilt, max_up_tilt = math.inf, math.inf
         if isinstance(jumps, DoubleExponentialJumps):
             max_down_tilt, max_up_tilt = jumps.down_rate, jumps.up_rate - 1
-        low, high = (
-            max(low, tail_bound(0, -1, max_down_tilt, 1e-12)),
-            max(high, tail_bound(1, 1, max_up_tilt, 1e-8)),
-        )
+        low = max(low, tail_bound(0, -1, max_down_tilt, 1e-12))
+        high = max(high, tail_bound(1, 1, max_up_tilt, 1e-8))
     if high > 1.75 * _MAX_LOG_GROWTH:
         raise InputError('the equity can rise too far in one period for the PIDE; use "monte_carlo"')
     return max(-low, _MIN_LOG_GROWTH - _drift(period) * period.length), min(high, _MAX_LOG_GROWTH)
@@ -186,9 +184,8 @@ def _histogram(lattice: Floats, weights: Floats, width: float, cells: int) -> Hi
     edges = np.exp(np.append(lattice[starts] - spacing / 2, lattice[-1] + spacing / 2)) / mean
     masses = np.add.reduceat(weights, starts, axis=1)
     moments = np.add.reduceat(weights * np.exp(lattice) / mean, starts, axis=1)
-    return Histogram(
-        edges, match_first_moments(edges, masses.T, (moments - masses * (edges[1:] + edges[:-1]) / 2).T)
-    )
+    central_moments = moments - masses * (edges[1:] + edges[:-1]) / 2
+    return Histogram(edges, match_first_moments(edges, masses.T, central_moments.T))
 
 
 def match_first_moments(edges: Floats, masses: Floats, moments: Floats) -> Floats:

@@ -48,21 +48,17 @@ def _payoffs(contract: CppiGuarantee, schedule: Schedule, paths: Paths) -> Float
     if contract.bond_floor:
         assert paths.short_rate is not None
         times = schedule.times[:, None]
-        safe = floor_factors = contract.rates.bond_price(
-            times, contract.maturity - times, paths.short_rate[dates]
-        )
+        safe = contract.rates.bond_price(times, contract.maturity - times, paths.short_rate[dates])
+        floor_factors = safe
     else:
-        safe, floor_factors = (
-            1 / discount,
-            np.repeat(schedule.floors[:, None] / contract.floor, risky.shape[1], 1),
-        )
+        safe = 1 / discount
+        floor_factors = np.repeat(schedule.floors[:, None] / contract.floor, risky.shape[1], 1)
     cap = np.inf if contract.cap is None else contract.cap
     terms = np.array([contract.floor, contract.multiplier, cap, contract.ratchet, contract.transaction_cost])
     bump = 1e-6 * contract.wealth
-    (wealth, guarantee), (bumped, bumped_guarantee) = (
-        _terminal_wealth(opening, risky, safe, floor_factors, schedule.limits, terms)
-        for opening in (contract.wealth, contract.wealth + bump)
-    )
+    inputs = risky, safe, floor_factors, schedule.limits, terms
+    wealth, guarantee = _terminal_wealth(contract.wealth, *inputs)
+    bumped, bumped_guarantee = _terminal_wealth(contract.wealth + bump, *inputs)
     shortfall = np.maximum(guarantee - wealth, 0)
     value = discount[-1] * shortfall
     if contract.underlying is None and not contract.transaction_cost:

@@ -139,10 +139,8 @@ class CppiGuarantee(MonteCarlo):
                     f"{self.periods or periods} periods"
                 )
         if feature := self._unsupported_feature(self.method):
-            capable = [name for name in get_args(Method) if not self._unsupported_feature(name)]
-            advice = (
-                "use " + " or ".join(f'"{name}"' for name in capable) if capable else "give periods a number"
-            )
+            capable = [f'"{name}"' for name in get_args(Method) if not self._unsupported_feature(name)]
+            advice = f"use {' or '.join(capable)}" if capable else "give periods a number"
             raise ValueError(f'method "{self.method}" cannot price {feature}; {advice}')
         return self
 
@@ -189,13 +187,12 @@ class CppiGuarantee(MonteCarlo):
             "local volatility": self.has_local_vol,
             "a floor that does not grow at the short rate": np.ptp(discounted) > 1e-9 * self.floor,
         }
-        continuous = {"continuous rebalancing": self.is_continuous}
-        unsupported: dict[str, Any] = {
-            "closed_form": needs_simulation | has_no_formula,
-            "pide": needs_simulation | continuous,
-            "monte_carlo": continuous,
-        }
-        return next((name for name, present in unsupported[method].items() if present), None)
+        unsupported: dict[str, Any] = {} if method == "monte_carlo" else needs_simulation
+        if method == "closed_form":
+            unsupported |= has_no_formula
+        else:
+            unsupported |= {"continuous rebalancing": self.is_continuous}
+        return next((name for name, present in unsupported.items() if present), None)
 
 
 class Figures(NamedTuple):

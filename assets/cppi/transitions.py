@@ -4,6 +4,7 @@ Under local volatility the values also depend on the equity's level. This depart
 depends on the amount of equity held, and so changes at each rebalancing even if the market has not moved.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -40,19 +41,16 @@ def transitions(contract: CppiGuarantee, scale: float) -> Iterator[Transition]:
     lengths = np.diff(times)
     variances = np.diff(total_variance(equity.vol, times)) / lengths
     periods = list(zip(lengths.round(13), variances.round(10), strict=True))
-    solves, solved = len(set(periods)), {}
-    for key in reversed(periods):
-        if key not in solved:
-            edges, masses = growth_histogram(
-                _constant_vol_period(contract, *key), scale, solves, len(periods)
-            )
-            solved[key] = _transition(edges, masses[:, None])
-        yield solved[key]
+    solves = len(set(periods))
 
+    @functools.cache
+    def solve(length: float, variance: float) -> Transition:
+        vols = (math.sqrt(variance),) * 2
+        period = Period(length, lambda _, x: np.full((1, len(x)), variance), vols, jumps_of(equity))
+        edges, masses = growth_histogram(period, scale, solves, len(periods))
+        return _transition(edges, masses[:, None])
 
-def _constant_vol_period(contract: CppiGuarantee, length: float, variance: float) -> Period:
-    vol = math.sqrt(variance)
-    return Period(length, lambda _, x: np.full((1, len(x)), variance), (vol, vol), jumps_of(contract.equity))
+    yield from (solve(*period) for period in reversed(periods))
 
 
 def _local_transitions(contract: CppiGuarantee, surface: VolSurface, scale: float) -> Iterator[Transition]:

@@ -23,14 +23,12 @@ def values_and_vols(option: str, strikes: Floats, outcomes: Outcomes, i: int) ->
     values, (asset, bond), levels = means[:-2], means[-2:], fund / discount
     pv_strikes = np.where((levels.min() < strikes) & (strikes < levels.max()), strikes * bond, np.nan)
     vols = implied_vol(option, values, asset, pv_strikes, maturity)
-    up, down = black_price(
-        option, [[asset * (1 + _BUMP)], [asset * (1 - _BUMP)]], pv_strikes, vols**2 * maturity
-    )
-    fund_position = (up - down) / (2 * _BUMP)
-    hedged_portfolio = np.column_stack(
-        [np.eye(len(strikes)), -fund_position / asset, (fund_position - values) / bond]
-    )
-    hedged_error = np.sqrt(abs(((hedged_portfolio @ covariance) * hedged_portfolio).sum(axis=1)))
+    bumped = [[asset * (1 + _BUMP)], [asset * (1 - _BUMP)]]
+    up, down = black_price(option, bumped, pv_strikes, vols**2 * maturity)
+    in_fund = (up - down) / (2 * _BUMP)
+    # Each row is a portfolio: one option, short its Black hedge in the fund and the bond.
+    portfolios = np.column_stack([np.eye(len(strikes)), -in_fund / asset, (in_fund - values) / bond])
+    hedged_error = np.sqrt(abs(((portfolios @ covariance) * portfolios).sum(axis=1)))
     return {
         "value": values,
         "std_error": np.sqrt(covariance.diagonal()[:-2]),

@@ -65,7 +65,7 @@ def _integrals(
     z: Floats,
     steps: Floats,
     rows: Ints,
-    heston: tuple[float, float, float, float],
+    heston: tuple[float, ...],
     target: float,
     cap: float,
     laguerre: Processes,
@@ -86,16 +86,10 @@ def _integrals(
                 for s in range(width):
                     variance, estimate = abs(state[s]), block[LANES + s]
                     uncapped = target / math.sqrt(abs(estimate))
-                    w, step_variance = min(cap, uncapped) if estimate > 0 else cap, variance * step
-                    move = math.sqrt(step_variance) * shock[s]
-                    terms = (
-                        w * move,
-                        move,
-                        w * w * step_variance,
-                        w * step_variance,
-                        step_variance,
-                        1.0 * (estimate <= 0),
-                    )
+                    w = min(cap, uncapped) if estimate > 0 else cap
+                    v_dt = variance * step
+                    move = math.sqrt(v_dt) * shock[s]
+                    terms = w * move, move, w * w * v_dt, w * v_dt, v_dt, 1.0 * (estimate <= 0)
                     for j in range(_INTEGRALS):
                         sums[j * LANES + s] += terms[j]
                     state[s] += fma(kappa * step, theta - state[s], xi * move)
@@ -112,18 +106,15 @@ def _growth(sums: Floats, z: Floats, rho: float) -> tuple[Floats, Floats]:
     """Draw the fund's and the equity's growth given the integrals. `z` has two normals for each maturity."""
     maturities, _, count = sums.shape
     fund, equity = np.ones((maturities + 1, count)), np.ones((maturities + 1, count))
-    rho_complement = math.sqrt(1 - rho**2)
+    rho_bar = math.sqrt(1 - rho**2)
     for i in range(maturities):
         for s in range(count):
             fund_move, move, fund_variance = sums[i, 0, s], sums[i, 1, s], sums[i, 2, s]
             covariance, variance = sums[i, 3, s], sums[i, 4, s]
             std_dev = math.sqrt(variance)
             loading = covariance / (std_dev + 1e-300)
-            residual = (
-                loading * z[2 * i, s] + math.sqrt(max(fund_variance - loading**2, 0.0)) * z[2 * i + 1, s]
-            )
-            fund[i + 1, s] = fund[i, s] * exp(rho * fund_move + rho_complement * residual - fund_variance / 2)
-            equity[i + 1, s] = equity[i, s] * exp(
-                rho * move + rho_complement * std_dev * z[2 * i, s] - variance / 2
-            )
+            own_std_dev = math.sqrt(max(fund_variance - loading**2, 0.0))
+            residual = loading * z[2 * i, s] + own_std_dev * z[2 * i + 1, s]
+            fund[i + 1, s] = fund[i, s] * exp(rho * fund_move + rho_bar * residual - fund_variance / 2)
+            equity[i + 1, s] = equity[i, s] * exp(rho * move + rho_bar * std_dev * z[2 * i, s] - variance / 2)
     return fund[1:], equity[1:]

@@ -95,9 +95,7 @@ class FundOption(MonteCarlo):
         if set(self.fund.asset_names) - {"equity"}:
             raise ValueError("the fund invests in the contract's one asset, 'equity', so leave out its asset")
         if "returns" in self.tables and self.equity.drift is None and self.equity.risk_premium is None:
-            raise ValueError(
-                "the returns table uses real-world scenarios, so equity needs drift or risk_premium"
-            )
+            raise ValueError("the returns table is real-world, so equity needs drift or risk_premium")
         one_step = np.array([0, 1 / self.steps_per_year])
         check_fund(self.fund, self.source(self.rates, self.equity, one_step), quiet=True)
         return self

@@ -29,6 +29,17 @@ class Trading(NamedTuple):
     cost: float
 
 
+class Basket(NamedTuple):
+    """A fund's risky assets: their indices in the scenarios, and their relative weights.
+
+    `after_carry` is the share of each asset's value that remains after its cost of carry, by step and asset.
+    """
+
+    assets: Ints
+    weights: Floats
+    after_carry: Floats
+
+
 @inline
 def _ratio(numerator: float, denominator: float, at_zero: float) -> float:
     ratio = numerator / denominator
@@ -128,18 +139,10 @@ def _rebalance(
 
 @kernel
 def basket_prices(
-    equity: Floats,
-    discount: Floats,
-    assets: Ints,
-    weights: Floats,
-    exposure: Floats,
-    after_carry: Floats,
-    trading: Trading,
+    equity: Floats, discount: Floats, basket: Basket, exposure: Floats, trading: Trading
 ) -> Floats:
-    """Unit prices of a fund whose target weight in asset a over step k is exposure[k]·weights[a].
-
-    `after_carry` is the share of each asset's value that remains after its cost of carry, by step and asset.
-    """
+    """Unit prices of a fund whose target weight in asset a over step k is exposure[k]·weights[a]."""
+    assets, weights, after_carry = basket
     steps, count = exposure.shape
     out = np.empty((steps + 1, count))
     out[0] = 1.0
@@ -173,19 +176,13 @@ def basket_prices(
 
 @kernel
 def cppi_prices(
-    risky: Floats,
-    safe_growth: Floats,
-    floor_discount: Floats,
-    multiplier: float,
-    floor: float,
-    ratchet: float,
-    cap: float,
-    trading: Trading,
+    risky: Floats, safe_growth: Floats, floor_discount: Floats, terms: tuple[float, ...], trading: Trading
 ) -> Floats:
     """Unit prices of a CPPI fund whose risky asset has the prices `risky`.
 
     The floor at each step is the guarantee times `floor_discount`.
     """
+    multiplier, floor, ratchet, cap = terms
     steps, count = safe_growth.shape
     out = np.empty((steps + 1, count))
     out[0] = 1.0

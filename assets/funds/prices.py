@@ -37,14 +37,12 @@ def monthly_growth(fund: Fund, paths: Paths, months: int) -> Floats:
 def squared_returns(fund: TargetVol | MultiTargetVol, paths: Paths) -> Floats:
     """The annualised squared log return of the fund's asset or basket over each step."""
     equity = np.ascontiguousarray(paths.equity)
-    return kernels.squared_returns(
-        equity, _asset_indices(fund, paths.assets), _weights(fund), np.diff(paths.times)
-    )
+    return kernels.squared_returns(equity, _indices(fund, paths.assets), _weights(fund), np.diff(paths.times))
 
 
 def instantaneous_variance(fund: TargetVol | MultiTargetVol, paths: Paths) -> Floats:
     """The model's variance of the fund's asset or basket at each time, excluding jumps."""
-    assets, weights = _asset_indices(fund, paths.assets), _weights(fund)
+    assets, weights = _indices(fund, paths.assets), _weights(fund)
     correlation = _correlation(fund, paths.assets, paths.model)
     if paths.variance is None:
         raise InputError("the scenarios have no variance, so give window or half_life")
@@ -79,7 +77,7 @@ def check_fund(fund: Fund, source: Source, *, quiet: bool = False) -> None:
 
     Unless `quiet`, also warn if rounding to whole steps changes its window or lag by more than 10%.
     """
-    _asset_indices(fund, source.assets)
+    _indices(fund, source.assets)
     per_year = 1 / step_length(source.times)
     too_coarse = f"but the scenarios have only {per_year:.4g} steps a year; raise steps_per_year"
     if (fund.rebalances_per_year or 0) > per_year + 1e-3:
@@ -103,20 +101,15 @@ def check_fund(fund: Fund, source: Source, *, quiet: bool = False) -> None:
 def _basket_prices(fund: FixedMix | TargetVol | MultiTargetVol, paths: Paths, exposure: Floats) -> Floats:
     carry = [fund.carry.get(name, 0.0) for name in fund.weights] if isinstance(fund, MultiTargetVol) else 0.0
     weights = _weights(fund)
-    return kernels.basket_prices(
-        np.ascontiguousarray(paths.equity),
-        np.ascontiguousarray(paths.discount),
-        _asset_indices(fund, paths.assets),
-        weights,
-        exposure,
-        np.exp(-np.outer(np.diff(paths.times), np.broadcast_to(carry, weights.shape))),
-        trading(fund, paths.times),
-    )
+    after_carry = np.exp(-np.outer(np.diff(paths.times), np.broadcast_to(carry, weights.shape)))
+    equity, discount = np.ascontiguousarray(paths.equity), np.ascontiguousarray(paths.discount)
+    basket = kernels.Basket(_indices(fund, paths.assets), weights, after_carry)
+    return kernels.basket_prices(equity, discount, basket, exposure, trading(fund, paths.times))
 
 
 def _cppi_prices(fund: Cppi, paths: Paths) -> Floats:
     if fund.underlying is None:
-        risky = paths.equity[_asset_indices(fund, paths.assets)[0]]
+        risky = paths.equity[_indices(fund, paths.assets)[0]]
     else:
         risky = unit_prices(fund.underlying, paths)
     times = paths.times[:, None]
@@ -130,16 +123,9 @@ def _cppi_prices(fund: Cppi, paths: Paths) -> Floats:
         safe_growth[:steps_to_term] = floor_discount[1 : steps_to_term + 1] / floor_discount[:steps_to_term]
     else:
         floor_discount = np.broadcast_to(np.exp(-fund.floor_rate * tenor), risky.shape).copy()
-    return kernels.cppi_prices(
-        np.ascontiguousarray(risky),
-        np.ascontiguousarray(safe_growth),
-        np.ascontiguousarray(floor_discount),
-        fund.multiplier,
-        fund.floor,
-        fund.ratchet,
-        fund.cap,
-        trading(fund, paths.times),
-    )
+    risky, safe_growth, floor_discount = map(np.ascontiguousarray, (risky, safe_growth, floor_discount))
+    terms = fund.multiplier, fund.floor, fund.ratchet, fund.cap
+    return kernels.cppi_prices(risky, safe_growth, floor_discount, terms, trading(fund, paths.times))
 
 
 def _weights(fund: FixedMix | TargetVol | MultiTargetVol) -> Floats:
@@ -150,7 +136,8 @@ def _weights(fund: FixedMix | TargetVol | MultiTargetVol) -> Floats:
     return np.array(list((fund.weights or {}).values()))
 
 
-def _asset_indices(fund: Fund, assets: tuple[str, ...]) -> Ints:
+def _indices(fund: Fund, assets: tuple[str, ...]) -> Ints:
+    """The position of each of the fund's assets among the scenarios' assets."""
     if not fund.asset_names and len(assets) > 1:
         raise InputError(f"asset is missing, and the scenarios have several: {', '.join(assets)}")
     for name in fund.asset_names:

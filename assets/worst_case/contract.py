@@ -66,9 +66,7 @@ def _closed_form(market: Market, pv_strike: float) -> dict[str, Any]:
     """Black's formula at the target volatility, on a forward that is reduced by each period's carry drag."""
     steps = market.steps
     holdings = [_holdings(market, optimal_weights, index) for index in range(len(steps.start))]
-    drags = [
-        x["exposure"] * (carry @ x["allocation"]) for x, carry in zip(holdings, steps.carry, strict=True)
-    ]
+    drags = [x["exposure"] * (steps.carry[k] @ x["allocation"]) for k, x in enumerate(holdings)]
     drag = float(np.dot(drags, steps.length))
     value = pv_strike * black_value(np, market, market.log_moneyness - drag, market.total_variance)
     results = {"value": float(value), "drag": drag / market.maturity, **holdings[0]}

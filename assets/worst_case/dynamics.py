@@ -114,9 +114,9 @@ def _vertices(contract: WorstCase) -> Floats | None:
         return np.eye(count)
     lower, upper = bounds
     box_corners = np.array(list(itertools.product(*zip(lower, upper, strict=True))))
-    candidates = (box_corners + np.eye(count)[:, None] * (1 - box_corners.sum(axis=1))[:, None]).reshape(
-        -1, count
-    )
+    # Take each corner of the box of bounds, and let each weight in turn make the total up to 1.
+    shortfall = 1 - box_corners.sum(axis=1)
+    candidates = (box_corners + np.eye(count)[:, None] * shortfall[:, None]).reshape(-1, count)
     allowed = np.all((candidates >= lower - 1e-9) & (candidates <= upper + 1e-9), axis=1)
     return np.unique(candidates[allowed].round(12) + 0.0, axis=0)
 
@@ -143,8 +143,8 @@ def black_value(xp: Any, market: Market, log_moneyness: Array, variance: Array) 
     normal_cdf = ndtr if xp is np else importlib.import_module("jax.scipy.special").ndtr
     std_dev = xp.sqrt(variance)
     d1 = log_moneyness / std_dev + std_dev / 2
-    d2 = d1 - std_dev
-    return market.sign * (xp.exp(log_moneyness) * normal_cdf(market.sign * d1) - normal_cdf(market.sign * d2))
+    sign = market.sign
+    return sign * (xp.exp(log_moneyness) * normal_cdf(sign * d1) - normal_cdf(sign * (d1 - std_dev)))
 
 
 def advance(

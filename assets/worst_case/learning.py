@@ -13,17 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from assets.worst_case import dynamics
 from assets.worst_case import network as strategy
-from assets.worst_case.dynamics import (
-    Array,
-    Market,
-    State,
-    Step,
-    advance,
-    black_value,
-    initial_state,
-    local_vols,
-)
+from assets.worst_case.dynamics import Array, Market, State, Step, advance, black_value, initial_state
 from assets.worst_case.network import Network
 
 _STEPS_PER_BATCH = 8192
@@ -60,7 +52,7 @@ def _run_episodes(market: Market, network: Network, draws: Array, noise: Array) 
 
     def one_step(state: State, given: tuple[Step, Array]) -> tuple[State, _Episodes]:
         step, draws = given
-        vols = local_vols(jnp, market, step, state)
+        vols = dynamics.local_vols(jnp, market, step, state)
         inputs = strategy.features(jnp, market, step, state, vols)
         actions = strategy.mean_action(jnp, market, network, inputs) + noise * draws[:, assets:]
         weights = strategy.action_weights(market, actions, vols)
@@ -133,9 +125,8 @@ def by_ppo(market: Market, seed: int, iterations: int) -> Network:
 
 
 def _log_density(market: Market, actor: Network, features: Array, actions: Array, noise: Array) -> Array:
-    return -jnp.sum((actions - strategy.mean_action(jnp, market, actor, features)) ** 2, axis=-1) / (
-        2 * noise**2
-    )
+    mean = strategy.mean_action(jnp, market, actor, features)
+    return -jnp.sum((actions - mean) ** 2, axis=-1) / (2 * noise**2)
 
 
 def _experience(

@@ -42,9 +42,8 @@ def features(xp: Any, market: Market, step: Step, state: State, vols: Array) -> 
     carry_scale = max(np.max(abs(market.steps.carry) / typical_vols), 1e-12)
     time = xp.zeros_like(state.log_moneyness) + 2 * step.start / market.maturity - 1
     log_moneyness = (state.log_moneyness - market.log_moneyness) / (market.target * np.sqrt(market.maturity))
-    return xp.column_stack(
-        [time, log_moneyness, 3 * xp.log(vols / typical_vols), step.carry / vols / carry_scale]
-    )
+    relative_vols = 3 * xp.log(vols / typical_vols)
+    return xp.column_stack([time, log_moneyness, relative_vols, step.carry / vols / carry_scale])
 
 
 def mean_action(xp: Any, market: Market, network: Network, inputs: Array) -> Array:

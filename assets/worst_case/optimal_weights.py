@@ -59,14 +59,12 @@ def _constrained_weights(
         for i in range(count):
             out[path, i] = vertices[chosen, i]
         if best > 0:
-            _coordinate_ascent(out[path], gains, covariance, lower, upper)
+            _ascend(out[path], gains, covariance, lower, upper)
     return out
 
 
 @kernel
-def _coordinate_ascent(
-    weights: Floats, gains: Floats, covariance: Floats, lower: Floats, upper: Floats
-) -> None:
+def _ascend(weights: Floats, gains: Floats, covariance: Floats, lower: Floats, upper: Floats) -> None:
     """Repeatedly move the best amount from the asset with the lowest slope to the one with the highest."""
     count = len(gains)
     marginal_risk = np.zeros(count)

@@ -123,9 +123,8 @@ class MarkovPolicy(Spec):
             check_covered(transition.force, self.age, self.term, self.valuation_date)
         for payment in self.payments:
             if payment.state not in self.states:
-                raise ValueError(
-                    f"there is no state '{payment.state}'; {suggest(payment.state, self.states)}"
-                )
+                advice = suggest(payment.state, self.states)
+                raise ValueError(f"there is no state '{payment.state}'; {advice}")
             if payment.to is not None and (payment.state, payment.to) not in transitions:
                 raise ValueError(f"there is no transition from '{payment.state}' to '{payment.to}' to pay on")
             if max(payment.start, *payment.at or [0]) > self.term:
