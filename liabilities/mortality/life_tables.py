@@ -104,9 +104,8 @@ class Improvement(Spec):
         steps = np.arange(all_years.min(), all_years.max() + 1)
         rates = self._rates_at(ages)
         rates = rates[:, np.clip(steps - (self.first_year or 0), 0, rates.shape[1] - 1)]
-        log_factors = np.cumsum(-rates if self.exponential else np.log1p(-rates), axis=1)[
-            :, all_years - steps[0]
-        ]
+        log_steps = -rates if self.exponential else np.log1p(-rates)
+        log_factors = np.cumsum(log_steps, axis=1)[:, all_years - steps[0]]
         return np.exp(log_factors[:, :-1] - log_factors[:, -1:])
 
     def _rates_at(self, ages: Ints) -> Floats:

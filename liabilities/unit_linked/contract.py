@@ -125,7 +125,7 @@ def price_unit_linked(contract: UnitLinked, threads: int | None = None) -> dict[
     continuous_annuity = present_value(Payment(state="alive", amount=1))[0]
     survival = present_value(Payment(state="alive", at=(contract.term,), units=1))[0] / contract.equity.spot
     annuities = {"value": 1.0, "annual_premium": annuity_due, "continuous_premium": continuous_annuity}
-    result = {}
+    result: dict[str, Any] = {}
     for name, annuity in annuities.items():
         premium = value / annuity
         result |= with_std_error(name, premium, error / annuity) if simulation else {name: premium}

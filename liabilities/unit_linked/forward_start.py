@@ -45,9 +45,7 @@ def forward_equity(
 def _forward_vol(vol: Vol, time: float) -> Vol:
     match vol:
         case VolSchedule():
-            remaining = [
-                (end - time, level) for end, level in zip(vol.times, vol.vols, strict=True) if end > time
-            ]
+            remaining = [(t - time, level) for t, level in zip(vol.times, vol.vols, strict=True) if t > time]
             times, vols = zip(*remaining or [(1.0, vol.vols[-1])], strict=True)
             return VolSchedule(times=times, vols=vols)
         case VolSurface():

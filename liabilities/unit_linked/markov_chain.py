@@ -21,7 +21,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _POWERS = np.arange(1, _ORDER + 1)
 # This matrix maps a function's values at the nodes to its integrals from 0 to each node.
-_INTEGRATION_MATRIX = _NODES[:, None] ** _POWERS / _POWERS @ np.linalg.inv(_NODES[:, None] ** (_POWERS - 1))
+_INTEGRALS = _NODES[:, None] ** _POWERS / _POWERS @ np.linalg.inv(_NODES[:, None] ** (_POWERS - 1))
 
 
 @dataclass(frozen=True)
@@ -83,12 +83,9 @@ def _transition_probabilities(edges: Floats, forces: Floats) -> tuple[Floats, Fl
     generators = (forces - identity * forces.sum(axis=2, keepdims=True)).reshape(-1, _ORDER, states, states)
     at_edges, at_nodes = [identity], np.empty_like(generators)
     for interval, (width, generator) in enumerate(zip(np.diff(edges), generators, strict=True)):
-        coupling = np.einsum("mn,nij->mjni", width * _INTEGRATION_MATRIX, generator).reshape(
-            _ORDER * states, -1
-        )
+        coupling = np.einsum("mn,nij->mjni", width * _INTEGRALS, generator).reshape(_ORDER * states, -1)
         solved = np.linalg.solve(np.eye(_ORDER * states) - coupling, np.tile(at_edges[-1].T, (_ORDER, 1)))
         at_nodes[interval] = solved.reshape(_ORDER, states, states).transpose(0, 2, 1)
-        at_edges.append(
-            at_edges[-1] + width * np.einsum("n,nij,njk->ik", _WEIGHTS, at_nodes[interval], generator)
-        )
+        mean_slope = np.einsum("n,nij,njk->ik", _WEIGHTS, at_nodes[interval], generator)
+        at_edges.append(at_edges[-1] + width * mean_slope)
     return np.array(at_edges), at_nodes.reshape(-1, states, states)

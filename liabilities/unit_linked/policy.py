@@ -136,11 +136,8 @@ class MarkovPolicy(Spec):
     @property
     def states(self) -> list[str]:
         """The names of the states, in the order in which `transitions` first mentions them."""
-        return list(
-            dict.fromkeys(
-                name for transition in self.transitions for name in (transition.state, transition.to)
-            )
-        )
+        names = [name for transition in self.transitions for name in (transition.state, transition.to)]
+        return list(dict.fromkeys(names))
 
     def forces(self, times: Floats) -> Floats:
         """The transition intensities by time, state left and state entered, with 0 on the diagonal."""

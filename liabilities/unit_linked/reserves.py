@@ -81,18 +81,16 @@ def reserves(
     if not 0 <= time <= policy.term:
         raise InputError(f"time = {time:g} is outside the policy's term, 0 to {policy.term:g}")
     flows = expected_payments(policy, time)
-    rates = forward_rates(
-        rates, time, short_rate, np.concatenate([[0.0], *(flow.times_ahead for flow in flows)])
-    )
+    maturities = np.concatenate([[0.0], *(flow.times_ahead for flow in flows)])
+    rates = forward_rates(rates, time, short_rate, maturities)
     equity = forward_equity(equity, time, spot, variance)
     value, error = np.zeros((2, len(policy.states)))
     for flow in flows:
         units, amount = flow.payment.units, flow.payment.amount
         unguaranteed = units * equity.spot if units else amount * rates.discount(flow.times_ahead)
         value += (flow.expected_counts * unguaranteed).sum(axis=1)
-    guarantees = [
-        flow for flow in flows if flow.payment.units and flow.payment.amount and len(flow.times_ahead)
-    ]
+    due = [flow for flow in flows if len(flow.times_ahead)]
+    guarantees = [flow for flow in due if flow.payment.units and flow.payment.amount]
     if monte_carlo is not None and any(flow.times_ahead.max() > 0 for flow in guarantees):
         puts, error = _simulated_puts(guarantees, rates, equity, monte_carlo, threads)
         value += puts
