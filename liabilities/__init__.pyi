@@ -1,4 +1,8 @@
 from .api import project
+from .capital.api import balance_sheet, solvency, statutory_reserves
+from .capital.settings import ReserveRules, Solvency
+from .capital.standard_formula import SolvencyCorrelations
+from .hedging.api import hedge
 from .mortality.basis import Basis, Mortality
 from .mortality.fit import fit_gompertz_makeham
 from .mortality.laws import GompertzMakeham
@@ -30,15 +34,22 @@ __all__ = [
     "MarkovPolicy",
     "Mortality",
     "Payment",
+    "ReserveRules",
+    "Solvency",
+    "SolvencyCorrelations",
     "Stress",
     "Transition",
     "UnitLinked",
     "VariableAnnuity",
     "Withdrawal",
+    "balance_sheet",
     "fair_fees",
     "fit_gompertz_makeham",
     "greeks",
+    "hedge",
     "project",
     "reserves",
+    "solvency",
+    "statutory_reserves",
     "stress",
 ]
