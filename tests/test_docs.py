@@ -67,4 +67,5 @@ def test_the_reference_lists_every_key_flag_and_column(kind, part):
     lines = [line for line in surface() if line.startswith(kind) and not line.startswith("command tailcube:")]
     names = {name for line in lines for name in line.partition(":")[2].split()}
     assert names
+    assert re.findall(r".*\|  \|$", text, re.MULTILINE) == [], "these rows have no meaning"
     assert [name for name in names if not re.search(rf"`\[?{name}[` .\]]", text)] == []
