@@ -18,8 +18,12 @@ def with_mortality(book: Book, multiplier: float) -> Book:
 
 
 def with_lapses(book: Book, change: Callable[[Floats], Floats]) -> Book:
-    """Apply `change` to the yearly lapse rates, capped at 1. Any dynamic multiplier applies afterwards."""
+    """Apply `change` to the yearly rates of lapse and of partial surrender, capped at 1.
+
+    Any dynamic multiplier applies afterwards.
+    """
     terms = book.terms.copy()
+    terms["excess_withdrawal"] = np.minimum(change(terms["excess_withdrawal"]), 1)
     years = book.tables.policy_years.copy()
     for monthly in (terms["lapse"], years["lapse"], years["lapse_withdrawing"]):
         monthly[...] = 1 - (1 - np.minimum(change(1 - (1 - monthly) ** 12), 1)) ** (1 / 12)
