@@ -30,11 +30,6 @@ def open_sources(study: Study, names: Iterable[str] | None = None) -> Iterator[d
                 else:
                     sources[name] = external_source(study.run, name, given, files)
                 study.check_source(name, sources[name])
-        # Reading a cube validates its values. Do it now, so that a bad value cannot stop a long run late.
-        for source in sources.values():
-            if isinstance(source, Stored):
-                for scenarios in spans(source.count, chunk_size(source)):
-                    source.paths(scenarios)
         yield sources
 
 
@@ -55,4 +50,9 @@ def external_source(run: RunFile, name: str, settings: ScenarioFile, files: Exit
     """The source that reads the set `name` from its files. A cube stays open until `files` closes."""
     with located(run.path, f"scenarios.{name}"):
         source = read_scenarios(settings, run.path.parent)
-    return files.enter_context(source) if isinstance(source, Stored) else source
+    if isinstance(source, Stored):
+        files.enter_context(source)
+        # Reading a cube validates its values. Do it now, so that a bad value cannot stop a long run late.
+        for scenarios in spans(source.count, chunk_size(source)):
+            source.paths(scenarios)
+    return source

@@ -1,5 +1,6 @@
 """Read external scenarios from a NetCDF cube, a long table or fund files in the Academy's layout."""
 
+import re
 from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
@@ -96,10 +97,11 @@ def _long_cube(settings: ScenarioFile, table: Table) -> xr.Dataset:
     stated = table.column(roles["measure"]).text().unique().to_pylist() if "measure" in roles else []
     measure = _measure(settings, table.place, set(stated))
     headings = _asset_headings(settings, table, roles.values())
-    series = {s.name: s for s in read_together(partial(long.series, *pair) for pair in headings.items())}
+    series = {s.name: s for s in read_together(partial(long.total, *pair) for pair in headings.items())}
+    _warn_of_price_returns(table, headings)
     _check_kinds(settings, [*series, "discount"], table.place)
     cash = _cash(settings, series, table.place) if settings.cash or "discount" not in roles else None
-    declared = {name for name, heading in headings.items() if heading.lower().startswith(EQUITY)}
+    declared = {name for name, parts in headings.items() if parts[0].lower().startswith(EQUITY)}
     levels = {
         name: checked_levels(one)
         if name in declared and not settings.kind_of(name)
@@ -115,19 +117,44 @@ def _long_cube(settings: ScenarioFile, table: Table) -> xr.Dataset:
     return dataset.assign(_optional_variables(long, roles, list(levels)))
 
 
-def _asset_headings(settings: ScenarioFile, table: Table, roles: Collection[str]) -> dict[str, str]:
-    """Return each asset's heading, from `assets` or else for each numeric column with no other role."""
+def _asset_headings(settings: ScenarioFile, table: Table, roles: Collection[str]) -> dict[str, list[str]]:
+    """Return each asset's headings, from `assets` or else for each numeric column with no other role."""
     if settings.assets:
-        named = {name: table.require(heading) for name, heading in settings.assets.items()}
-        if settings.cash and (cash := table.find(settings.cash)) and cash not in named.values():
-            named[settings.cash] = cash
+        named = {name: _summed_headings(settings, table, name) for name in settings.assets}
+        cash = settings.cash and settings.cash not in named and table.find(settings.cash)
+        if settings.cash and cash and [cash] not in named.values():
+            named[settings.cash] = [cash]
         return named
     other = {normalised(heading) for heading in (*roles, *SCENARIO, *TIME, "variance", "")}
     headings = [h for h in table.headings if normalised(h) not in other]
     headings = [h for h in headings if not h.lower().startswith(VARIANCE) and _holds_numbers(table.column(h))]
     if not headings:
         raise table.error("the table has no column for an asset; add a column of levels or returns")
-    return {h[len(EQUITY) :] if h.lower().startswith(EQUITY) else h: table.require(h) for h in headings}
+    return {h[len(EQUITY) :] if h.lower().startswith(EQUITY) else h: [table.require(h)] for h in headings}
+
+
+def _summed_headings(settings: ScenarioFile, table: Table, name: str) -> list[str]:
+    given = settings.assets[name]
+    headings = [table.require(heading) for heading in ([given] if isinstance(given, str) else given)]
+    if len(set(headings)) < len(headings):
+        raise table.error(f"assets.{name} lists a column twice")
+    if len(headings) > 1 and settings.kind_of(name) not in ("returns", "log_returns"):
+        raise table.error(
+            f"assets.{name} sums {len(headings)} columns, and only returns can be summed. "
+            'If they are returns, set values = "returns" or "log_returns"'
+        )
+    return headings
+
+
+def _warn_of_price_returns(table: Table, assets: Mapping[str, list[str]]) -> None:
+    """Warn of an asset that is read from a price column alone, beside a column of the same fund's income."""
+    for name, (heading, *others) in assets.items():
+        siblings = [re.sub("(?i)price", word, heading) for word in ("income", "dividend")]
+        if not others and heading not in siblings and (income := table.find(*siblings)):
+            warn(
+                f"{table.place}: '{name}' leaves out the income in '{income}', but an asset is a total "
+                f'return. To add it, set assets = {{ NAME = ["{heading}", "{income}"] }}'
+            )
 
 
 def _holds_numbers(column: Column) -> bool:

@@ -6,7 +6,7 @@ each time.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -73,6 +73,18 @@ class LongTable:
         values = self.table.numbers(heading)[self.positions]
         rows = self.table.rows[self.positions]
         return Series(name, self.table.place, values, rows, [heading] * values.shape[1], self.starts_at_zero)
+
+    def total(self, name: str, headings: Sequence[str]) -> Series:
+        """Return the sum of these columns. Each part of a sum may be blank only at time 0."""
+        parts = [self.series(name, heading) for heading in headings]
+        if len(parts) == 1:
+            return parts[0]
+        steps = parts[0].values.shape[1]
+        after_zero = np.arange(steps) >= self.starts_at_zero
+        for part in parts:
+            part.refuse(np.isnan(part.values) & after_zero, "the cell is blank or NaN")
+        values = np.nansum([part.values for part in parts], axis=0)
+        return replace(parts[0], values=values, headings=[" + ".join(headings)] * steps)
 
 
 def _scenario_labels(table: Table, heading: str) -> tuple[list[str], Ints]:

@@ -48,9 +48,10 @@ class ScenarioFile(TableOptions):
     """In a long table, the headings of `scenario`, `time`, `discount`, `short_rate`, `batch` and `measure`,
     where they have other names.
     """
-    assets: dict[str, str] = Field(default_factory=dict)
-    """In a long table, the columns that are assets, as a list of headings or a table of name = heading.
-    Default: every other column of numbers.
+    assets: dict[str, Any] = Field(default_factory=dict)
+    """In a long table, the columns that are assets, as a list of headings or a table of name = heading. In
+    the table, a list of headings is summed, such as a price return and an income return. Default: every other
+    column of numbers.
     """
 
     @field_validator("file")
@@ -80,7 +81,15 @@ class ScenarioFile(TableOptions):
     @field_validator("assets", mode="before")
     @classmethod
     def _named(cls, assets: Any) -> Any:
-        return {str(heading): heading for heading in assets} if isinstance(assets, list | tuple) else assets
+        if isinstance(assets, list | tuple):
+            if not all(isinstance(heading, str) for heading in assets):
+                raise ValueError('must list headings in quotes. To sum columns, write { NAME = ["…", "…"] }')
+            return {heading: heading for heading in assets}
+        for name, given in assets.items() if isinstance(assets, dict) else ():
+            headings = given if isinstance(given, list | tuple) else [given]
+            if not headings or not all(isinstance(heading, str) for heading in headings):
+                raise ValueError(f"{name} must be a heading in quotes, or a list of them")
+        return assets
 
     def files(self, folder: Path = Path()) -> list[str]:
         """List every file that the set is read from, relative to the run file's `folder`."""
