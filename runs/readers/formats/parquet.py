@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from esg.core.errors import InputError
 from runs.readers.formats.cells import Column, as_numpy
+from runs.readers.formats.text import read_bytes
 
 PARQUET = b"PAR1"
 MAX_VALUES = 500_000_000
@@ -17,7 +18,7 @@ def read_parquet(path: Path) -> tuple[list[str], list[Column]]:
     import pyarrow.parquet
 
     try:
-        with pyarrow.parquet.ParquetFile(path) as file:
+        with pyarrow.parquet.ParquetFile(pa.BufferReader(read_bytes(path))) as file:
             if (values := file.metadata.num_rows * file.metadata.num_columns) > MAX_VALUES:
                 raise InputError(f"{path}: the file has {values:,} cells; the limit is {MAX_VALUES:,}")
             table = file.read()

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from esg.core.errors import InputError, suggest, warn
+from runs.readers.formats.digests import record_bytes
 
 MAX_BYTES = 2_000_000_000
 
@@ -18,16 +19,19 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
-    """Read the whole file, or its first `count` bytes."""
+    """Read the whole file, and record its hash among the run's inputs; or peek at its first `count` bytes."""
     try:
         if not path.is_file():
             raise InputError(f"{path}: {_describe_missing_file(path)}")
         if count < 0 and (size := path.stat().st_size) > MAX_BYTES:
             raise InputError(f"{path}: the file is {size / 1e9:.1f} GB; the limit is {MAX_BYTES / 1e9:g} GB")
         with path.open("rb") as file:
-            return file.read(count)
+            data = file.read(count)
     except OSError as error:
         raise InputError(f"{path}: the file cannot be read: {error.strerror or error}") from error
+    if count < 0:
+        record_bytes(path, data)
+    return data
 
 
 def _describe_missing_file(path: Path) -> str:
