@@ -9,7 +9,7 @@ from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, suggest
 from liabilities.engine.layout import BALANCE, WITHDRAWAL, Records
 from liabilities.inforce.columns import ACCOUNT_IN
-from liabilities.inforce.rows import Rows, index_of, otherwise
+from liabilities.inforce.rows import Mask, Rows, index_of, otherwise
 from liabilities.inforce.terms import guarantees
 from liabilities.products.kinds import RIDERS, Endowment, Product, VariableAnnuity
 
@@ -59,6 +59,8 @@ def fill_amounts(cohorts: Records, rows: Rows, terms: Records, products: Sequenc
     single_premium = np.array([not isinstance(one, Endowment) for one in products])[product]
     rows.refuse(single_premium & (premium > 0), "annual_premium", "only an endowment has yearly premiums")
     cohorts["annual_premium"] = premium
+    rows.assume(~rows.given("count"), "count", "1")
+    rows.assume(~single_premium & ~rows.given("annual_premium"), "annual_premium", "0")
 
     has = guarantees(terms)[variant]
     bases = np.where(has, otherwise(rows.numbers("benefit_base", least=0), cohorts["account"])[:, None], 0)
@@ -72,6 +74,7 @@ def fill_amounts(cohorts: Records, rows: Rows, terms: Records, products: Sequenc
             rows.ignore(~applies & (given > 0), column)
             bases[:, base] = otherwise(np.where(applies, given, np.nan), bases[:, base])
     cohorts["base"] = bases
+    _record_default_bases(rows, has, has_riders, in_force=cohorts["duration"] > 0)
 
     paid = cohorts["premiums_paid"] = rows.numbers("premiums_paid", least=0)
     needs_premiums = guarantees(terms)[:, :BALANCE] & (terms["rollup"] > 0)
@@ -80,4 +83,27 @@ def fill_amounts(cohorts: Records, rows: Rows, terms: Records, products: Sequenc
         needs_premiums[variant].any(axis=1) & (cohorts["duration"] >= 12) & np.isnan(paid),
         "premiums_paid",
         "is missing, and a simple or capped roll-up needs it after the first policy year",
+    )
+    rows.assume(needs_premiums[variant].any(axis=1) & np.isnan(paid), "premiums_paid", "the benefit base")
+
+
+def _record_default_bases(rows: Rows, has: Mask, has_riders: Mask, in_force: Mask) -> None:
+    """A default base is right for new business, but puts a policy in force exactly at the money."""
+    from_account = np.zeros(len(rows), bool)
+    for base, rider in enumerate(RIDERS):
+        blank = has[:, base] & ~(has_riders & rows.given(f"{rider}_base"))
+        rows.assume(blank & has_riders, f"{rider}_base", "benefit_base")
+        from_account |= blank & ~rows.given("benefit_base")
+    rows.assume(from_account, "benefit_base", "account_value")
+    rows.warn(
+        from_account & in_force,
+        "a policy in force has no benefit base",
+        "The account value is taken, as if the guarantee began today. Give benefit_base or each rider's base",
+    )
+    no_balance = has[:, BALANCE] & ~rows.given("remaining_balance")
+    rows.assume(no_balance, "remaining_balance", "the withdrawal base")
+    rows.warn(
+        no_balance & in_force,
+        "a policy in force has no remaining_balance",
+        "The whole withdrawal base is taken, as if nothing had been withdrawn",
     )

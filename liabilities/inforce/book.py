@@ -17,12 +17,14 @@ from esg.core.errors import InputError, suggest
 from esg.core.spec import Spec, Whole, increasing
 from liabilities.engine.layout import BALANCE, COHORT, NEVER, WITHDRAWAL, Records, Tables
 from liabilities.inforce.amounts import Accounts, fill_amounts, read_accounts
-from liabilities.inforce.cohorts import check_annuity_ages, fill_ends, fill_lives, split_by_start
+from liabilities.inforce.cohorts import check_annuity_ages, fill_ends, fill_lives
 from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS
-from liabilities.inforce.rows import Rows, otherwise
+from liabilities.inforce.rows import Default, Rows, otherwise
 from liabilities.inforce.terms import OLDEST, guarantees, policy_years, rates_by_age, resolve_terms
 from liabilities.inforce.timeline import duration_and_term, read_life
+from liabilities.inforce.withdrawals import split_by_start
 from liabilities.mortality.basis import Mortality
+from liabilities.plausibility.review import implausible_values
 from liabilities.products.kinds import Product
 from liabilities.products.riders import Period
 
@@ -64,6 +66,7 @@ class Book:
     snapshot_years: tuple[int, ...]
     cut_off: bool  # whether lives are still in force at the horizon
     warnings: tuple[str, ...]
+    defaults: tuple[Default, ...]  # the columns that took a default in some rows
     tables: Tables
     terms: Records
     cohorts: Records
@@ -170,14 +173,22 @@ def resolve(
     # A row whose count is 0 has no lives, so it does not lengthen the projection.
     months = int(cohorts["months"][cohorts["count"] > 0].max(initial=0) or cohorts["months"].max())
     cohorts["months"] = np.minimum(cohorts["months"], months)
+    products_in_use = dict(zip(product_names, specs, strict=True))
+    funds_in_use = {name: funds[name] for name in fund_names}
     return Book(
         months=months,
         products=product_names,
-        funds={name: funds[name] for name in fund_names},
+        funds=funds_in_use,
         segments=segments,
         snapshot_years=tuple(year for year in projection.snapshot_years if 12 * year < months + 12) or (1,),
         cut_off=_is_cut_off(cohorts),
-        warnings=(*_unknown_columns(policies), *rows.warnings, *_snapshot_warnings(projection, months)),
+        warnings=(
+            *_unknown_columns(policies),
+            *rows.warnings,
+            *implausible_values(policies, products_in_use, funds_in_use, projection.valuation_date),
+            *_snapshot_warnings(projection, months),
+        ),
+        defaults=tuple(rows.defaults),
         tables=tables._replace(annuity_rates=np.nan_to_num(tables.annuity_rates)),
         terms=terms,
         cohorts=cohorts,
@@ -204,7 +215,7 @@ def _fill_cohorts(
     lives = (read_life(rows, prefix, mortal, duration, tables, mortality, today) for prefix in ("", "joint_"))
     fill_lives(cohorts, rows, terms, *lives)
     fill_amounts(cohorts, rows, terms, products)
-    fill_ends(cohorts, rows, terms, term, round(12 * (projection.horizon_years or NEVER / 12)))
+    fill_ends(cohorts, rows, terms, products, term, round(12 * (projection.horizon_years or NEVER / 12)))
     check_annuity_ages(cohorts, rows, terms, tables.annuity_rates)
     return split_by_start(cohorts, rows, terms, products)
 

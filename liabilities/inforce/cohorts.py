@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from esg.arrays import Floats, Ints
-from liabilities.engine.layout import ACCUMULATION, BALANCE, INCOME, MATURITY, NEVER, WITHDRAWAL, Records
-from liabilities.inforce.rows import Mask, Rows
-from liabilities.inforce.terms import OLDEST, guarantees, rates_by_age
-from liabilities.inforce.timeline import Life, floor_months
+from liabilities.engine.layout import ACCUMULATION, BALANCE, INCOME, MATURITY, NEVER, Records
+from liabilities.inforce.rows import Rows
+from liabilities.inforce.terms import OLDEST, guarantees
+from liabilities.inforce.timeline import Life
 from liabilities.products.kinds import Product, riders_of
-from liabilities.products.riders import NO_START
 
 _LONGEST_YEARS = 200
+_NEGLIGIBLE_AGE = 110  # too few lives reach it for a maturity then to matter
 
 
 def fill_lives(cohorts: Records, rows: Rows, terms: Records, first: Life, second: Life) -> None:
@@ -29,7 +29,9 @@ def fill_lives(cohorts: Records, rows: Rows, terms: Records, first: Life, second
     cohorts["lifetime"] = np.maximum(first.lifetime, second.lifetime)
 
 
-def fill_ends(cohorts: Records, rows: Rows, terms: Records, term: Ints, horizon: int) -> None:
+def fill_ends(
+    cohorts: Records, rows: Rows, terms: Records, products: Sequence[Product], term: Ints, horizon: int
+) -> None:
     """Set when each policy matures, when its accumulation guarantee falls due, and the months to project."""
     variant = cohorts["terms"].astype(int)
     duration = cohorts["duration"].astype(int)
@@ -45,6 +47,7 @@ def fill_ends(cohorts: Records, rows: Rows, terms: Records, term: Ints, horizon:
         term = np.where(by_term[variant], np.minimum(term * periods, NEVER), term)
         cohorts["accumulation_period"] = period
         cohorts["base"][duration >= period * periods, ACCUMULATION] = 0
+    term = _term_of_lifetime_benefits(cohorts, rows, terms, products, term)
     rows.refuse(
         term <= duration,
         "term",
@@ -67,69 +70,42 @@ def fill_ends(cohorts: Records, rows: Rows, terms: Records, term: Ints, horizon:
     cohorts["months"] = months
 
 
+def _term_of_lifetime_benefits(
+    cohorts: Records, rows: Rows, terms: Records, products: Sequence[Product], term: Ints
+) -> Ints:
+    """Drop the term where withdrawals outlast it, and warn where it ends a lifetime benefit unasked."""
+    product = terms["product"][cohorts["terms"]]
+    riders = [riders_of(one).get("withdrawal") for one in products]
+    for_life = np.array([getattr(rider, "lifetime", False) for rider in riders])[product]
+    stated = [getattr(rider, "ends_at_maturity", None) for rider in riders]
+    unstated = np.array([ends is None for ends in stated])[product]
+    continues = np.array([ends is False for ends in stated])[product]
+
+    early = (term - cohorts["duration"] < cohorts["lifetime"]) & (age_at(cohorts, term) < _NEGLIGIBLE_AGE)
+    by_date = rows.given("maturity_date") & ~rows.given("term")
+    for column, source in (("term", ~by_date), ("maturity_date", by_date)):
+        rows.warn(
+            for_life & unstated & early & source,
+            f"the policy column {column} ends lifetime withdrawals",
+            "To keep paying for life, set ends_at_maturity = false beside the product's withdrawal_rate; "
+            "if they do end then, set it to true",
+        )
+    rows.assume((term == NEVER) & ~for_life, "term", "no maturity")
+    return np.where(continues, NEVER, term)
+
+
 def check_annuity_ages(cohorts: Records, rows: Rows, terms: Records, table: Floats) -> None:
     """Refuse lives that are too young at maturity for their income rider's table of annuity rates."""
     by_table = (
         guarantees(terms)[:, INCOME] & np.isnan(terms["annuity_rate"]) & np.isnan(terms["annuity_interest"])
     )
     if by_table.any():
-        age = _age_at(cohorts, cohorts["term"])
+        age = age_at(cohorts, cohorts["term"])
         unrated = by_table[cohorts["terms"]] & np.isnan(table[terms["product"][cohorts["terms"]], age])
         rows.refuse(unrated, "age", lambda row: f"is {age[row]} at maturity, below the ages of annuity_rate")
 
 
-def split_by_start(policies: Records, rows: Rows, terms: Records, products: Sequence[Product]) -> Records:
-    """Make a cohort for each date on which a policy's withdrawals may start, with its share and its rate.
-
-    A policy with a table of deferrals is assumed not to have started, and is divided among the future dates.
-    """
-    withdraws = guarantees(terms)[:, WITHDRAWAL]
-    deferral = np.where(withdraws, floor_months(terms["deferral_years"]), NEVER)
-    policies["deferral"] = np.nan_to_num(deferral)[policies["terms"]]
-    has_table = np.isnan(terms["deferral_years"])[policies["terms"]]
-    cohorts = _split(policies, rows, terms, products, has_table) if has_table.any() else policies
-
-    rate = terms["withdrawal_rate"][cohorts["terms"]]
-    if (by_table := np.isnan(rate)).any():
-        age = _age_at(cohorts, cohorts["deferral"])
-        table = rates_by_age(products, "withdrawal", "withdrawal_rate")
-        rate = np.where(by_table, table[terms["product"][cohorts["terms"]], age], rate)
-        unrated = np.isnan(rate)
-        too_young = dict(zip(cohorts["policy"][unrated].tolist(), age[unrated].tolist(), strict=True))
-        rows.refuse(
-            np.isin(np.arange(len(rows)), list(too_young)),
-            "age",
-            lambda row: f"is {too_young[row]} when withdrawals start, below the ages of withdrawal_rate",
-        )
-    cohorts["withdrawal_rate"] = rate
-    return cohorts
-
-
-def _split(
-    policies: Records, rows: Rows, terms: Records, products: Sequence[Product], has_table: Mask
-) -> Records:
-    tables = [getattr(riders_of(one).get("withdrawal"), "deferral_years", None) for one in products]
-    width = max(len(table) for table in tables if isinstance(table, dict))
-    starts = np.zeros((len(products), width), int)
-    shares = np.zeros(starts.shape)
-    for place, table in enumerate(tables):
-        if isinstance(table, dict):
-            dated = sorted((NEVER if key == NO_START else 12 * int(key), table[key]) for key in table)
-            starts[place, : len(dated)], shares[place, : len(dated)] = zip(*dated, strict=True)
-
-    product = terms["product"][policies["terms"]]
-    weights = shares[product] * (starts[product] >= policies["duration"][:, None])
-    weights[~has_table] = np.arange(width) == 0
-    total = weights.sum(axis=1)
-    rows.refuse(total == 0, "deferral_years", "is missing, and all the product's start dates have gone by")
-    row, choice = np.nonzero(weights)
-    cohorts = policies[row]
-    cohorts["count"] *= weights[row, choice] / total[row]
-    cohorts["deferral"] = np.where(has_table[row], starts[product[row], choice], cohorts["deferral"])
-    return cohorts
-
-
-def _age_at(cohorts: Records, months_from_issue: Ints) -> Ints:
+def age_at(cohorts: Records, months_from_issue: Ints) -> Ints:
     """Return the younger life's age in whole years."""
     younger = np.minimum(cohorts["age"][:, 0], cohorts["age"][:, 1]).astype(int)
     return ((younger + months_from_issue - cohorts["duration"]) // 12).clip(0, OLDEST)

@@ -11,10 +11,14 @@ from esg.core.spec import Fee, NonNegative, Rate, Share
 from liabilities.products.kinds import RIDERS
 from liabilities.products.riders import Cap, Frequency, Multiple, Period, YearsFromIssue
 
-ColumnKind = Literal["text", "sex", "number", "date"]
+ColumnKind = Literal["text", "sex", "yes or no", "number", "date"]
 Problem = tuple[Hashable, str, str]
 
 ACCOUNT_IN = "account_value."  # followed by a fund's name, for an account that is held in several
+FLAGS = {
+    **dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "ja", "j", "wahr", "oui", "vrai"), "yes"),
+    **dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "nein", "falsch", "non", "faux"), "no"),
+}
 
 _NAMES = {
     "policy_id": "The policy's identifier, as text. Required, and unique.",
@@ -24,6 +28,10 @@ _NAMES = {
 _SEXES = {
     "sex": "The insured's sex, M or F. Required if the product has mortality.",
     "joint_sex": "The second life's sex, M or F, for a policy that lasts until the second death.",
+}
+_STATES = {
+    "withdrawing": "Whether guaranteed withdrawals have started. With an empty account they always have. "
+    "Default: as `deferral_years` implies. Required once all the dates in a table of deferrals have gone by.",
 }
 _TIMES = {
     "age": "The insured's age at valuation, in years with any fraction. Required with mortality.",
@@ -94,10 +102,11 @@ AMOUNTS = tuple(_AMOUNTS)
 COLUMNS: dict[str, ColumnKind] = {
     **dict.fromkeys(_NAMES, "text"),
     **dict.fromkeys(_SEXES, "sex"),
+    **dict.fromkeys(_STATES, "yes or no"),
     **dict.fromkeys((*_TIMES, *AMOUNTS, *OVERRIDES), "number"),
     **dict.fromkeys(_DATES, "date"),
 }
-DESCRIPTIONS = _NAMES | _SEXES | _TIMES | _DATES | _AMOUNTS
+DESCRIPTIONS = _NAMES | _SEXES | _STATES | _TIMES | _DATES | _AMOUNTS
 DESCRIPTIONS |= {name: f"For this row, overrides {meaning}." for name, (_, meaning) in _OVERRIDES.items()}
 
 

@@ -1,6 +1,7 @@
 """A policy table's columns as checked arrays. Bad cells are collected and refused together."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from esg.arrays import Floats, Ints
 from esg.core.errors import suggest
-from liabilities.inforce.columns import PolicyError
+from liabilities.inforce.columns import FLAGS, PolicyError
 
 Mask = NDArray[np.bool_]
 DATED = {
@@ -20,12 +21,21 @@ DATED = {
 _SEXES = {"m": 0, "male": 0, "f": 1, "female": 1}
 
 
+class Default(NamedTuple):
+    """A policy column that was blank or absent in some rows that need it, and what was taken instead."""
+
+    column: str
+    rows: int
+    value: str
+
+
 class Rows:
-    """Reads the columns of a policy table, and records its problems and warnings."""
+    """Reads the columns of a policy table, and records its problems, warnings and defaults."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame
         self.warnings: list[str] = []
+        self.defaults: list[Default] = []
         self.unreadable = np.zeros(len(frame), bool)  # rows with a fatal problem, which later checks skip
         self._problems: dict[tuple[int, str], str] = {}
 
@@ -46,12 +56,21 @@ class Rows:
 
     def ignore(self, unused: Mask, column: str, why: str = "whose products have no such term") -> None:
         """Warn of values that do not apply to their rows."""
-        if count := np.count_nonzero(unused):
-            first = self.frame.iloc[int(unused.argmax())]
+        self.warn(unused, f"the policy column {column} is ignored", why=why)
+
+    def warn(self, doubtful: Mask, what: str, advice: str = "", why: str = "") -> None:
+        """Record one warning for all the doubtful rows, which counts them and names the first."""
+        if count := np.count_nonzero(doubtful):
+            first = self.frame.iloc[int(doubtful.argmax())]
             self.warnings.append(
-                f"the policy column {column} is ignored in {count:,} of the rows, {why}; "
-                f"the first is policy {first.get('policy_id')}, of product {first.get('product')}"
+                f"{what} in {count:,} of the rows{why and ', '}{why}; the first is policy "
+                f"{first.get('policy_id')}, of product {first.get('product')}{advice and '. '}{advice}"
             )
+
+    def assume(self, blank: Mask, column: str, value: str) -> None:
+        """Record that these rows take a default, which `value` describes."""
+        if count := int(np.count_nonzero(blank)):
+            self.defaults.append(Default(column, count, value))
 
     def raise_problems(self) -> None:
         if self._problems:
@@ -111,6 +130,14 @@ class Rows:
         unknown = needed & (codes >= 0) & (sexes < 0)
         self.refuse(unknown, column, lambda row: f"'{written[codes[row]]}' is not M or F")
         return sexes
+
+    def flags(self, column: str) -> tuple[Mask, Mask]:
+        """Return the rows that say yes, and those that say no. A blank cell says neither."""
+        codes, written = self._distinct(column)
+        answers = np.array([*(FLAGS.get(text.casefold(), text) for text in written), ""])
+        unknown = ~np.isin(answers, ("yes", "no", ""))
+        self.refuse(unknown[codes], column, lambda row: f"'{written[codes[row]]}' is not yes or no")
+        return (answers == "yes")[codes], (answers == "no")[codes]
 
     def _distinct(self, column: str) -> tuple[Ints, list[str]]:
         if column not in self:

@@ -20,7 +20,7 @@ _RIDER_TERMS = {
     name: "accumulation_years" if name == "years" else name
     for kind in (Withdrawal, Accumulation, Income)
     for name in kind.model_fields
-    if name not in Benefit.model_fields and name != "lifetime"
+    if name not in Benefit.model_fields and name not in ("lifetime", "ends_at_maturity")
 }
 
 

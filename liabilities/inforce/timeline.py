@@ -43,7 +43,9 @@ def duration_and_term(rows: Rows, today: date | None) -> tuple[Ints, Ints]:
         given > 12 * _OLDEST, "duration_months", lambda row: f"{given[row]:g} is over {_OLDEST} years"
     )
     since_issue = _months_since(rows, "issue_date", today)
-    duration = otherwise(_number_or_date(rows, "duration_months", given, since_issue, 1), 0)
+    duration = _number_or_date(rows, "duration_months", given, since_issue, 1)
+    rows.assume(np.isnan(duration), "duration_months", "0, which is new business")
+    duration = otherwise(duration, 0)
 
     left = np.broadcast_to(np.nan, len(rows))
     if (dates := _dates(rows, "maturity_date", today)) is not None:
@@ -72,6 +74,8 @@ def read_life(
         rows.ignore(present & ~mortal, column)
         rows.ignore(mortal & ~present & rows.given("joint_sex"), "joint_sex", "which have no joint_age")
         mortal = present = mortal & present
+    else:
+        _check_born_before_issue(rows, np.where(mortal, months, np.nan), duration)
     rows.refuse(mortal & ~present, column, "is missing, and the product has mortality")
     sex = rows.sexes(f"{prefix}sex", mortal, "and the product has mortality")
     age = np.where(present, months, 0).astype(int)
@@ -86,6 +90,25 @@ def read_life(
     index = np.minimum(age // 12, tables.death_rates.shape[1] - 1)
     lifetime = np.maximum(12 * _closing_ages(tables)[sex, index] - age, 0) + 1
     return Life(present, age, sex, np.where(mortal, lifetime, 0))
+
+
+def _check_born_before_issue(rows: Rows, age: Floats, duration: Ints) -> None:
+    if "birth_date" in rows and "issue_date" in rows:
+        born, issued = rows.dates("birth_date"), rows.dates("issue_date")
+        rows.refuse(
+            issued < born,
+            "issue_date",
+            lambda row: f"{issued[row]} is before the date of birth, {born[row]}",
+            fatal=True,
+        )
+    rows.refuse(
+        duration > age + 12,  # An age may have been rounded down to whole years.
+        "duration_months",
+        lambda row: (
+            f"puts the issue {duration[row] / 12:.4g} years ago, before the birth of a life aged "
+            f"{age[row] / 12:.4g}"
+        ),
+    )
 
 
 def _check_rated(rows: Rows, column: str, lives: Mask, age: Ints, duration: Ints, rates: Floats) -> None:

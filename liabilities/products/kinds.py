@@ -136,6 +136,14 @@ class VariableAnnuity(Decrements, Charges):
             raise ValueError("a death or income rider needs mortality")
         return self
 
+    @model_validator(mode="after")
+    def _matures_if_a_rider_needs_it(self) -> Self:
+        if self.withdrawal and self.withdrawal.ends_at_maturity is False and (self.maturity or self.income):
+            raise ValueError(
+                "a maturity or income rider ends the policy, so ends_at_maturity cannot be false"
+            )
+        return self
+
 
 Product = Annotated[Gmwb | Endowment | GuaranteedFund | VariableAnnuity, Field(discriminator="kind")]
 

@@ -91,8 +91,8 @@ class Withdrawal(BenefitBase):
     younger life's age at the end of the deferral fixes the rate."""
     deferral_years: Deferral = 0.0
     """The years from issue until withdrawals start, or a table of the shares of policyholders who wait each
-    whole number of years or `never` start. With a table, a policy in force is assumed not to have started,
-    and is divided among the dates that are still to come."""
+    whole number of years or `never` start. With a table, a policy that is not `withdrawing` is divided
+    among the dates that are still to come."""
     withdrawals_per_year: Frequency = 12
     """The number of withdrawals in a year: 1, 2, 3, 4, 6 or 12."""
     utilisation: Share = 1.0
@@ -103,6 +103,9 @@ class Withdrawal(BenefitBase):
     it is guaranteed at maturity."""
     balance_grows: StrictBool = True
     """Whether the remaining balance gains the base's roll-ups, and steps up to the account with it."""
+    ends_at_maturity: StrictBool | None = None
+    """Whether a policy's `term` or `maturity_date` ends its withdrawals. If false, the policy does not
+    mature, and continues for life. By default they end, with a warning if they are for life."""
 
 
 class Benefit(BenefitBase):

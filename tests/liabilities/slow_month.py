@@ -29,6 +29,10 @@ def slow_projection(row, product, funds, mortality, projection, paths, scenario)
     else:
         starts = {math.inf if key == "never" else int(key): share for key, share in starts.items()}
         starts = {year: share for year, share in starts.items() if 12 * year >= row.get("duration_months", 0)}
+    if withdrawal and row.get("account_value") == 0:
+        today = row.get("duration_months", 0) / 12
+        planned = withdrawal.deferral_years
+        starts = {today if isinstance(planned, dict) else min(planned, today): 1}
     for deferral, share in starts.items():
         policy = Policy(row, terms_of(row, product), deferral, funds, mortality, projection, paths, scenario)
         policy.lives *= share / sum(starts.values())

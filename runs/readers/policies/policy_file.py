@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from esg.core.errors import InputError, suggest, warn
-from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS, PolicyError
+from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS, FLAGS, PolicyError
 from runs.readers.formats.cells import Mask, as_cell, as_text, explain_cell, normalised
 from runs.readers.formats.table import CellError, Problem, Table, read_together
 from runs.readers.formats.table_file import TableFile, read_table
@@ -82,11 +82,13 @@ def _parse_default(name: str, value: Any) -> Any:
             return as_text(as_cell(value))
         case "sex" if normalised(str(value)) in _SEXES:
             return _SEXES[normalised(value)]
+        case "yes or no" if str(value).casefold() in FLAGS:
+            return FLAGS[str(value).casefold()]
         case "date":
             with suppress(ValueError):
                 return datetime.datetime.fromisoformat(str(value)).date()
     wanted = {"number": "a number", "text": "text", "sex": '"M" or "F"', "date": "a date such as 2014-06-01"}
-    raise ValueError(f"{name} must be {wanted[COLUMNS[name]]}, not {value!r}")
+    raise ValueError(f"{name} must be {wanted.get(COLUMNS[name], COLUMNS[name])}, not {value!r}")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Warnings about values that are allowed, but that an insurer is unlikely to mean."""
