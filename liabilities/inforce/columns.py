@@ -36,6 +36,8 @@ _STATES = {
 _TIMES = {
     "age": "The insured's age at valuation, in years with any fraction. Required with mortality.",
     "joint_age": "The second life's age at valuation, in years with any fraction.",
+    "issue_age": "The insured's age at issue, in years, for rows without `age` or `birth_date`.",
+    "joint_issue_age": "The second life's age at issue, for rows without `joint_age` or `joint_birth_date`.",
     "duration_months": "The time since issue, in completed months. Default: 0.",
     "term": "The time from issue to maturity, in years. Default: for life, if there is no maturity benefit.",
 }

@@ -68,6 +68,7 @@ def read_life(
     column = f"{prefix}age"
     years = rows.numbers(column, least=0)
     months = _number_or_date(rows, column, floor_months(years), _months_since(rows, DATED[column], today), 12)
+    months = otherwise(months, floor_months(rows.numbers(f"{prefix}issue_age", least=0)) + duration)
     rows.refuse(months > 12 * _OLDEST, column, lambda row: f"{months[row] / 12:g} years is not an age")
     present = months <= 12 * _OLDEST
     if prefix:

@@ -12,6 +12,8 @@ from runs.readers.formats.table import Table
 
 # These may share a heading with another column without a warning.
 _CORE = ("policy_id", "product", "fund", "sex", "age", "account_value", "benefit_base")
+# These are read only if the table has none of the columns that they stand in for.
+_FALLBACK_FOR = {"issue_age": ("age", "birth_date"), "joint_issue_age": ("joint_age", "joint_birth_date")}
 _PRODUCT_ONLY = {*Gmwb.model_fields, *Endowment.model_fields, "renewals"} - {*COLUMNS, "kind"}
 
 
@@ -26,6 +28,8 @@ def match_headings(table: Table, named: Mapping[str, str], ignore: Collection[st
         if normalised(heading).startswith(normalised(ACCOUNT_IN)) and heading not in taken
     ]
     for name in (*COLUMNS, *accounts):
+        if any(other in found or table.find(other) for other in _FALLBACK_FOR.get(name, ())):
+            continue
         if name not in found and normalised(name) not in ignored and (heading := table.find(name)):
             found[name] = heading
             if heading in taken and name not in _CORE:
@@ -58,7 +62,7 @@ def check_unused(
     """Question unread headings that resemble policy columns, since defaults would replace their values."""
     read = set(map(normalised, used))
     unread = [heading for heading in table.headings if heading and normalised(heading) not in read]
-    absent = [name for name in COLUMNS if name not in found]
+    absent = [name for name in COLUMNS if name not in found and name not in _FALLBACK_FOR]
     if terms := [heading for heading in unread if normalised(heading) in map(normalised, _PRODUCT_ONLY)]:
         warn(
             f"{table.place}: these columns are not read, since a row cannot override those terms: "
