@@ -1,10 +1,15 @@
 """Chunks of scenarios as plain arrays, and the interface of their sources."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol, Self
+
+import numpy as np
 
 from esg.arrays import Floats, Ints
+from esg.models.derived_rates import RateShift
 from esg.models.scenario_set import Measure, ScenarioSet
+from esg.yield_curves import FlatCurve, InterpolatedYields, YieldCurves
 
 _CHUNK_VALUES = 400_000
 
@@ -13,7 +18,8 @@ _CHUNK_VALUES = 400_000
 class Paths:
     """Consecutive scenarios in float64. The scenario is the last, contiguous axis of every array.
 
-    External scenarios may lack `variance` and `short_rate`, and have no `model`.
+    External scenarios may lack `variance` and `short_rate`, and have no `model`. Bond prices come from
+    `curves`, whatever the set carries.
     """
 
     scenarios: range  # counted from 0
@@ -24,6 +30,63 @@ class Paths:
     variance: Floats | None = None  # (asset, time, scenario)
     short_rate: Floats | None = None  # (time, scenario)
     model: ScenarioSet | None = None
+    rate_factor: Floats | None = None  # (factor, time, scenario): the rate model's factors after the first
+    zero_yield: Floats | None = None  # (tenor, time, scenario), continuously compounded
+    tenors: tuple[float, ...] = ()  # of `zero_yield`, in years, increasing
+    yield_shifts: tuple[RateShift, ...] = ()  # the shocks that `zero_yield` includes
+
+    @property
+    def has_model_state(self) -> bool:
+        """Whether the paths have a rate model, and all of its state."""
+        if self.model is None or self.short_rate is None:
+            return False
+        further = 0 if self.rate_factor is None else len(self.rate_factor)
+        return further == len(self.model.rates.factors) - 1
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether `curves` are the set's own, from its model or its yields, and not merely flat."""
+        return self.has_model_state or self.zero_yield is not None
+
+    @cached_property
+    def curves(self) -> YieldCurves:
+        """The yield curve at each time on each path.
+
+        It comes from the rate model, or else from the set's yields. Without either, it is flat at the rate
+        that cash earned in the month just ended (at time 0, in the first month).
+        """
+        if self.has_model_state:
+            assert self.model is not None and self.short_rate is not None
+            state = self.short_rate[None]
+            if self.rate_factor is not None:
+                state = np.concatenate([state, self.rate_factor])
+            return YieldCurves(self.times, state, self.model.rates)
+        if self.zero_yield is not None:
+            return YieldCurves(
+                self.times, self.zero_yield, InterpolatedYields(self.tenors, self.yield_shifts)
+            )
+        month = min(max(1, round(1 / (12 * self.times[1]))), len(self.times) - 1)
+        logs = np.log(self.discount)
+        earned = (logs[:-month] - logs[month:]) / self.times[month]
+        state = np.concatenate([earned[:1].repeat(month, axis=0), earned])[None]
+        return YieldCurves(self.times, state, FlatCurve())
+
+    def with_rate_shift(self, shift: RateShift, model: ScenarioSet | None) -> Self:
+        """The paths with their rates shifted just after time 0. `model` is theirs with `ShiftedRates`."""
+        times, short_rate, zero_yield = self.times[:, None], self.short_rate, self.zero_yield
+        if short_rate is not None:
+            short_rate = short_rate + shift.forward(times) * (times > 0)
+        if zero_yield is not None:
+            tenors = np.reshape(self.tenors, (-1, 1, 1))
+            zero_yield = zero_yield - shift.log_price(times, tenors) / tenors
+        return replace(
+            self,
+            discount=self.discount * np.exp(-shift.integral(times)),
+            short_rate=short_rate,
+            zero_yield=zero_yield,
+            yield_shifts=(*self.yield_shifts, shift),
+            model=model,
+        )
 
 
 class Source(Protocol):

@@ -14,36 +14,19 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from esg.arrays import Floats
+from esg.core.errors import InputError
 from esg.core.spec import Number, Rate, Spec, decimal_between
 from esg.models.curve import Curve
+from esg.models.rate_factors import GaussianFactors
+from esg.models.rate_factors import decay_integral as decay_integral
+from esg.models.rate_factors import decay_moments as decay_moments
 
 Speed = Annotated[Number, Field(ge=0, le=100)]
 RateVolatility = Annotated[Number, decimal_between(0, 0.25)]
 
 
-def decay_integral(speed: float, time: ArrayLike) -> Floats:
-    """B(t) = ∫₀ᵗ exp(−speed·s) ds."""
-    t = np.asarray(time, dtype=float)
-    return -np.expm1(-speed * t) / speed if speed > 1e-100 else t
-
-
-def decay_moments(speed: float, time: ArrayLike) -> tuple[Floats, Floats]:
-    """∫₀ᵗ B(s) ds and ∫₀ᵗ B(s)² ds. Taylor series replace the closed forms where those lose precision."""
-    t = np.asarray(time, dtype=float)
-    x = speed * t
-    first, second, term = np.zeros_like(t), np.zeros_like(t), np.full_like(t, 0.5)
-    for n in range(2, 22):
-        first = first + term
-        second = second + term * (2.0**n - 2) / (n + 1)
-        term = term * -np.minimum(x, 0.5) / (n + 1)
-    y = np.maximum(x, 0.5)
-    first = np.where(x < 0.5, first, (y + np.expm1(-y)) / y**2)
-    second = np.where(x < 0.5, second, (y + 2 * np.expm1(-y) - np.expm1(-2 * y) / 2) / y**3)
-    return first * t**2, second * t**3
-
-
 class ShortRate(Spec):
-    """A one-factor Gaussian short-rate model. Times and tenors are in years."""
+    """A Gaussian short-rate model. Times and tenors are in years."""
 
     if TYPE_CHECKING:
 
@@ -52,27 +35,68 @@ class ShortRate(Spec):
         @property
         def vol(self) -> float: ...
 
+    @property
+    def factors(self) -> GaussianFactors:
+        """The random part of the short rate."""
+        return GaussianFactors((self.speed,), ((self.vol,),))
+
     @abstractmethod
     def mean_rate(self, time: ArrayLike) -> Floats:
-        """m(t) = E[r(t)]."""
+        """m(t) = E[r(t)] under the risk-neutral measure."""
 
     @abstractmethod
     def mean_integral(self, time: ArrayLike) -> Floats:
         """∫₀ᵗ m(s) ds."""
 
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether rates differ between scenarios."""
+        return bool(np.any(self.factors.vols))
+
     def integral_variance(self, time: ArrayLike) -> Floats:
         """The variance of ∫₀ᵗ r(s) ds."""
-        return self.vol**2 * decay_moments(self.speed, time)[1]
+        return self.factors.integral_variance(0.0, time)
 
     def discount(self, time: ArrayLike) -> Floats:
         """P(0, t), today's price of 1 paid at t."""
         return np.exp(self.integral_variance(time) / 2 - self.mean_integral(time))
 
-    def bond_price(self, time: ArrayLike, tenor: ArrayLike, short_rate: ArrayLike) -> Floats:
-        """P(t, t + tenor) where r(t) is `short_rate`. The arguments broadcast."""
-        factor = np.asarray(short_rate) - self.mean_rate(time)
+    def bond_price(
+        self, time: ArrayLike, tenor: ArrayLike, short_rate: ArrayLike, *further_factors: ArrayLike
+    ) -> Floats:
+        """P(t, t + tenor) where r(t) is `short_rate`. The arguments broadcast.
+
+        A model with several factors also needs those after the first: a cube's `rate_factor`.
+        """
+        log_price = self._log_price_at_mean(time, tenor)
+        values = self.factor_values(time, short_rate, *further_factors)
+        for duration, value in zip(self.factors.durations(tenor), values, strict=True):
+            log_price = log_price - duration * value
+        return np.exp(log_price)
+
+    def factor_values(self, time: ArrayLike, short_rate: ArrayLike, *further: ArrayLike) -> list[Floats]:
+        """Every factor, from the short rate and the factors after the first."""
+        if len(further) != len(self.factors) - 1:
+            raise InputError(
+                f"this rate model has {len(self.factors)} factor(s), so its state is the short rate and "
+                f"{len(self.factors) - 1} further factor(s), not {len(further)}"
+            )
+        others = [np.asarray(value, dtype=float) for value in further]
+        return [np.asarray(short_rate) - sum(others, self.mean_rate(time)), *others]
+
+    def intercept(self, time: ArrayLike, tenor: ArrayLike) -> Floats:
+        """ln P(t, t + tenor) where the short rate and the further factors are 0."""
+        return self._log_price_at_mean(time, tenor) + self.loadings(tenor)[0] * self.mean_rate(time)
+
+    def loadings(self, tenor: ArrayLike) -> Floats:
+        """−∂ ln P with respect to the short rate and to each further factor, on a new first axis."""
+        durations = self.factors.durations(tenor)
+        durations[1:] -= durations[0]
+        return durations
+
+    def _log_price_at_mean(self, time: ArrayLike, tenor: ArrayLike) -> Floats:
         drift = self.mean_integral(np.add(time, tenor)) - self.mean_integral(time)
-        return np.exp(self.integral_variance(tenor) / 2 - drift - decay_integral(self.speed, tenor) * factor)
+        return self.factors.integral_variance(time, tenor) / 2 - drift
 
 
 class ConstantRate(ShortRate):
@@ -90,6 +114,10 @@ class ConstantRate(ShortRate):
     """The short rate a year, continuously compounded, as a decimal (0.03 is 3%)."""
     speed: ClassVar[float] = 0.0
     vol: ClassVar[float] = 0.0
+
+    @property
+    def factors(self) -> GaussianFactors:
+        return GaussianFactors((self.speed,), ((self.vol,),))
 
     def mean_rate(self, time: ArrayLike) -> Floats:
         return np.full(np.shape(time), self.rate)
@@ -121,6 +149,10 @@ class Vasicek(ShortRate):
     vol: RateVolatility
     """The annual volatility of the short rate in absolute terms, as a decimal (0.01 is 100 bp)."""
 
+    @property
+    def factors(self) -> GaussianFactors:
+        return GaussianFactors((self.speed,), ((self.vol,),))
+
     def mean_rate(self, time: ArrayLike) -> Floats:
         return self.initial + (self.mean - self.initial) * self.speed * decay_integral(self.speed, time)
 
@@ -151,8 +183,12 @@ class HullWhite(ShortRate):
     curve: Curve
     """The initial discount curve, which the model reprices at every maturity."""
 
+    @property
+    def factors(self) -> GaussianFactors:
+        return GaussianFactors((self.speed,), ((self.vol,),))
+
     def mean_rate(self, time: ArrayLike) -> Floats:
-        return self.curve.forward(time) + (self.vol * decay_integral(self.speed, time)) ** 2 / 2
+        return self.curve.forward(time) + self.factors.convexity(time)
 
     def mean_integral(self, time: ArrayLike) -> Floats:
         return self.integral_variance(time) / 2 - np.log(self.curve.discount(time))

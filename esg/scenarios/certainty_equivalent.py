@@ -1,30 +1,13 @@
 """The certainty-equivalent scenario, in which every asset earns today's forward rates."""
 
-from typing import ClassVar
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
 from esg.core.parallel import spans
-from esg.models.rates import Rates, ShortRate, decay_integral
+from esg.models.derived_rates import ForwardRates
 from esg.paths import Paths, Source, chunk_size
 
 _MAX_MATURITY = 200
-
-
-class _ForwardRates(ShortRate):
-    """The short rate that follows the forward curve of `base`."""
-
-    base: Rates
-    speed: ClassVar[float] = 0.0
-    vol: ClassVar[float] = 0.0
-
-    def mean_rate(self, time: ArrayLike) -> Floats:
-        return self.base.mean_rate(time) - (self.base.vol * decay_integral(self.base.speed, time)) ** 2 / 2
-
-    def mean_integral(self, time: ArrayLike) -> Floats:
-        return self.base.mean_integral(time) - self.base.integral_variance(time) / 2
 
 
 class CertaintyEquivalent:
@@ -39,7 +22,7 @@ class CertaintyEquivalent:
         first, times = source.paths(range(1)), source.times[:, None]
         short_rate = variance = None
         if source.model:
-            rates = _ForwardRates(base=source.model.rates)
+            rates = ForwardRates(base=source.model.rates)
             self.model = source.model.model_copy(update={"rates": rates, "antithetic": False, "sobol": False})
             discount, short_rate = rates.discount(times), rates.mean_rate(times)
         else:
