@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_RECORDED_WARNINGS: ContextVar[list[str]] = ContextVar("noted")
+_RECORDED_WARNINGS: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
 
 
 class InputError(ValueError):
@@ -39,14 +39,16 @@ class TailcubeWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    _RECORDED_WARNINGS.get([]).append(message)
+    for messages in _RECORDED_WARNINGS.get():
+        if message not in messages:
+            messages.append(message)
     warnings.warn(message, TailcubeWarning, stacklevel=3)
 
 
 @contextmanager
 def noting(messages: list[str]) -> Iterator[None]:
-    """Also append the block's warnings to `messages`, so that they can be stored with its results."""
-    token = _RECORDED_WARNINGS.set(messages)
+    """Also append the block's warnings to `messages`, and to those of the enclosing blocks, once each."""
+    token = _RECORDED_WARNINGS.set((*_RECORDED_WARNINGS.get(), messages))
     try:
         yield
     finally:

@@ -19,8 +19,10 @@ import numba
 import platformdirs
 from numba.core import event
 
+from esg.core.kernel_cache import CheckedCache
+
 _F = TypeVar("_F", bound=Callable[..., Any])
-_ROOT = Path(__file__).parent.parent
+_ROOT = Path(__file__).parents[2]
 _PACKAGES = ("esg", "assets", "liabilities")
 _OUR_IMPORT = re.compile(rf"^from ((?:{'|'.join(_PACKAGES)})\.[\w.]+) import".encode(), re.MULTILINE)
 
@@ -63,16 +65,21 @@ def kernel(function: _F) -> _F:
     `fastmath` is off, so that a scenario's result is the same in a vectorised loop and in a scalar one.
     """
     compiled = numba.njit(error_model="numpy", nogil=True)(function)
+    cache_on_disk(compiled, _digest(Path(function.__code__.co_filename)))
+    return cast(_F, compiled)
+
+
+def cache_on_disk(compiled: Any, folder: str) -> None:
+    """Keep a numba function's machine code in `folder` of the kernel cache. A damaged entry is rebuilt."""
     configured = numba.config.CACHE_DIR
     base = configured or os.fspath(platformdirs.user_cache_path("tailcube"))
-    numba.config.CACHE_DIR = os.fspath(Path(base, _digest(Path(function.__code__.co_filename))))
+    numba.config.CACHE_DIR = os.fspath(Path(base, folder))
     try:
-        compiled.enable_caching()
+        compiled._cache = CheckedCache(compiled.py_func)
     except (RuntimeError, AttributeError):
         pass  # Nowhere is writable, or NUMBA_DISABLE_JIT is set: the kernel works without a cache.
     finally:
         numba.config.CACHE_DIR = configured
-    return cast(_F, compiled)
 
 
 @functools.cache

@@ -11,7 +11,9 @@ from typing import Any
 import netCDF4
 import xarray as xr
 
+from esg.core.checksum import append_checksum, verify_checksum
 from esg.core.errors import InputError
+from esg.core.netcdf_paths import is_portable, open_mapped, portable_path
 from esg.core.variables import FORMAT_VERSION
 
 LOCK = threading.RLock()
@@ -76,13 +78,16 @@ def _writing() -> Iterator[None]:
 
 @contextmanager
 def create(path: Path, count: int) -> Iterator[ScenarioWriter]:
-    with _writing():
-        file = netCDF4.Dataset(path, "w", format="NETCDF4")
-    try:
-        yield ScenarioWriter(file, count)
-    finally:
+    """Write a file of `count` scenarios, which gets its checksum when the block ends."""
+    with portable_path(path) as target:
         with _writing():
-            file.close()
+            file = netCDF4.Dataset(target, "w", format="NETCDF4")
+        try:
+            yield ScenarioWriter(file, count)
+        finally:
+            with _writing():
+                file.close()
+        append_checksum(target)
 
 
 @contextmanager
@@ -98,14 +103,18 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: is not a NetCDF file, or is damaged or cut short ({cause})") from error
 
 
-def open_stored(path: Path) -> xr.Dataset:
-    """Open a stored file lazily, checking its format version. Read its values inside `reading`."""
+def open_stored(path: Path, *, verify: bool = True) -> xr.Dataset:
+    """Open a stored file lazily, checking its checksum and version. Read its values inside `reading`."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     with reading(path):
-        dataset = xr.open_dataset(
-            path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
-        )
+        if verify:
+            verify_checksum(path)
+        options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+        if is_portable(path):
+            dataset = xr.open_dataset(path, engine="netcdf4", **options)
+        else:
+            dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(open_mapped(path)), **options)
     stored_version = str(dataset.attrs.get("format_version", FORMAT_VERSION))
     if stored_version not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
         dataset.close()

@@ -1,5 +1,6 @@
 """Parallel mapping over threads, with results in order and only a few in memory at once."""
 
+import contextvars
 import functools
 import os
 from collections import deque
@@ -59,7 +60,8 @@ def ordered_map(
     pending: deque[Future[_Result]] = deque()
     try:
         for item in items:
-            pending.append(pool.submit(work, item))
+            # The context tells the thread where its warnings are noted.
+            pending.append(pool.submit(contextvars.copy_context().run, work, item))
             if len(pending) > threads + 1:
                 yield pending.popleft().result()
         while pending:

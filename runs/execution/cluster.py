@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from esg.core.errors import InputError
+from esg.core.errors import InputError, noting, warn
 from esg.core.parallel import Mapper, threaded
 
 _CONNECT_SECONDS = 10
@@ -84,10 +84,20 @@ def _map_on(client: Any, work: Callable[[Any], Any], items: Iterable[Any]) -> It
     for item in items:
         pending.append(client.submit(_call, shared, item, pure=False))
         if len(pending) > queue_length:
-            yield pending.popleft().result()
+            yield _result(pending.popleft())
     while pending:
-        yield pending.popleft().result()
+        yield _result(pending.popleft())
 
 
-def _call(work: Callable[[Any], Any], item: Any) -> Any:
-    return work(item)
+def _call(work: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
+    messages: list[str] = []
+    with noting(messages):
+        return work(item), messages
+
+
+def _result(future: Any) -> Any:
+    """Wait for a task, and repeat its warnings in this process."""
+    result, messages = future.result()
+    for message in messages:
+        warn(message)
+    return result
