@@ -1,5 +1,6 @@
 """Chunks of scenarios as plain arrays, and the interface of their sources."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self
@@ -100,6 +101,8 @@ class Source(Protocol):
     def times(self) -> Floats: ...
     @property
     def assets(self) -> tuple[str, ...]: ...
+    @property
+    def bonds(self) -> Mapping[str, float]: ...  # the duration of each asset that is stated to hold bonds
     @property
     def batch(self) -> Ints | None: ...
     @property

@@ -8,7 +8,8 @@ import xarray as xr
 
 from assets.funds.rules import Fund
 from esg.scenarios.cube import InMemory
-from liabilities.inforce.book import Projection, resolve
+from liabilities.inforce.book import resolve
+from liabilities.inputs import projection_on
 from liabilities.mortality.basis import Mortality
 from liabilities.outputs.results import project as project_book
 from liabilities.products.kinds import Product
@@ -87,5 +88,5 @@ def project(
     >>> round(float(results.net_cost.mean()))
     10
     """
-    projection = Projection(horizon_years=horizon_years, valuation_date=valuation_date)
+    projection = projection_on(cube, horizon_years, valuation_date)
     return project_book(resolve(policies, products, funds, mortality, projection), InMemory(cube), threads)

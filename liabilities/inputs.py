@@ -37,7 +37,7 @@ def prepare(
     The source is a `Simulated` one if the cube is exactly what its model generates. Only then can it be
     simulated again under a shock, as vega and local volatility require.
     """
-    projection = Projection(horizon_years=horizon_years, valuation_date=valuation_date)
+    projection = projection_on(cube, horizon_years, valuation_date)
     book = resolve(policies, products, funds, mortality, projection)
     source = InMemory(cube, CUBE)
     check_source(book, source)
@@ -46,12 +46,19 @@ def prepare(
     return book, _with_model(source), Executor(threaded(threads))
 
 
+def projection_on(cube: xr.Dataset, horizon_years: float | None, valuation_date: date | None) -> Projection:
+    """The settings of a projection. Without `horizon_years`, the horizon is the cube's own, if it has one."""
+    if horizon_years is None:
+        horizon_years = InMemory(cube, CUBE).horizon_years
+    return Projection(horizon_years=horizon_years, valuation_date=valuation_date)
+
+
 class _GeneratedCube(Simulated):
     """A simulated set whose paths are already in memory."""
 
     def __init__(self, cube: InMemory) -> None:
         assert cube.model is not None
-        super().__init__(cube.model)
+        super().__init__(cube.model.model_copy(update={"bonds": cube.bonds or None}))
         self._cube = cube
 
     def paths(self, scenarios: range) -> Paths:

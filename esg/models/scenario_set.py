@@ -7,13 +7,16 @@ import numpy as np
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from esg.arrays import Floats, Ints
-from esg.core.spec import Correlation, Spec, Whole, Years
+from esg.core.errors import suggest
+from esg.core.spec import Correlation, Number, Spec, Whole, Years
 from esg.models.equity import Asset, BondFund, EquityModel
 from esg.models.rates import Rates
 
 Measure = Literal["risk_neutral", "real_world"]
 Count = Annotated[Whole, Field(ge=1, le=50_000_000)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Durations = dict[str, Annotated[Number, Field(ge=0, le=100)]]
+Horizon = Annotated[Number, Field(ge=1 / 12, le=200)]
 SOBOL_SCRAMBLINGS = 16
 
 
@@ -60,6 +63,12 @@ class ScenarioSet(Spec):
     """The correlation matrix of the indices' Brownian motions, in the order of `equity` and without its bond
     funds. By default they are uncorrelated. Jumps are always independent.
     """
+    bonds: Durations | None = None
+    """The indices that hold bonds, each with its duration in years, as in `{ gilts = 8 }`. In every analysis
+    they take no equity shock, and lose their duration times a shift of rates. A `BondFund` needs no entry.
+    """
+    horizon_years: Horizon | None = None
+    """The years after which projections on this set end, in place of `[projection] horizon_years`."""
 
     @field_validator("steps_per_year")
     @classmethod
@@ -73,6 +82,9 @@ class ScenarioSet(Spec):
         for name, model in self.risky_assets.items():
             if self.measure == "real_world" and model.drift is None and model.risk_premium is None:
                 raise ValueError(f"equity.{name} needs drift or risk_premium under the real_world measure")
+        for name in self.bonds or ():
+            if name not in self.equity:
+                raise ValueError(f"bonds: the set has no asset '{name}'; {suggest(name, self.equity)}")
         check_sampling(self.count, antithetic=self.antithetic, sobol=self.sobol)
         self._check_correlation()
         return self

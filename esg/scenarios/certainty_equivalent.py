@@ -19,6 +19,7 @@ class CertaintyEquivalent:
     def __init__(self, source: Source) -> None:
         self.measure, self.count, self.batch = source.measure, 1, None
         self.times, self.assets, self.model = source.times, source.assets, source.model
+        self.bonds = source.bonds
         first, times = source.paths(range(1)), source.times[:, None]
         short_rate = variance = None
         if source.model:

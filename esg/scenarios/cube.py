@@ -1,5 +1,6 @@
 """The scenario cube: its variables, and how it is made, stored and read."""
 
+import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +15,7 @@ from esg.core.parallel import Mapper, ordered_map, spans, threaded
 from esg.core.variables import Variable
 from esg.models.scenario_set import Measure, ScenarioSet
 from esg.paths import Paths, Source, chunk_size
-from esg.scenarios.cube_checks import check_layout, check_values, stored_model
+from esg.scenarios.cube_checks import check_layout, check_values, stated_bonds, stored_model
 from esg.simulation.simulate import Simulated
 
 SCENARIO = Variable("scenario", ("scenario",), "1", "Scenario", "The scenario's number, from 1")
@@ -109,13 +110,15 @@ def _coordinates(source: Source) -> dict[str, xr.Variable]:
 
 def _attrs(source: Source) -> dict[str, Any]:
     parameters = {"parameters": source.model.model_dump_json(exclude_none=True)} if source.model else {}
-    return netcdf.stamp() | {"measure": source.measure} | parameters
+    bonds = {"bonds": json.dumps(dict(source.bonds))} if source.bonds else {}
+    return netcdf.stamp() | {"measure": source.measure} | parameters | bonds
 
 
 class InMemory:
     """A cube Dataset as a `Source`. It needs only `equity`, `discount` and the attribute `measure`.
 
-    `name` identifies the cube in error messages. Values are checked as they are read.
+    `name` identifies the cube in error messages. Values are checked as they are read. The optional
+    attributes `bonds` and `horizon_years` mean what a `ScenarioSet`'s terms do.
     """
 
     def __init__(self, dataset: xr.Dataset, name: str = "the cube") -> None:
@@ -125,6 +128,8 @@ class InMemory:
         self.count = dataset.sizes["scenario"]
         self.labels = dataset["scenario"].values if "scenario" in dataset.coords else None
         self.model = stored_model(dataset)
+        self.bonds = stated_bonds(dataset.attrs.get("bonds", {}), self.assets, name)
+        self.horizon_years = dataset.attrs.get("horizon_years", self.model and self.model.horizon_years)
         self.attrs = dataset.attrs
         self.batch: Ints | None = dataset["batch"].values if "batch" in dataset else None
         self._dataset = dataset

@@ -1,12 +1,15 @@
 """What a cube must satisfy before anything is projected over it."""
 
+import json
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from esg.arrays import Floats
-from esg.core.errors import InputError
-from esg.models.scenario_set import ScenarioSet
+from esg.core.errors import InputError, suggest
+from esg.models.scenario_set import Durations, ScenarioSet
 from esg.paths import Paths
 
 _DIMENSIONS = {
@@ -66,6 +69,18 @@ def stored_model(cube: xr.Dataset) -> ScenarioSet | None:
     same_step = np.isclose(cube["time"].values[1], 1 / model.steps_per_year)
     same_assets = list(model.equity) == list(cube["asset"].values)
     return model if same_step and same_assets and model.measure == cube.attrs["measure"] else None
+
+
+def stated_bonds(given: object, assets: Collection[str], name: str) -> dict[str, float]:
+    """Read the durations of a cube's bond funds from a mapping, or from the JSON that a file holds."""
+    try:
+        bonds = TypeAdapter(Durations).validate_python(json.loads(given) if isinstance(given, str) else given)
+    except ValueError:
+        raise InputError(f'{name}: bonds must give durations in years, as in {{"gilts": 8}}') from None
+    for asset in bonds:
+        if asset not in assets:
+            raise InputError(f"{name}: bonds: the set has no asset '{asset}'; {suggest(asset, assets)}")
+    return bonds
 
 
 def check_values(paths: Paths, name: str) -> None:

@@ -67,7 +67,7 @@ class Shocked:
     """A `Source` in which assets jump by `jumps` (−0.2 is a fall of 20%) and rates move by `shift`.
 
     Assets keep their excess return over cash, except those with their own real-world `drift`. A bond fund
-    is revalued for the shift at once, and so are the assets whose durations are given in `bonds`. An asset
+    is revalued for the shift at once, and so are the assets in `bonds` or in the source's own. An asset
     with local volatility is simulated again from its shocked level, unless the source is stored.
     """
 
@@ -80,13 +80,14 @@ class Shocked:
     ) -> None:
         self.measure, self.count, self.batch = source.measure, source.count, source.batch
         self.times, self.assets = source.times, source.assets
+        self.bonds = {**source.bonds, **(bonds or {})}
         self._source, self._shift = source, shift or RateShift()
         self.model = model = source.model
         if model and shift:
             self.model = model.model_copy(update={"rates": _ShiftedRates(base=model.rates, shift=shift)})
         equity = model.equity if model else {}
         durations = {name: asset.maturity for name, asset in equity.items() if isinstance(asset, BondFund)}
-        durations = {name: max(years, self.times[1]) for name, years in durations.items()} | dict(bonds or {})
+        durations = {name: max(years, self.times[1]) for name, years in durations.items()} | self.bonds
         initial_factors = {
             name: (1 + (jumps or {}).get(name, 0)) * np.exp(-self._shift.integral(durations.get(name, 0)))
             for name in self.assets

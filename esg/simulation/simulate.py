@@ -27,6 +27,7 @@ class Simulated:
         self.measure: Measure = model.measure
         self.count = model.count
         self.assets = tuple(model.equity)
+        self.bonds = model.bonds or {}
         self.times = model.times if times is None else np.ascontiguousarray(times, dtype=float)
         if len(self.times) * len(self.assets) > _MAX_STEPS:
             raise InputError(

@@ -19,7 +19,7 @@ from liabilities.hedging.hedger import fit_hedger, hedging_model
 from liabilities.inputs import CUBE, prepare
 from liabilities.mortality.basis import Mortality
 from liabilities.products.kinds import Product
-from liabilities.risk.revaluation import require_risk_neutral
+from liabilities.risk.revaluation import require_risk_neutral, warn_of_horizon
 
 
 def balance_sheet(
@@ -145,6 +145,7 @@ def statutory_reserves(
     account = general_account or GeneralAccount()
     rules = rules or ReserveRules()
     check_account(account, source)
+    warn_of_horizon(book, "the reserves")
     if source.measure != "real_world":
         warn("the cube is not real-world, so the reserves use risk-neutral scenarios")
     if "error_factor" in rules.model_fields_set and programme is None:

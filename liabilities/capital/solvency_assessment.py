@@ -58,7 +58,7 @@ def check_solvency(
     """Refuse settings that do not fit the scenarios. Issue warnings, and return them for storing."""
     for key in ("bonds", "type_2"):
         check_assets(sources, getattr(settings, key), f"solvency.{key}")
-    if both := settings.bonds.keys() & settings.type_2:
+    if both := set(settings.bonds).union(*(source.bonds for source in sources)) & set(settings.type_2):
         raise InputError(f"solvency.type_2: '{min(both)}' is also listed in bonds")
     warnings: list[str] = []
     with noting(warnings):
@@ -120,7 +120,7 @@ def _market_shocks(
     book: Book, source: Source, deterministic: CertaintyEquivalent, settings: Solvency, place: str
 ) -> dict[str, Source | None]:
     """The scenarios after each market shock, or None for a type of equity that the book does not hold."""
-    indices = equity_indices(book, source, settings.bonds, place, "solvency")
+    indices = equity_indices(book, source, settings.bonds, place)
     shocks: dict[str, Source | None] = {}
     for name, is_type_2 in (("equity_type_1", False), ("equity_type_2", True)):
         fall = getattr(settings, name) + settings.symmetric_adjustment

@@ -66,6 +66,7 @@ class _Subset:
         self.batch = None
         self.times = source.times
         self.assets = source.assets
+        self.bonds = source.bonds
         self.model = source.model and source.model.model_copy(update={"antithetic": False, "sobol": False})
         self._source = source
         self._scenarios = scenarios

@@ -127,7 +127,7 @@ def compute_greeks(
     book: Book, source: Source, settings: Greeks, executor: Executor, place: str, base: Floats | None = None
 ) -> xr.Dataset:
     """Bump the scenario set that messages call `place`. `base` is the unbumped net cost, if it is known."""
-    indices = equity_indices(book, source, settings.bonds, place, "greeks")
+    indices = equity_indices(book, source, settings.bonds, place)
     has_vega = isinstance(source, Simulated)
     index_bumps = len(indices) if len(indices) > 1 else 0
     bump_count = 1 + index_bumps + has_vega + max(len(settings.key_rates), 1)

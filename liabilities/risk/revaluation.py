@@ -17,23 +17,37 @@ from liabilities.engine.tasks import finite, net_costs
 from liabilities.inforce.book import Book
 
 BOOK = "Whole book"
+_LOWEST_EQUITY_VOL = 0.1
 _LINE = Variable("line", ("line",), "text", "Product", "Each product, followed by the whole book")
 
 
-def equity_indices(book: Book, source: Source, bonds: Mapping[str, float], place: str, key: str) -> list[str]:
-    """List the assets that the book's funds hold, except bond funds, cash and those in `bonds`.
+def equity_indices(book: Book, source: Source, bonds: Mapping[str, float], place: str) -> list[str]:
+    """List the assets that the book's funds hold, except cash, the set's bond funds and those in `bonds`.
 
-    A warning calls the scenario set `place`, and the settings that hold `bonds` `key`.
+    An external set cannot say what its assets are, so doubtful ones get a warning that calls it `place`.
     """
+    bonds = {**source.bonds, **bonds}
     held = {asset for fund in book.funds.values() for asset in fund.asset_names or source.assets}
     risky = source.model.risky_assets if source.model else _not_cash(source)
     indices = [asset for asset in risky if asset in held and asset not in bonds]
-    if source.model is None and len(indices) > 1 and not bonds:
-        warn(
-            f"{place}: {', '.join(indices)} are all taken as equity. If some hold bonds, give their "
-            f"durations in {key}.bonds"
-        )
+    if source.model is None:
+        advice = "give the scenario set bonds = { NAME = duration in years }"
+        if len(indices) > 1 and not bonds:
+            warn(f"{place}: {', '.join(indices)} are all taken as equity. If some hold bonds, {advice}")
+        else:
+            for asset, vol in _volatilities(source).items():
+                if asset in indices and vol < _LOWEST_EQUITY_VOL:
+                    warn(
+                        f"{place}: {asset} is taken as equity, though its volatility is only {vol:.1%}. If "
+                        f"it holds bonds, {advice}"
+                    )
     return indices
+
+
+def _volatilities(source: Source) -> dict[str, float]:
+    """Each asset's yearly volatility on the first scenarios."""
+    returns = np.diff(np.log(source.paths(range(min(source.count, 16))).equity.clip(1e-300)), axis=1)
+    return dict(zip(source.assets, returns.std(axis=(1, 2)) / np.sqrt(source.times[1]), strict=True))
 
 
 def _not_cash(source: Source) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from esg.core.spec import Number, Spec, Years, decimal_between, increasing
+from esg.models.scenario_set import Durations
 from liabilities.products.behaviour import one_of
 
 _Maturity = Annotated[str, BeforeValidator(str)]
@@ -40,9 +41,9 @@ _RISING = increasing("key_rates").func
 class BondDurations(Spec):
     """The setting that every analysis with an equity or interest-rate shock shares."""
 
-    bonds: dict[str, Annotated[Number, Field(ge=0, le=100)]] = Field(default_factory=dict)
-    """The assets that hold bonds although the scenario set does not say so, each with its duration in years,
-    as in `{ gilts = 8 }`. They take no equity shock, and lose their duration times a shift of rates."""
+    bonds: Durations = Field(default_factory=dict)
+    """Further bond funds and their durations in years, for this analysis alone. They add to the scenario
+    set's own `bonds`, which apply to every analysis and are the better place for them."""
 
 
 class Greeks(BondDurations):

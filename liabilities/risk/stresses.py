@@ -17,8 +17,8 @@ from esg.paths import Source
 from esg.scenarios.stressed import RateShift, Shocked, lowest_vol, with_vol_shift
 from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import check_source
-from liabilities.inforce.book import Book, Projection, resolve
-from liabilities.inputs import CUBE, prepare
+from liabilities.inforce.book import Book, resolve
+from liabilities.inputs import CUBE, prepare, projection_on
 from liabilities.mortality.basis import Mortality
 from liabilities.products.kinds import Product
 from liabilities.risk.assumption_shocks import with_lapses, with_mortality
@@ -108,7 +108,7 @@ def stress(
         policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
     )
     warn_of_horizon(book, "the stresses")
-    projection = Projection(horizon_years=horizon_years, valuation_date=valuation_date)
+    projection = projection_on(cube, horizon_years, valuation_date)
     cases = []
     for name, shocks in stresses.items():
         check_stress(name, shocks, [source], policies)
@@ -161,7 +161,7 @@ class StressCase:
         stress = self.stress
         if not (stress.equity_jump or stress.vol_shift or stress.rate_shift):
             return changed
-        indices = equity_indices(self.book, changed, stress.bonds, place, self.key)
+        indices = equity_indices(self.book, changed, stress.bonds, place)
         if stress.vol_shift:
             if not isinstance(changed, Simulated):
                 return None

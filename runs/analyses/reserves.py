@@ -9,6 +9,7 @@ from esg.paths import Source
 from liabilities.capital.balance_sheets import project_balance_sheet
 from liabilities.capital.statutory import calculate_reserves
 from liabilities.hedging.hedger import fit_hedger, hedging_model
+from liabilities.risk.revaluation import warn_of_horizon
 from runs.analyses.jobs import Job
 from runs.config.study import Study
 from runs.readers.formats.documents import located
@@ -17,7 +18,7 @@ from runs.storage.results import store_analysis
 
 def prepare(study: Study, sources: dict[str, Source]) -> Job:
     """Check the settings, and return the job. Reserves use the real-world sets, if there are any."""
-    book, tables, path = study.book, study.run.tables, study.run.path
+    tables, path = study.run.tables, study.run.path
     account, rules = tables.general_account, tables.reserves
     projected = sources if "general_account" in tables.model_fields_set else {}
     reserved = _sets_for_reserves(path, sources) if "reserves" in tables.model_fields_set else {}
@@ -30,6 +31,8 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
             check_account(account, source)
             if is_hedged and name in reserved:
                 models[name] = hedging_model(tables.hedge, source)
+    for name in reserved:
+        warn_of_horizon(study.book_on(name), f"{name}: the reserves")
     settings = {"general_account": account.model_dump(mode="json", exclude_none=True)}
     hedging = {
         "reserves": rules.model_dump(),
@@ -39,9 +42,12 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
     def job(out: Path, executor: Executor) -> None:
         for name, source in projected.items():
             with located(path):
-                result = project_balance_sheet(book, source, account, executor, f"scenarios.{name}")
+                result = project_balance_sheet(
+                    study.book_on(name), source, account, executor, f"scenarios.{name}"
+                )
             store_analysis("general_account", result, settings, study, name, source, out)
         for name, source in reserved.items():
+            book = study.book_on(name)
             hedger = fit_hedger(book, tables.hedge, models[name], executor) if is_hedged else None
             with located(path):
                 result = calculate_reserves(

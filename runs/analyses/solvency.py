@@ -17,16 +17,19 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
     tables = study.run.tables
     settings = tables.solvency
     chosen = study.risk_neutral(sources, "[solvency]")
+    today = tables.projection.valuation_date
     with located(study.run.path):
-        warnings = check_solvency(study.book, chosen.values(), settings, tables.projection.valuation_date)
+        warnings = {
+            name: check_solvency(study.book_on(name), chosen.values(), settings, today) for name in chosen
+        }
 
     def job(out: Path, executor: Executor) -> None:
         for name, source in chosen.items():
             with located(study.run.path):
                 result = assess_solvency(
-                    study.book, source, tables.products, settings, executor, f"scenarios.{name}"
+                    study.book_on(name), source, tables.products, settings, executor, f"scenarios.{name}"
                 )
-            result.attrs["warnings"] = json.dumps(warnings)
+            result.attrs["warnings"] = json.dumps(warnings[name])
             store_analysis("solvency", result, settings.model_dump(), study, name, source, out)
 
     return job

@@ -7,7 +7,7 @@ from pathlib import Path
 from esg.core.parallel import Executor
 from esg.paths import Source
 from liabilities.risk.attribution import policy_contributions
-from liabilities.risk.revaluation import Revaluer
+from liabilities.risk.revaluation import Revaluer, warn_of_horizon
 from liabilities.risk.stresses import StressCase, stress_changes, warn_of_no_effect
 from runs.analyses.jobs import Job
 from runs.config.stress_cases import RunFileStress
@@ -18,6 +18,8 @@ from runs.storage.results import store_analysis
 
 def prepare(study: Study, sources: dict[str, Source]) -> Job:
     stresses = [RunFileStress(study, name, sources) for name in study.run.tables.stresses]
+    for name in sources if stresses else ():
+        warn_of_horizon(study.book_on(name), f"{name}: the stresses")
     return partial(_run, study, sources, stresses)
 
 
@@ -27,13 +29,14 @@ def _run(
     settings = {name: one.model_dump(exclude_unset=True) for name, one in study.run.tables.stresses.items()}
     results = []
     for name, source in sources.items():
+        book = study.book_on(name)
         advance = executor.progress(f"Stressing {name}", len(stresses) + 2)
         revaluer = Revaluer(executor.map, advance, f"scenarios.{name}")
         with located(study.run.path):
-            base = revaluer.net_costs(study.book, source)
-            contributions = policy_contributions(study.book, source, base, executor.map)
+            base = revaluer.net_costs(book, source)
+            contributions = policy_contributions(book, source, base, executor.map)
             advance(1)
-            changes = stress_changes(study.book, source, base, _cases_on(name, stresses), revaluer)
+            changes = stress_changes(book, source, base, _cases_on(name, stresses), revaluer)
         store_analysis("tail_parts", contributions, {}, study, name, source, out)
         if changes.sizes["stress"]:
             store_analysis("stresses", changes, settings, study, name, source, out)
@@ -47,4 +50,4 @@ def _cases_on(name: str, stresses: list[RunFileStress]) -> Iterator[tuple[Stress
     """Keep only one stress's scenario file open at a time."""
     for stress in stresses:
         with stress.open_source(name) as source:
-            yield stress.case, source
+            yield stress.cases[name], source

@@ -115,7 +115,7 @@ def _check_sets(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, A
             else:
                 sources[name] = simulated_source(run, name, given)
         warn(f"{path}: has no [policies], so it can be generated but not run")
-        return estimate_run(run, None, sources, out, cubes, threads)
+        return estimate_run(run, {}, sources, out, cubes, threads)
 
 
 def _check_run(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, Any]:
@@ -127,4 +127,6 @@ def _check_run(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, An
             if table in study.run.tables.model_fields_set:
                 _attempt(problems, validate, study, sources)
         _raise_if_any(problems)
-        return estimate_run(study.run, study.book, sources, out, cubes, threads)
+        return estimate_run(
+            study.run, {name: study.book_on(name) for name in sources}, sources, out, cubes, threads
+        )

@@ -59,19 +59,18 @@ def greeks(
     """
     study, out = read_study(run_file), Path(out)
     settings = study.run.tables.greeks
-    warn_of_horizon(study.book, "the greeks")
     figures = {}
     with open_sources(study) as sources:
         chosen = validate_greeks(study, sources)
         with lock_folder(out), Execution(**execution).start() as executor:
             for name, source in chosen.items():
+                book = study.book_on(name)
+                warn_of_horizon(book, f"{name}: the greeks")
                 base = _new_net_costs(study, name, source, out, executor)
                 with located(study.run.path):
-                    result = compute_greeks(study.book, source, settings, executor, f"scenarios.{name}", base)
+                    result = compute_greeks(book, source, settings, executor, f"scenarios.{name}", base)
                 store_analysis("greeks", result, settings.model_dump(), study, name, source, out)
-                figures[name] = {
-                    product: _figures(result.sel(line=product)) for product in study.book.products
-                }
+                figures[name] = {product: _figures(result.sel(line=product)) for product in book.products}
     return figures
 
 

@@ -71,9 +71,8 @@ def hedge(
     study = read_study(run_file)
     out = Path(out)
     programme = study.run.tables.hedge
-    warn_of_horizon(study.book, "the hedge's greeks")
     headlines = {}
-    hedgers: dict[str, Hedger] = {}  # Sets that differ only in their measure share one fit.
+    hedgers: dict[tuple[int, str], Hedger] = {}  # Sets that differ only in their measure share one fit.
     with open_sources(study) as sources:
         models = validate_hedge(study, sources)
         for name in sources:
@@ -82,16 +81,18 @@ def hedge(
         with lock_folder(out), Execution(**execution).start() as executor:
             for name, model in models.items():
                 source = sources[name]
-                key = model.model_dump_json()
+                book = study.book_on(name)
+                warn_of_horizon(book, f"{name}: the hedge's greeks")
+                key = book.months, model.model_dump_json()
                 if key not in hedgers:
-                    hedgers[key] = fit_hedger(study.book, programme, model, executor)
+                    hedgers[key] = fit_hedger(book, programme, model, executor)
                 with located(study.run.path):
                     result = simulate_hedge(hedgers[key], source, executor, f"scenarios.{name}")
                 store_missing_results(study, name, source, out, executor)
                 store_analysis(
                     "hedge", result, programme.model_dump(exclude_none=True), study, name, source, out
                 )
-                headlines[name] = {line: _headline(result.sel(line=line)) for line in study.book.products}
+                headlines[name] = {line: _headline(result.sel(line=line)) for line in book.products}
     return headlines
 
 

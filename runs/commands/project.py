@@ -89,7 +89,7 @@ class ProjectionPlan:
 
     def require_space(self) -> None:
         needed = sum(cube_bytes(self.cubes[name]) for name in self.outdated_cubes())
-        needed += sum(results_bytes(self._study.book, source) for source in self._sources.values())
+        needed += sum(results_bytes(self._study.book_on(name), one) for name, one in self._sources.items())
         require_space(self._out, needed, self._study.run.path)
 
     def execute(self, executor: Executor, scheduler: str | None) -> dict[str, Path]:

@@ -55,7 +55,6 @@ def solve(
     """
     study, out = read_study(run_file), Path(out)
     warn_of_policy_fees(study.policies.frame, str(study.policies.path))
-    warn_of_horizon(study.book, "the fair fees")
     with open_sources(study) as sources:
         chosen = study.risk_neutral(sources, "a fair fee")
         with lock_folder(out), Execution(**execution).start() as executor:
@@ -66,9 +65,11 @@ def solve(
 
 
 def _solve_on(study: Study, name: str, source: Source, executor: Executor) -> Fees:
+    book = study.book_on(name)
+    warn_of_horizon(book, f"{name}: the fair fees")
     controlled = is_controlled(study, name, source)
     with located(study.run.path):
-        result = solve_fees(study.book, source, executor, f"scenarios.{name}", controlled=controlled)
+        result = solve_fees(book, source, executor, f"scenarios.{name}", controlled=controlled)
     fees: Fees = {}
     for product, row in result.to_dataframe().to_dict("index").items():
         fees[product] = {"guarantee_fee": row["guarantee_fee"], "std_error": row["guarantee_fee_std_error"]}

@@ -62,7 +62,7 @@ def trace(
             )
         paths = source.paths(range(scenario - 1, scenario))
     with located(study.policies.path, "--policy"):
-        months = trace_policy(study.book, str(policy), paths)
+        months = trace_policy(study.book_on(name), str(policy), paths)
     months.attrs |= {"scenario_set": name, "measure": source.measure}
     if out is not None:
         with lock_folder(Path(out)), atomic_write(Path(out, "trace.xlsx")) as partial:

@@ -10,6 +10,7 @@ from esg.models.equity import StochasticVariance
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source, chunk_size
 from esg.scenarios.cube import Stored
+from esg.scenarios.cube_checks import stated_bonds
 from esg.simulation.simulate import Simulated
 from runs.config.run_file import RunFile
 from runs.config.study import Study
@@ -55,4 +56,6 @@ def external_source(run: RunFile, name: str, settings: ScenarioFile, files: Exit
         # Reading a cube validates its values. Do it now, so that a bad value cannot stop a long run late.
         for scenarios in spans(source.count, chunk_size(source)):
             source.paths(scenarios)
+    if settings.bonds is not None:
+        source.bonds = stated_bonds(settings.bonds, source.assets, f"{run.path}: scenarios.{name}")
     return source

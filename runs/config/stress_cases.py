@@ -32,11 +32,11 @@ class RunFileStress:
             check_stress(name, stress, sources.values(), study.policies.frame)
         with self._naming_the_stress():
             self._changed = _changed_study(study, stress)
-            self.case = StressCase(name, stress, self._changed.book)
+            self.cases = {one: StressCase(name, stress, self._changed.book_on(one)) for one in sources}
         for set_name in sources:
             with self.open_source(set_name) as source:
                 if source is None:
-                    self.case.warn_of_omission(set_name)
+                    self.cases[set_name].warn_of_omission(set_name)
 
     @contextmanager
     def open_source(self, name: str) -> Iterator[Source | None]:
@@ -48,7 +48,7 @@ class RunFileStress:
                 if isinstance(source, Simulated) or study.run.sets[name] != self._base.run.sets[name]:
                     source = files.enter_context(open_sources(study, [name]))[name]
                 study.check_source(name, source)
-                stressed = self.case.stressed_source(self._sources[name], source, f"scenarios.{name}")
+                stressed = self.cases[name].stressed_source(self._sources[name], source, f"scenarios.{name}")
             yield stressed
 
     @contextmanager

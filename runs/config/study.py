@@ -3,8 +3,9 @@
 import hashlib
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from runs.config.run_file import RunFile, read_run_file
 from runs.readers.formats.documents import located
 from runs.readers.mortality.basis import read_mortality
 from runs.readers.policies.policy_file import PolicyTable, read_policies
+from runs.readers.scenarios.external import ScenarioFile
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,26 @@ class Study:
 
     @cached_property
     def book(self) -> Book:
+        """The book up to the longest of the sets' horizons. To project a set, use `book_on`."""
+        horizons = map(self._horizon, self.run.sets.values())
+        return self._book_until(max(horizons, key=lambda years: years or math.inf))
+
+    def book_on(self, name: str) -> Book:
+        """The book up to the horizon of the set `name`."""
+        return self._book_until(self._horizon(self.run.sets[name]))
+
+    def _horizon(self, given: ScenarioSet | ScenarioFile) -> float | None:
+        return given.horizon_years or self.run.tables.projection.horizon_years
+
+    @cached_property
+    def _book_until(self) -> Callable[[float | None], Book]:
+        return cache(self._resolve)
+
+    def _resolve(self, horizon_years: float | None) -> Book:
         tables = self.run.tables
+        projection = tables.projection.replace(horizon_years=horizon_years)
         try:
-            return resolve(
-                self.policies.frame, tables.products, self.run.funds, self.mortality, tables.projection
-            )
+            return resolve(self.policies.frame, tables.products, self.run.funds, self.mortality, projection)
         except PolicyError as error:
             raise self.policies.explain(error) from None
         except InputError as error:
@@ -50,7 +67,9 @@ class Study:
 
     def with_years(self, model: ScenarioSet) -> ScenarioSet:
         """The set, with `years` long enough for the policies if it gives none."""
-        return model if model.years else model.replace(years=math.ceil(self.book.months / 12))
+        if model.years:
+            return model
+        return model.replace(years=math.ceil(self._book_until(self._horizon(model)).months / 12))
 
     def risk_neutral(self, sources: dict[str, Source], what: str) -> dict[str, Source]:
         """The risk-neutral sets. If there is none, the error says that `what` needs one."""
@@ -62,7 +81,7 @@ class Study:
     def check_source(self, name: str, source: Source) -> None:
         """Refuse a set that is too short for the book, or lacks what one of its funds needs."""
         with located(self.run.path, f"scenarios.{name}"):
-            check_source(self.book, source)
+            check_source(self.book_on(name), source)
 
     def attrs(self, name: str, source: Source) -> dict[str, Any]:
         """The attributes that record a stored result's inputs: parameters, input files and their hashes."""

@@ -28,11 +28,13 @@ _BYTES_PER_POLICY = 2000
 
 
 def estimate_run(
-    run: RunFile, book: Book | None, sources: dict[str, Source], out: Path, cubes: bool, threads: int
+    run: RunFile, books: dict[str, Book], sources: dict[str, Source], out: Path, cubes: bool, threads: int
 ) -> dict[str, Any]:
-    """The totals for a run, and in `sets` a row for each scenario set. Without a book, only cubes count."""
-    sets = pd.DataFrame([_estimate_set(run, book, *item, out, cubes, threads) for item in sources.items()])
-    policies = len(book) if book else 0
+    """The totals for a run, and in `sets` a row for each scenario set. Without books, only cubes count."""
+    sets = pd.DataFrame(
+        [_estimate_set(run, books.get(name), name, one, out, cubes, threads) for name, one in sources.items()]
+    )
+    policies = max(map(len, books.values()), default=0)
     chunk = max(min(chunk_size(one), one.count) * _scenario_bytes(one) for one in sources.values())
     in_memory = [one for one in sources.values() if not isinstance(one, Simulated | Stored)]
     memory = _PROGRAM_BYTES + sum(one.count * _scenario_bytes(one) for one in in_memory)

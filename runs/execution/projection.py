@@ -41,7 +41,7 @@ def is_controlled(study: Study, name: str, source: Source) -> bool:
 
 def store_results(study: Study, name: str, source: Source, path: Path, out: Path, executor: Executor) -> None:
     """Write the results to `path`, resuming from any checkpoint in `out`."""
-    book = study.book
+    book = study.book_on(name)
     attrs = study.attrs(name, source)
     tasks = plan(book, source)
     controlled = is_controlled(study, name, source)

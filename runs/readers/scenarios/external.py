@@ -12,7 +12,6 @@ import xarray as xr
 from esg.arrays import Floats
 from esg.core.errors import InputError, suggest, warn
 from esg.models.scenario_set import Measure
-from esg.paths import Source
 from esg.scenarios import cube
 from runs.readers.formats.cells import Column, matches, normalised
 from runs.readers.formats.table import Table, TableOptions, read_together
@@ -34,7 +33,7 @@ _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _CASH = ("money", "cash", "moneymarket", "cashaccount", "bankaccount", "cashtotalreturnindex", "numeraire")
 
 
-def read_scenarios(settings: ScenarioFile, folder: Path) -> Source:
+def read_scenarios(settings: ScenarioFile, folder: Path) -> cube.InMemory:
     """Open the scenario set. A cube stays on disk and is read in chunks; a table is held in memory."""
     files = settings.named_files(folder)
     path = locate(files[0][1], folder)
@@ -56,9 +55,10 @@ def read_scenarios(settings: ScenarioFile, folder: Path) -> Source:
     return cube.InMemory(_fund_cube(settings.replace(cash=cash), funds), str(path))
 
 
-def _open_cube(settings: ScenarioFile, path: Path) -> Source:
+def _open_cube(settings: ScenarioFile, path: Path) -> cube.Stored:
     read_bytes(path, 0)  # refuses a missing file in the same words as every other reader
-    if extra := sorted(settings.model_dump(exclude_defaults=True).keys() - {"file", "measure"}):
+    applicable = {"file", "measure", "bonds", "horizon_years"}
+    if extra := sorted(settings.model_dump(exclude_defaults=True).keys() - applicable):
         raise InputError(f"{path}: a cube is used as it is, so {', '.join(extra)} cannot apply to it")
     source = cube.Stored(path)
     if settings.measure not in (None, source.measure):

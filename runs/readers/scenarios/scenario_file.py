@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from esg.core.errors import InputError, suggest
 from esg.core.spec import Whole
-from esg.models.scenario_set import Measure
+from esg.models.scenario_set import Durations, Horizon, Measure
 from runs.readers.formats.cells import normalised
 from runs.readers.formats.table import TableOptions
 from runs.readers.formats.table_file import locate
@@ -53,6 +53,12 @@ class ScenarioFile(TableOptions):
     the table, a list of headings is summed, such as a price return and an income return. Default: every other
     column of numbers.
     """
+    bonds: Durations | None = None
+    """The assets that hold bonds, each with its duration in years, as in `{ intgov = 5 }`. In every analysis
+    they take no equity shock, and lose their duration times a shift of rates.
+    """
+    horizon_years: Horizon | None = None
+    """The years after which projections on this set end, in place of `[projection] horizon_years`."""
 
     @field_validator("file")
     @classmethod
