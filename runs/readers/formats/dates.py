@@ -1,4 +1,4 @@
-"""Read dates as people type them, and Excel's serial numbers."""
+"""Read dates as people type them, and day numbers such as Excel's."""
 
 import datetime
 import re
@@ -9,9 +9,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from runs.readers.formats.cells import Column, UnreadableError, as_numpy, explain_cell, quoted
+from runs.readers.formats.cells import Column, UnreadableError, as_numpy, explain_cell, matches, quoted
 
 DateOrder = Literal["day_first", "month_first"]
+Epoch = Literal[1900, 1904, 1960]
 Dates = NDArray[np.datetime64]
 
 _ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first")
@@ -31,25 +32,33 @@ _MONTH_NAMES = (
 )
 _TIME = r"(t|,? +|:)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d(:?\d\d)?)?$"
 _ISO = re.compile(r"(19|20)[0-9]{2}-(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])")  # always a valid day
+_NUMBER = r"^-?(0|[1-9][0-9]{0,5})([.,][0-9]+)?$"
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +"
 # A smaller serial is more likely a year, and a larger one a year and month.
 _SERIALS = range(2300, 110_000)
+_DAY_ZERO = {
+    1900: datetime.date(1899, 12, 30),
+    1904: datetime.date(1904, 1, 1),
+    1960: datetime.date(1960, 1, 1),
+}
 _PARTLY_SWAPPED = (
     "this date is text, while the column's other dates all fall on the 1st to the 12th. A spreadsheet has "
     "probably swapped their days and months. Import the original file again with this column as text"
 )
 
 
-def read_dates(column: Column, order: DateOrder | None, file_order: Callable[[], DateOrder | None]) -> Dates:
+def read_dates(
+    column: Column, order: DateOrder | None, file_order: Callable[[], DateOrder | None], epoch: Epoch = 1900
+) -> Dates:
     """Read a column's dates, with NaT for a blank.
 
     The order of day and month is `order` if given, or else the one that the column shows. `file_order` is
-    called only if some date could still be read both ways.
+    called only if some date could still be read both ways. Bare numbers count days from `epoch`.
     """
     encoded = column.text().dictionary_encode()
     texts = encoded.dictionary.to_pylist()
     which = as_numpy(encoded.indices)
-    readings = [_readings(text) for text in texts]
+    readings = [_readings(text, epoch) for text in texts]
     if (swapped := _find_partly_swapped(texts, readings)) is not None:
         raise UnreadableError({int(np.argmax(which == swapped)): _PARTLY_SWAPPED})
     if order is None:
@@ -67,6 +76,21 @@ def read_dates(column: Column, order: DateOrder | None, file_order: Callable[[],
         bad = np.flatnonzero(np.isin(which, list(causes)))
         raise UnreadableError({i: causes[which[i]] for i in bad.tolist()})
     return np.array(days, dtype="datetime64[D]")[which]
+
+
+def last_day_number(column: Column) -> int | None:
+    """Return the largest of the column's dates that are bare day numbers, if it has any."""
+    text = column.text()
+    numbers = (_day_number(one, 1900) for one in text.filter(matches(text, _NUMBER)).unique().to_pylist())
+    return max(filter(None, numbers), default=None)
+
+
+def describe_day_number(number: int) -> str:
+    excel, mac, sas = (f"{zero + datetime.timedelta(number):%Y-%m-%d}" for zero in _DAY_ZERO.values())
+    return (
+        f"the day number {number} is {excel} in Excel, {mac} in Excel's 1904 system, and {sas} in SAS or "
+        "Stata. Set date_epoch = 1900, 1904 or 1960 to say which"
+    )
 
 
 def date_orders(columns: Iterable[Column]) -> set[DateOrder]:
@@ -94,12 +118,19 @@ def _is_ambiguous(reading: dict[DateOrder, datetime.date], mixed_orders: bool) -
     return len(reading) == 1 if mixed_orders else len(set(reading.values())) == 2
 
 
-def _readings(text: str) -> dict[DateOrder, datetime.date]:
+def _day_number(text: str, epoch: Epoch) -> int | None:
+    if not re.match(_NUMBER, text):
+        return None
+    number = int(re.split("[.,]", text)[0])
+    return number if (abs(number) < _SERIALS.stop if epoch == 1960 else number in _SERIALS) else None
+
+
+def _readings(text: str, epoch: Epoch = 1900) -> dict[DateOrder, datetime.date]:
     """Return the date that the text means under each order of day and month in which it is valid."""
+    if (number := _day_number(text, epoch)) is not None:
+        return dict.fromkeys(_ORDERS, _DAY_ZERO[epoch] + datetime.timedelta(number))
     if re.fullmatch(r"[1-9]\d{3,5}([.,]\d+)?", text, re.ASCII):
-        serial = int(re.split("[.,]", text)[0])
-        day = datetime.date(1899, 12, 30) + datetime.timedelta(serial)
-        return dict.fromkeys(_ORDERS, day) if serial in _SERIALS else {}
+        return {}
     if _ISO.fullmatch(text):
         return dict.fromkeys(_ORDERS, datetime.date.fromisoformat(text))
     readings = {}

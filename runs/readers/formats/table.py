@@ -1,5 +1,6 @@
 """A table in memory, whose columns are read as text, numbers or dates, and errors that name its cells."""
 
+import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,19 +11,30 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from esg.arrays import Floats, Ints
-from esg.core.errors import InputError, suggest
+from esg.core.errors import InputError, suggest, warn
 from esg.core.spec import Spec, Whole
 from runs.readers.formats.cells import Column, Mask, UnreadableError, normalised, read_strings
-from runs.readers.formats.dates import DateOrder, Dates, date_orders, read_dates
+from runs.readers.formats.dates import (
+    DateOrder,
+    Dates,
+    Epoch,
+    date_orders,
+    describe_day_number,
+    last_day_number,
+    read_dates,
+)
 from runs.readers.formats.numbers import decimal_marks, read_numbers
 
 PROBLEMS_SHOWN = 20
+_LAST_SAS_DAY = 27_759  # 2036 in SAS, and 1975 in Excel
 
 Problem = tuple[int, str, str]  # the row's number in the file, the heading (or ""), the cause
 T = TypeVar("T")
+# A heading, or a column's position counted from 1, which a table looks up as "#1".
+ColumnName = Annotated[str, BeforeValidator(lambda name: f"#{name}" if type(name) is int else name)]
 
 
 class TableOptions(Spec):
@@ -39,8 +51,13 @@ class TableOptions(Spec):
     """The decimal mark. Default: the one that the column, or else the rest of the file, shows."""
     date_order: DateOrder | None = None
     """Whether 01/06/2014 is 1 June or January 6. Default: the order that the file's other dates show."""
-    header_row: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None
-    """The row of the headings, counted from 1 as in a spreadsheet. Default: detected in the first 200 rows.
+    date_epoch: Epoch | None = None
+    """The origin of dates that are bare day numbers: 1900 for Excel, 1904 for its other date system, and 1960
+    for SAS and Stata. Default: a workbook's own. In a text file, 1900 with a warning.
+    """
+    header_row: Annotated[Whole, Field(ge=0, le=1_000_000)] | None = None
+    """The row of the headings, counted from 1 as in a spreadsheet, or 0 if there are none. Default: detected
+    in the first 200 rows.
     """
     last_row: Annotated[Whole, Field(ge=1, le=1_000_000_000)] | None = None
     """The last row to read, counted from 1, where totals or notes follow the table. Default: the file's last.
@@ -72,8 +89,8 @@ class CellError(InputError):
 class Table:
     """The headings and data rows of a table.
 
-    Headings match in any case and spacing. A method that reads a column raises one `CellError` for all its
-    bad cells.
+    Headings match in any case and spacing, and "#3" names the third column. A method that reads a column
+    raises one `CellError` for all its bad cells.
     """
 
     path: Path
@@ -84,6 +101,7 @@ class Table:
     sheet: str | None = None
     assume_decimal_point: bool = False  # in a comma-separated file, 1.234 is a decimal by default
     unfiltered: list[Column] | None = None  # before `select`; number and date formats are inferred from these
+    epoch: Epoch | None = None  # a workbook's own
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -102,10 +120,20 @@ class Table:
             same = self._indices_by_name.get(normalised(name), [])
             if len(same) > 1:
                 spellings = " or ".join(dict.fromkeys(repr(self.headings[i]) for i in same))
-                raise self.error(f"{len(same)} columns have the heading {spellings}; rename all but one")
+                raise self.error(
+                    f"{len(same)} columns have the heading {spellings}; rename all but one, or name one by "
+                    f"its position, such as '#{same[0] + 1}'"
+                )
             if same:
-                return self.headings[same[0]]
+                return self.heading_at(same[0])
         return None
+
+    def heading_at(self, index: int) -> str:
+        """Return a column's heading, or its position where the heading is blank or repeated."""
+        heading = self.headings[index]
+        return (
+            heading if heading and len(self._indices_by_name[normalised(heading)]) == 1 else f"#{index + 1}"
+        )
 
     def require(self, *names: str) -> str:
         """As `find`, but refuse a table that has none of the headings."""
@@ -136,9 +164,9 @@ class Table:
 
     def dates(self, heading: str, missing: Collection[str] = ()) -> Dates:
         """Read a column as datetime64[D], with NaT for a blank or one of the `missing` markers."""
-        return self._read(
-            heading, missing, lambda c: read_dates(c, self.options.date_order, lambda: self._date_order)
-        )
+        order = self.options.date_order
+        epoch = self.options.date_epoch or self._assumed_epoch(heading)
+        return self._read(heading, missing, lambda c: read_dates(c, order, lambda: self._date_order, epoch))
 
     def select(self, keep: Mask | Ints) -> Self:
         """Return a table of some of the rows, chosen by a mask or by position."""
@@ -160,12 +188,24 @@ class Table:
             problems = [(int(self.rows[i]), name, cause) for i, cause in error.causes.items()]
             raise CellError(self.place, problems) from None
 
+    def _assumed_epoch(self, heading: str) -> Epoch:
+        """Return the origin of any day numbers, and question it where the file does not state it."""
+        if (last := last_day_number(self.column(heading))) is not None:
+            # Of the dates in a table, only those of birth are commonly all before 1976.
+            like_sas = last < _LAST_SAS_DAY and not re.search("(?i)birth|born|dob|geb|naiss", heading)
+            question = f"{self.place}, column '{heading}': {describe_day_number(last)}"
+            if like_sas and self.epoch is None:
+                raise InputError(question)
+            if like_sas or self.epoch is None:
+                warn(f"{question}; {self.epoch or 1900} is assumed")
+        return self.epoch or 1900
+
     @cached_property
     def _indices_by_name(self) -> dict[str, list[int]]:
         indices: dict[str, list[int]] = {}
         for index, heading in enumerate(self.headings):
             indices.setdefault(normalised(heading), []).append(index)
-        return indices
+        return {f"#{index + 1}": [index] for index in range(len(self.headings))} | indices
 
     def _default_decimal_mark(self, column: Column) -> str | None:
         """Return the decimal mark that the rest of the file implies for an ambiguous column, if any."""

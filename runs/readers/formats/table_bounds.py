@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from esg.arrays import Ints
-from runs.readers.formats.cells import Cell, Column, matches, normalised
+from runs.readers.formats.cells import Cell, Column, as_text, matches, normalised
 
 HEAD_ROWS = 200  # The header is searched for in this many rows.
 
@@ -29,8 +29,24 @@ def find_header(rows: Sequence[Sequence[Cell]], expect: Collection[str]) -> int:
     widths = [sum(cell != "" for cell in row) for row in rows[:HEAD_ROWS]]
     widest = max(widths, default=0)
     if score > 1 or (score and widths[best] > widest / 2):
+        # Headings that are merged over several rows appear in each of them.
+        while best + 1 < len(rows) and _repeats_headings(rows[best], rows[best + 1], expect):
+            best += 1
         return best
-    return next((i for i, width in enumerate(widths) if width > widest / 2), 0)
+    first = next((i for i, width in enumerate(widths) if width > widest / 2), 0)
+    return first - 1 if first and _has_blank_corner(rows[first - 1], rows[first]) else first
+
+
+def _repeats_headings(row: Sequence[Cell], below: Sequence[Cell], expect: Collection[str]) -> bool:
+    repeated = [cell for cell, under in zip(row, below, strict=False) if cell == under]
+    return header_score([repeated], expect)[0] == header_score([row], expect)[0]
+
+
+def _has_blank_corner(above: Sequence[Cell], row: Sequence[Cell]) -> bool:
+    """Whether `above` heads every column of a row of data but the first, as pandas writes a series."""
+    filled = [i for i, cell in enumerate(row) if cell != ""]
+    is_data = all(re.search(r"\d", as_text(row[i])) for i in filled)
+    return is_data and len(filled) > 1 and [i for i, cell in enumerate(above) if cell != ""] == filled[1:]
 
 
 def data_rows(columns: list[Column]) -> Ints:

@@ -81,7 +81,7 @@ def read_table(
         rows = book.rows(sheet, settings.last_row)
         headings, top = _read_header(path, rows, settings, expect, header_optional)
         columns = columns_of(rows[top:], len(headings))
-        table = _make_table(path, headings, columns, top, settings)
+        table = replace(_make_table(path, headings, columns, top, settings), epoch=book.epoch)
         return _keep_data(replace(table, sheet=sheet) if len(book.names) > 1 else table)
     if start == PARQUET:
         headings, columns = read_parquet(path)
@@ -99,6 +99,8 @@ def _read_header(
     path: Path, rows: list[list[Cell]], settings: TableFile, expect: Collection[str], header_optional: bool
 ) -> tuple[list[str], int]:
     """Return the headings, and the number of rows above the data."""
+    if settings.header_row == 0:
+        return [f"#{i + 1}" for i in range(_checked_width(path, max(map(len, rows), default=0)))], 0
     index = settings.header_row - 1 if settings.header_row else find_header(rows, expect)
     if index >= len(rows) or all(cell == "" for cell in rows[index]):
         what = f"header_row = {settings.header_row} names a row that" if settings.header_row else "the file"
@@ -106,6 +108,7 @@ def _read_header(
     width = _checked_width(path, len(rows[index]))
     headings = [as_text(cell) for cell in rows[index]]
     numeric = sum(bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)? ?%?", heading)) for heading in headings)
+    numeric += bool(re.match(r"\d+[-/.]\w+[-/.]\d", headings[0]))  # a date
     is_header = settings.header_row or header_score([rows[index]], expect)[0] or numeric <= width / 2
     if header_optional and not is_header:
         end = max(i + 1 for i, heading in enumerate(headings) if heading)

@@ -1,7 +1,7 @@
 """Sheets of xlsx, xls and ods workbooks.
 
-calamine reads an error value, or a formula without a stored result, as a blank, which would then take a
-default. Such cells are therefore turned into text before calamine reads the workbook.
+calamine reads them. It gives a blank for an error value, an uncalculated formula and all but the first cell
+of a merged range, and a blank would take a default. So these cells are found by other means and filled in.
 """
 
 import io
@@ -10,35 +10,45 @@ import struct
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from pathlib import Path
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from esg.core.errors import InputError, suggest
-from runs.readers.formats.cells import UNCALCULATED, Cell, as_cell, normalised
+from esg.core.errors import InputError, suggest, warn
+from runs.readers.formats.cells import Cell, as_cell, normalised
+from runs.readers.formats.dates import Epoch
+from runs.readers.formats.sheet_layout import address, fill_merged, ods_merged_ranges, without_stray_cells
 from runs.readers.formats.table_bounds import HEAD_ROWS, header_score
 from runs.readers.formats.text import MAX_BYTES, read_bytes
+from runs.readers.formats.xlsx import WORKBOOK_PART, Range, Xlsx
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_CELLS = 100_000_000
 
-_FORMULA = re.compile(rb"<c\b([^>]*)>(?:<f\b[^>]*/>|<f\b[^>]*>[^<]*</f>)(?:<v ?/>|<v>([^<]*)</v>)?</c>")
 _ODS_ERROR = re.compile(rb' office:string-value=""(?=[^>]*value-type="error")| calcext:value-type="error"')
+_ODS_1904 = re.compile(rb'null-date [^>]*"1904-')
+_XLS_1904 = b"\x22\x00\x02\x00\x01\x00"
 _XLS_SHEET = b"\x09\x08\x10\x00\x00\x06\x10\x00"
 _XLS_ERROR = re.compile(rb"(?s)\x05\x02\x08\x00(.{4})...\x01|\x06\x00..(.{4})..\x02\x00.\x00\x00\x00\xff\xff")
 
 
 class Workbook:
-    """An xlsx, xls or ods workbook. `names` lists its worksheets."""
+    """An xlsx, xls or ods workbook. `names` lists its worksheets, and `epoch` is 1900 or 1904."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._data = read_bytes(path)
+        self._xlsx: Xlsx | None = None
+        self._ods = b""  # the XML of an ods workbook's sheets
         with self._as_input_error():
-            data = _with_errors_as_text(self._data, path) if self._data.startswith(ZIP) else self._data
+            data = self._open_archive() if self._data.startswith(ZIP) else self._data
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         self._sheets = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         self.names = [sheet.name for sheet in self._sheets]
+        xls_1904 = data.startswith(OLE) and _XLS_1904 in data.partition(_XLS_SHEET)[0]
+        from_1904 = xls_1904 or _ODS_1904.search(self._ods) or (self._xlsx and self._xlsx.from_1904)
+        self.epoch: Epoch = 1904 if from_1904 else 1900
 
     def choose(self, sheet: str | None, expect: Collection[str]) -> str:
         """Return the name of the requested sheet, or else of the only visible one that could be the table."""
@@ -51,7 +61,7 @@ class Workbook:
             return same[0]
         names = [sheet.name for sheet in self._sheets if sheet.visible == SheetVisibleEnum.Visible]
         if len(names) > 1:
-            heads = {name: rows for name in names if (rows := self.rows(name, HEAD_ROWS))}
+            heads = {name: rows for name in names if (rows := self._first_rows(name))}
             scores = {name: header_score(rows, expect)[0] for name, rows in heads.items()}
             names = [name for name in heads if scores[name] > max(scores.values()) / 2] or list(heads)
         if not names:
@@ -65,15 +75,59 @@ class Workbook:
 
     def rows(self, name: str, count: int | None = None) -> list[list[Cell]]:
         """Read the sheet's first `count` rows, or all of them, starting at cell A1."""
+        place = f"{self.path}, sheet '{name}'"
         with self._as_input_error():
-            sheet = self._book.get_sheet_by_name(name)
-            _check_extent(*(sheet.end or (0, 0)), self.path)
-            values = sheet.to_python(skip_empty_area=False, nrows=count) if sheet.end else []
+            unusual = self._xlsx and self._xlsx.read_if_unusual(name, count)
+            if not unusual:
+                return fill_merged(*self._read_with_calamine(name, count))
+        if unusual.doubtful_zeros:
+            warn(
+                f"{place}: the formula in {address(unusual.doubtful_zeros[0])} has the result 0, which may "
+                "be a placeholder, as Excel has not calculated this workbook. Open it in Excel and save it"
+            )
+        cells = without_stray_cells(unusual.cells, place)
+        height, width = (1 + max((position[axis] for position in cells), default=-1) for axis in (0, 1))
+        _check_extent(height, width, place)
+        rows = [[cells.get((row, column), "") for column in range(width)] for row in range(height)]
+        return fill_merged(rows, unusual.merged)
+
+    def _first_rows(self, name: str) -> list[list[Cell]]:
+        """Read enough of a sheet to find a header in it, without finding fault with any cell."""
+        with self._as_input_error():
+            sparse = self._xlsx and self._xlsx.read_if_unusual(name, HEAD_ROWS, values_only=True)
+            if not sparse:
+                return self._read_with_calamine(name, HEAD_ROWS)[0]
+        return [[cell for _, cell in row] for _, row in groupby(sparse.cells.items(), lambda c: c[0][0])]
+
+    def _read_with_calamine(self, name: str, count: int | None) -> tuple[list[list[Cell]], list[Range]]:
+        sheet = self._book.get_sheet_by_name(name)
+        if sheet.end is None:
+            return [], []
+        height = min(sheet.end[0] + 1, count or MAX_CELLS)
+        _check_extent(height, sheet.end[1] + 1, f"{self.path}, sheet '{name}'")
+        values = sheet.to_python(skip_empty_area=False, nrows=count)
         rows = [[v if type(v) is float else as_cell(v) for v in row] for row in values]
         for row, column in self._xls_errors(name):
             if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
                 rows[row][column] = "#ERROR!"
-        return rows
+        return rows, ods_merged_ranges(self._ods, name) if self._ods else sheet.merged_cell_ranges or []
+
+    def _open_archive(self) -> bytes:
+        """Return the bytes for calamine, in which an ods workbook's error values have become text."""
+        archive = zipfile.ZipFile(io.BytesIO(self._data))
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            limit = f"{MAX_BYTES / 1e9:g} GB"
+            raise InputError(f"{self.path}: the workbook unpacks to more than the limit of {limit}")
+        if WORKBOOK_PART in archive.namelist():
+            self._xlsx = Xlsx(self._data)
+        if "content.xml" not in archive.namelist():
+            return self._data
+        self._ods = _ODS_ERROR.sub(b"", archive.read("content.xml"))
+        rewritten = io.BytesIO()
+        with zipfile.ZipFile(rewritten, "w") as copy:
+            for name in archive.namelist():
+                copy.writestr(name, self._ods if name == "content.xml" else archive.read(name))
+        return rewritten.getvalue()
 
     def _xls_errors(self, name: str) -> list[tuple[int, int]]:
         """Return the (row, column) of each BIFF8 BoolErr or Formula record that holds an error value."""
@@ -96,57 +150,9 @@ class Workbook:
             ) from error
 
 
-def _with_errors_as_text(data: bytes, path: Path) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise InputError(f"{path}: the workbook unpacks to more than the limit of {MAX_BYTES / 1e9:g} GB")
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    never_calculated = b'fullCalcOnLoad="1"' in parts.get("xl/workbook.xml", b"")
-    changed = {}
-    for name, xml in parts.items():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-            _check_extent(*_xlsx_extent(xml), path)
-            changed[name] = _mark_formulas(xml, never_calculated).replace(b' t="e"', b' t="str"')
-        elif name == "content.xml":
-            changed[name] = _ODS_ERROR.sub(b"", xml)
-    if all(xml == parts[name] for name, xml in changed.items()):
-        return data
-    rewritten = io.BytesIO()
-    with zipfile.ZipFile(rewritten, "w") as archive:
-        for name, xml in (parts | changed).items():
-            archive.writestr(name, xml)
-    return rewritten.getvalue()
-
-
-def _mark_formulas(xml: bytes, never_calculated: bool) -> bytes:
-    """Mark formulas that were never calculated. Libraries that write them omit each result or store 0."""
-    if b"</f>" not in xml:
-        return xml
-    placeholders = never_calculated and all(value in (b"", b"0") for _, value in _FORMULA.findall(xml))
-
-    def mark(cell: re.Match[bytes]) -> bytes:
-        if b't="str"' in cell[1] or (cell[2] and not placeholders):
-            return cell[0]
-        return b'<c%s t="str"><v>%s</v></c>' % (re.sub(rb' t="\w+"', b"", cell[1]), UNCALCULATED.encode())
-
-    return _FORMULA.sub(mark, xml)
-
-
-def _xlsx_extent(xml: bytes) -> tuple[int, int]:
-    """Return the last row and column with a value, or (0, 0) if no value lies beyond column Z.
-
-    calamine allocates the whole rectangle, so one stray cell could exhaust the memory.
-    """
-    far = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>', xml))
-    if not far:
-        return 0, 0
-    columns = [sum((letter - 64) * 26**i for i, letter in enumerate(reversed(name))) for name in far]
-    return max(map(int, re.findall(rb'<c r="[A-Z]+(\d+)"[^>/]*>', xml))) - 1, max(columns) - 1
-
-
-def _check_extent(last_row: int, last_column: int, path: Path) -> None:
-    if (last_row + 1) * (last_column + 1) > MAX_CELLS:
+def _check_extent(height: int, width: int, place: str) -> None:
+    if height * width > MAX_CELLS:
         raise InputError(
-            f"{path}: a sheet reaches row {last_row + 1:,} and column {last_column + 1:,}, beyond the limit "
+            f"{place}: the sheet reaches row {height:,} and column {width:,}, beyond the limit "
             f"of {MAX_CELLS:,} cells; delete any stray cells far from the table"
         )

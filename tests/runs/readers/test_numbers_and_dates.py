@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from esg.core.errors import InputError
+from esg.core.errors import InputError, TailcubeWarning
 from runs.readers.formats.table_file import TableFile, read_table
 
 
@@ -128,8 +128,6 @@ def test_cents_read_back_in_every_locale(table, cents, marks):
             "20140623",
             "2014-06-23T00:00:00Z",
             "2014-06-23 13:05",
-            "41813",
-            "41813.5",
         ),
         *("23/06/2014", "6/23/2014", "23.06.2014", "6/23/2014 12:00:00 AM", "23-Jun-2014", "23JUN2014"),
         *("June 23, 2014", "Monday, 23rd June 2014", "23. Juni 2014", "23 juin 2014"),
@@ -143,6 +141,16 @@ def test_dates_as_people_type_them(table, typed):
 def test_what_is_no_date_is_refused(table, typed):
     with pytest.raises(InputError, match=r"row 2, column 'x': .* is not a date"):
         table(typed).dates("x")
+
+
+def test_day_numbers_in_text_are_questioned_until_their_epoch_is_given(table):
+    for typed, epoch in [("41813", 1900), ("41813.5", 1900), ("40351", 1904), ("19897", 1960)]:
+        assert table(typed, date_epoch=epoch).dates("x") == np.datetime64("2014-06-23")
+    assert table("-1", date_epoch=1960).dates("x") == np.datetime64("1959-12-31")
+    with pytest.raises(InputError, match=r"1954-06-22 in Excel.* 2014-06-23 in SAS.*date_epoch"):
+        table("19897").dates("x")
+    with pytest.warns(TailcubeWarning, match=r"date_epoch.*1900 is assumed"):
+        assert table("41813").dates("x") == np.datetime64("2014-06-23")
 
 
 def test_day_and_month_are_never_guessed(table):

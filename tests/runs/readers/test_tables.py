@@ -86,7 +86,7 @@ SAVED = {
     "at B4": ",,,\n" * 3 + "".join(f",{line}\n" for line in CLEAN.splitlines()),
     "trailing commas": CLEAN.replace("\n", ",\n").replace("issued,", "issued"),
     "note below": CLEAN + "\nSource: the admin system\n",
-    "spaced": ' ID , Account Value ,ISSUED\n"007" , "$1,234.50",41813\nZoë\xa0,"98,000", 1 Oct 2009\nNA,,\n',
+    "spaced": ' ID, Account Value,ISSUED\n"007" , "$1,234.50",20140623\nZoë\xa0,"98,000", 1 Oct 2009\nNA,,\n',
     "zeros protected": CLEAN.replace("007", '="007"'),
 }
 
@@ -218,11 +218,6 @@ def test_bad_cells_are_listed_together_up_to_twenty(tmp_path):
 
 
 def test_limits_refuse_before_the_work(tmp_path, monkeypatch):
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = "id"
-    book.save(tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match="row 1,048,576 and column 16,384"):
-        read(tmp_path / "t.xlsx")
     monkeypatch.setattr(text, "MAX_BYTES", 10)
     with pytest.raises(InputError, match="the limit is"):
         read(tmp_path / "t.csv", CLEAN)
