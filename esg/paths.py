@@ -35,6 +35,7 @@ class Paths:
     zero_yield: Floats | None = None  # (tenor, time, scenario), continuously compounded
     tenors: tuple[float, ...] = ()  # of `zero_yield`, in years, increasing
     yield_shifts: tuple[RateShift, ...] = ()  # the shocks that `zero_yield` includes
+    unshocked: "Paths | None" = None  # one path of the market before a shock, in which funds chose to open
 
     @property
     def has_model_state(self) -> bool:

@@ -19,7 +19,11 @@ def unit_prices(fund: Fund, paths: Paths) -> Floats:
         case Cppi():
             return _cppi_prices(fund, paths)
         case MultiTargetVol(is_realised=False):
-            return targeted_prices(fund, paths, instantaneous_variance(fund, paths)[:-1])
+            variance = instantaneous_variance(fund, paths)[:-1]
+            if (opening := opening_market(fund, paths)) is not paths:
+                variance = variance.copy()
+                variance[0] = instantaneous_variance(fund, opening)[0]
+            return targeted_prices(fund, paths, variance)
     return targeted_prices(fund, paths, realised_variance(fund, squared_returns(fund, paths), paths.times))
 
 
@@ -32,6 +36,17 @@ def monthly_growth(fund: Fund, paths: Paths, months: int) -> Floats:
         raise InputError(f"the scenarios do not have a step at the end of each of {months} months")
     prices = unit_prices(fund, paths)[ends]
     return np.divide(prices[1:], prices[:-1], out=np.zeros(prices[1:].shape), where=prices[:-1] > 0)
+
+
+def opening_market(fund: Fund, paths: Paths) -> Paths:
+    """The paths from which the fund takes its decision at time 0, which comes before any shock.
+
+    A stress may add the asset that a fund holds, and then there is no earlier market to decide in.
+    """
+    before = paths.unshocked
+    if before is None or (before.model is None and paths.model is not None):
+        return paths
+    return before if set(fund.asset_names or paths.assets) <= set(before.assets) else paths
 
 
 def squared_returns(fund: TargetVol | MultiTargetVol, paths: Paths) -> Floats:
@@ -121,6 +136,7 @@ def _cppi_prices(fund: Cppi, paths: Paths) -> Floats:
         floor_discount = rates.bond_price(times, tenor, paths.short_rate)
         steps_to_term = np.count_nonzero(paths.times[1:] <= fund.term + 1e-9)
         safe_growth[:steps_to_term] = floor_discount[1 : steps_to_term + 1] / floor_discount[:steps_to_term]
+        floor_discount[:1] = opening_market(fund, paths).curves.prices(slice(1), fund.term)
     else:
         floor_discount = np.broadcast_to(np.exp(-fund.floor_rate * tenor), risky.shape).copy()
     risky, safe_growth, floor_discount = map(np.ascontiguousarray, (risky, safe_growth, floor_discount))

@@ -40,9 +40,10 @@ class CouponBond(Spec):
 class GeneralAccount(Spec):
     """The insurer's own assets and their investment strategy: the `[general_account]` table of a run file.
 
-    The account receives guarantee fees and charges, and pays claims and expenses. It trades at year ends. In
-    between, all cash flows go through cash, which earns or pays the short rate. It pays no tax or dividends.
-    Bonds are priced by the interest rate model, so with external scenarios the account holds only cash.
+    The account receives guarantee fees and charges, and pays claims and expenses. It trades on the valuation
+    date and at year ends. In between, all cash flows go through cash, which earns or pays the short rate. It
+    pays no tax or dividends. Bonds are priced by the interest rate model, so with external scenarios the
+    account holds only cash.
 
     Examples
     --------
@@ -56,8 +57,8 @@ class GeneralAccount(Spec):
     bonds: tuple[CouponBond, ...] = ()
     """The bonds held on the valuation date."""
     reinvest_years: Annotated[Whole, Field(ge=1, le=100)] | None = None
-    """The term, in years, of the par bonds bought at each year end with cash in excess of `cash_share`. By
-    default excess cash stays in cash."""
+    """The term, in years, of the par bonds bought with cash in excess of `cash_share`, on the valuation date
+    and at each year end. By default excess cash stays in cash."""
     cash_share: Share = 0
     """The decimal share of the account's market value to keep in cash."""
     when_short: Literal["sell", "borrow"] = "sell"
@@ -80,11 +81,13 @@ def check_account(account: GeneralAccount, source: Source) -> None:
 
 
 def opening_bonds(account: GeneralAccount, rates: Rates) -> tuple[float, float]:
-    """The opening bonds' market value, and their money duration for a parallel shift of zero rates."""
-    payments = _payments(account)
-    months = np.arange(len(payments))
-    values = payments * rates.discount(months / 12)
-    return float(values.sum()), float(values @ months / 12)
+    """The opening bonds' market value, and the account's money duration once it has made today's trades."""
+    due = np.pad(_payments(account), (0, 12 * (account.reinvest_years or 0)))[:, None]
+    months = np.arange(len(due))
+    prices = rates.discount(months / 12)[:, None]
+    value = float((due * prices).sum())
+    _rebalance(account, np.full(1, float(account.cash)), due, prices, months)
+    return value, float((due * prices)[:, 0] @ months / 12)
 
 
 def market_values(
@@ -93,13 +96,13 @@ def market_values(
     steps: slice,
     ends: Ints,
     flows: Floats,
-    *,
-    invest_now: bool = False,
+    start: Floats | None = None,
 ) -> Floats:
     """The account's market value at the months `ends` (0, each year end, the last month), by scenario.
 
     `steps` selects month ends from the paths' times. `flows` (period, scenario) is the net income between the
-    ends, discounted to time 0. With `invest_now` the account also trades at time 0.
+    ends, discounted to time 0. `start` replaces the account's opening value, by scenario: cash makes up the
+    difference from the bonds, and if they are worth more than `start` only that share of them is held.
     """
     discount = paths.discount[steps]
     count = len(paths.scenarios)
@@ -114,21 +117,20 @@ def market_values(
     cash = np.full(count, float(account.cash))
     values = np.empty((len(ends), count))
     for k, prices in enumerate(_zero_coupon_prices(paths, steps, ends, dates, held)):
+        if k == 0 and start is not None:
+            bonds = (due[held[0]] * prices).sum(axis=0)
+            kept = np.clip(start, 0, bonds)
+            due *= kept / np.where(bonds > 0, bonds, 1)
+            cash = start - kept
         if k > 0:
             paid = slice(held[k - 1].start, held[k].start)
             cash *= np.where(cash < 0, np.exp(account.borrowing_spread * (ends[k] - ends[k - 1]) / 12), 1)
             income = flows[k - 1] + (due[paid] * discount[dates[paid]]).sum(axis=0)
             cash = (cash * discount[ends[k - 1]] + income) / discount[ends[k]]
         values[k] = cash + (due[held[k]] * prices).sum(axis=0)
-        if len(prices) and (k > 0 or invest_now) and k + 1 < len(ends):
+        if len(prices) and k + 1 < len(ends):
             _rebalance(account, cash, due[held[k]], prices, dates[held[k]] - ends[k])
     return values
-
-
-def earned_index(account: GeneralAccount, paths: Paths, steps: slice, ends: Ints) -> Floats:
-    """The accumulated value of 1 invested today under the account's strategy, with no other cash flows."""
-    flows = np.zeros((len(ends) - 1, 1))
-    return market_values(account.replace(cash=1, bonds=()), paths, steps, ends, flows, invest_now=True)
 
 
 def _payments(account: GeneralAccount) -> Floats:

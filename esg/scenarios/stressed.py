@@ -9,58 +9,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
 from esg.core.spec import Spec
+from esg.models.derived_rates import RateShift, ShiftedRates
 from esg.models.equity import BondFund, EquityModel, KnownVolatility, StochasticVariance
-from esg.models.rates import Rates, ShortRate
 from esg.models.volatility import VolSurface
 from esg.paths import Paths, Source
 from esg.simulation.simulate import Simulated
-
-
-class RateShift(Spec):
-    """`changes` in today's continuously compounded spot rates: linear between `maturities`, flat outside."""
-
-    maturities: tuple[float, ...] = (0.0,)
-    """The maturities of the changes, in years."""
-    changes: tuple[float, ...] = (0.0,)
-    """The change in the continuously compounded spot rate at each maturity, as a decimal."""
-
-    def integral(self, time: ArrayLike) -> Floats:
-        """The change in ∫₀ᵗ r(s) ds on every path."""
-        t = np.asarray(time, dtype=float)
-        return t * np.interp(t, self.maturities, self.changes)
-
-    def forward(self, time: ArrayLike) -> Floats:
-        """The change in the short rate just after t."""
-        return (self.integral(np.add(time, 2**-20)) - self.integral(time)) * 2**20
-
-
-class _ShiftedRates(ShortRate):
-    """`base` with a shifted mean path. Bond prices at time 0 are unshocked, since funds bought at them."""
-
-    base: Rates
-    shift: RateShift
-
-    @property
-    def speed(self) -> float:
-        return self.base.speed
-
-    @property
-    def vol(self) -> float:
-        return self.base.vol
-
-    def mean_rate(self, time: ArrayLike) -> Floats:
-        return self.base.mean_rate(time) + self.shift.forward(time)
-
-    def mean_integral(self, time: ArrayLike) -> Floats:
-        return self.base.mean_integral(time) + self.shift.integral(time)
-
-    def bond_price(self, time: ArrayLike, tenor: ArrayLike, short_rate: ArrayLike) -> Floats:
-        before = self.base.bond_price(time, tenor, short_rate)
-        return np.where(np.greater(time, 0), super().bond_price(time, tenor, short_rate), before)
 
 
 class Shocked:
@@ -69,6 +25,9 @@ class Shocked:
     Assets keep their excess return over cash, except those with their own real-world `drift`. A bond fund
     is revalued for the shift at once, and so are the assets in `bonds` or in the source's own. An asset
     with local volatility is simulated again from its shocked level, unless the source is stored.
+
+    If `source` is itself a changed set, such as one with other volatilities, `before` is the set that it was
+    changed from. Funds choose their opening weights in that market.
     """
 
     def __init__(
@@ -77,14 +36,16 @@ class Shocked:
         jumps: Mapping[str, float] | None = None,
         shift: RateShift | None = None,
         bonds: Mapping[str, float] | None = None,
+        before: Source | None = None,
     ) -> None:
+        self._unshocked = None if before is None or before is source else before.paths(range(1))
         self.measure, self.count, self.batch = source.measure, source.count, source.batch
         self.times, self.assets = source.times, source.assets
         self.bonds = {**source.bonds, **(bonds or {})}
         self._source, self._shift = source, shift or RateShift()
         self.model = model = source.model
         if model and shift:
-            self.model = model.model_copy(update={"rates": _ShiftedRates(base=model.rates, shift=shift)})
+            self.model = model.model_copy(update={"rates": ShiftedRates(base=model.rates, shift=shift)})
         equity = model.equity if model else {}
         durations = {name: asset.maturity for name, asset in equity.items() if isinstance(asset, BondFund)}
         durations = {name: max(years, self.times[1]) for name, years in durations.items()} | self.bonds
@@ -101,7 +62,7 @@ class Shocked:
             isinstance(getattr(equity.get(name), "vol", 0), VolSurface) for name in self.assets
         ]
         self._resimulated = None
-        if any(self._has_local_vol) and self.model and isinstance(source, Simulated):
+        if any(self._has_local_vol) and (jumps or shift) and self.model and isinstance(source, Simulated):
             shocked = {
                 key: asset.model_copy(update={"spot": asset.spot * initial_factors[key]})
                 for key, asset in equity.items()
@@ -109,19 +70,15 @@ class Shocked:
             self._resimulated = Simulated(self.model.model_copy(update={"equity": shocked}))
 
     def paths(self, scenarios: range) -> Paths:
-        paths, times = self._source.paths(scenarios), self.times[:, None]
-        equity, variance, short_rate = paths.equity * self._factors, paths.variance, paths.short_rate
+        paths = self._source.paths(scenarios)
+        equity, variance = paths.equity * self._factors, paths.variance
         if self._resimulated:
             resimulated = self._resimulated.paths(scenarios)
             assert variance is not None and resimulated.variance is not None
             equity[self._has_local_vol, 1:] = resimulated.equity[self._has_local_vol, 1:]
             variance[self._has_local_vol, 1:] = resimulated.variance[self._has_local_vol, 1:]
-        return replace(
-            paths,
-            equity=equity,
-            discount=paths.discount * np.exp(-self._shift.integral(times)),
-            short_rate=None if short_rate is None else short_rate + self._shift.forward(times) * (times > 0),
-            model=self.model,
+        return replace(paths, equity=equity, unshocked=self._unshocked).with_rate_shift(
+            self._shift, self.model
         )
 
 

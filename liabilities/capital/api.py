@@ -97,8 +97,8 @@ def statutory_reserves(
 ) -> xr.Dataset:
     """Calculate a reserve and capital in the manner of VM-21 and C-3. No compliance is claimed.
 
-    A scenario's reserve is the starting assets plus the greatest present value of accumulated deficiencies,
-    and at least the cash surrender value. It includes the policyholders' accounts. The reserve is the CTE 70
+    A scenario's reserve is the amount of starting assets that just leaves no deficiency at any year end, and
+    at least the cash surrender value. It includes the policyholders' accounts. The reserve is the CTE 70
     of the scenario reserves, and capital is 25% of the excess of their CTE 98 over the reserve.
 
     Parameters
@@ -108,7 +108,8 @@ def statutory_reserves(
     cube
         Real-world scenarios. Risk-neutral ones are accepted with a warning.
     general_account
-        The insurer's assets and investment strategy. By default it starts empty and holds only cash.
+        The insurer's bonds and investment strategy; its `cash` has no effect on the reserve. By default it
+        holds only cash.
     rules
         The error factor, which limits the credit for a hedge.
     programme

@@ -10,9 +10,10 @@ from assets.general_account.portfolio import GeneralAccount, market_values, open
 from esg.arrays import Floats
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
+from esg.models.derived_rates import RateShift
 from esg.paths import Paths, Source
 from esg.scenarios.cube import scenario_labels
-from esg.scenarios.stressed import RateShift, Shocked
+from esg.scenarios.stressed import Shocked
 from liabilities.capital.cash_flows import in_force, outgo_and_income, year_ends
 from liabilities.capital.chunks import run_chunks, scenario_chunks
 from liabilities.capital.lsmc import lsmc_liability

@@ -9,9 +9,10 @@ import xarray as xr
 from esg.core.errors import InputError, noting, warn
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
+from esg.models.derived_rates import RateShift
 from esg.paths import Source
 from esg.scenarios.certainty_equivalent import CertaintyEquivalent
-from esg.scenarios.stressed import RateShift, Shocked
+from esg.scenarios.stressed import Shocked
 from liabilities.capital.provisions import ProvisionValuer, life_shocks
 from liabilities.capital.settings import Solvency
 from liabilities.capital.standard_formula import RULES_CHANGE, charges

@@ -1,12 +1,14 @@
 """Reserves and capital in the manner of VM-21 (NAIC Valuation Manual, 2024, section 4) and C-3."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.optimize.elementwise import find_root
 
-from assets.general_account.portfolio import GeneralAccount, earned_index, market_values
+from assets.general_account.portfolio import GeneralAccount, market_values
 from esg.arrays import Floats, Ints
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
@@ -24,10 +26,9 @@ from liabilities.inforce.book import Book
 _RESERVE_LEVEL = 0.7
 _CAPITAL_LEVEL = 0.98
 _CAPITAL_SHARE = 0.25
+_MAX_DOUBLINGS = 60
 _BASES = ("unhedged", "hedged", "blended")
-_SCENARIO_RESERVE = (
-    "Starting assets plus the greatest PV of accumulated deficiencies, or surrender value if more"
-)
+_SCENARIO_RESERVE = "The starting assets that leave no deficiency at any year end, or surrender value if more"
 _VARIABLES = (
     Variable("scenario_reserve", ("hedging", "scenario"), "money", "Scenario reserve", _SCENARIO_RESERVE),
     Variable("hedging", ("hedging",), "text", "Hedging", "Without the hedge, or with it"),
@@ -58,8 +59,7 @@ def calculate_reserves(
     period = 1 if hedger else 12  # A hedge needs the book's totals for every month.
     task = partial(_project_chunk, book, source, account, hedger, period)
     chunks = scenario_chunks(book, source, source.count, period)
-    needed = run_chunks(task, chunks, executor, f"Reserves on {place}")["assets_needed"]
-    reserves = np.maximum(needed, book.surrender_value.sum())
+    reserves = run_chunks(task, chunks, executor, f"Reserves on {place}")["scenario_reserve"]
     values = reserve_and_capital(reserves, rules.error_factor, source.batch) | {
         "scenario_reserve": reserves,
         "hedging": _BASES[: len(reserves)],
@@ -80,22 +80,45 @@ def _project_chunk(
     net_incomes = [income - outgo]
     if hedger:
         net_incomes.append(income - outgo + hedger.gains(paths, totals))
-    dates = paths, month_ends(book, paths.times), year_ends(book)
+    steps, ends = month_ends(book, paths.times), year_ends(book)
     separate = in_force(book, totals, "account_value")
-    earned = earned_index(account, *dates)
-    generals = (market_values(account, *dates, by_year(flows, period)) for flows in net_incomes)
-    return {"assets_needed": np.array([assets_needed(general, separate, earned) for general in generals])}
+    discount = paths.discount[steps][ends]
+
+    def greatest_deficiency(flows: Floats, assets: Floats) -> Floats:
+        general = market_values(account, paths, steps, ends, flows, start=assets - separate[0])
+        return np.asarray((-(general + separate) * discount).max(axis=0))
+
+    floor = np.full(len(scenarios), book.surrender_value.sum())
+    deficiencies = (partial(greatest_deficiency, by_year(flows, period)) for flows in net_incomes)
+    return {"scenario_reserve": np.array([assets_needed(deficiency, floor) for deficiency in deficiencies])}
 
 
-def assets_needed(general: Floats, separate: Floats, earned: Floats) -> Floats:
-    """Starting assets plus the greatest present value of accumulated deficiencies, in each scenario.
+def assets_needed(deficiency: Callable[[Floats], Floats], floor: Floats) -> Floats:
+    """The starting assets, of at least `floor`, that just leave no deficiency: VM-21's direct iteration.
 
-    Each argument has shape (year end, scenario), from time 0. The accumulated deficiency is minus the assets
-    of the general and separate accounts, and is discounted by the `earned` index. The scenario reserve is
-    the greater of this result and the cash surrender value.
+    `deficiency` maps starting assets to the greatest present value of accumulated deficiencies, both by
+    scenario. It falls as the assets rise. The result is NaN where no amount is found.
     """
-    assets = general + separate
-    return assets[0] + (-assets / earned).max(axis=0)
+
+    def on_scenarios(assets: Floats, scenarios: Floats) -> Floats:
+        trial = floor.copy()
+        trial[scenarios.astype(int)] = assets
+        return deficiency(trial)[scenarios.astype(int)]
+
+    shortfall = deficiency(floor)
+    needed = np.where(shortfall <= 0, floor, np.nan)
+    short = np.flatnonzero(shortfall > 0)
+    if len(short):
+        extra = 1.5 * np.maximum(shortfall, 1e-9 * floor)
+        for _ in range(_MAX_DOUBLINGS):
+            enough = deficiency(floor + extra) <= 0
+            if enough[short].all():
+                break
+            extra = np.where(enough, extra, 2 * extra)
+        bracket = floor[short], (floor + extra)[short]
+        root = find_root(on_scenarios, bracket, args=(short,), tolerances={"xrtol": 1e-12})
+        needed[short] = np.where(root.success, root.x, np.nan)
+    return needed
 
 
 def reserve_and_capital(reserves: Floats, error_factor: float, batch: Ints | None = None) -> dict[str, Any]:

@@ -13,8 +13,9 @@ from esg.arrays import Floats
 from esg.core.errors import warn
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
+from esg.models.derived_rates import RateShift
 from esg.paths import Source
-from esg.scenarios.stressed import RateShift, Shocked, lowest_vol, with_vol_shift
+from esg.scenarios.stressed import Shocked, lowest_vol, with_vol_shift
 from esg.simulation.simulate import Simulated
 from liabilities.inforce.book import Book
 from liabilities.inputs import CUBE, prepare
@@ -171,7 +172,8 @@ class _Bumps:
         if not isinstance(self.source, Simulated):
             return np.full((2, len(self.base) + 1), np.nan)
         fall = min(VOL_POINT, lowest_vol(self.source, indices))
-        up, down = (self._costs(with_vol_shift(self.source, indices, by)) for by in (VOL_POINT, -fall))
+        shifted = (with_vol_shift(self.source, indices, by) for by in (VOL_POINT, -fall))
+        up, down = (self._costs(Shocked(source, before=self.source)) for source in shifted)
         return by_line((up - down) * VOL_POINT / (VOL_POINT + fall), self.source)
 
     def rhos(self) -> Iterator[Floats]:

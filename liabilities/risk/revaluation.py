@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -13,8 +14,9 @@ from esg.core.parallel import Mapper
 from esg.core.variables import Variable
 from esg.estimate import mean_and_error
 from esg.paths import Source
-from liabilities.engine.tasks import finite, net_costs
+from liabilities.engine.tasks import Projector, Task, finite, net_costs, plan
 from liabilities.inforce.book import Book
+from liabilities.risk.settings import CostBasis
 
 BOOK = "Whole book"
 _LOWEST_EQUITY_VOL = 0.1
@@ -97,6 +99,27 @@ class Revaluer:
         costs = finite(net_costs(book, source, self.mapper, lambda tasks: None), self.place)
         self.advance(1)
         return costs
+
+    def costs_by_basis(self, book: Book, source: Source) -> dict[CostBasis, Floats]:
+        """Net cost and the total with expenses and charges, each by (product, scenario)."""
+        tasks = plan(book, source)
+        costs = np.zeros((len(book.products), 2, source.count))
+        work = partial(_net_cost_and_total, Projector(book, source, observes=False))
+        for task, by_segment in zip(tasks, self.mapper(work, tasks), strict=True):
+            np.add.at(
+                costs[..., task.scenarios.start : task.scenarios.stop], book.segment_product, by_segment
+            )
+        finite(costs, self.place)
+        self.advance(1)
+        return {"net_cost": costs[:, 0], "total": costs[:, 1]}
+
+
+def _net_cost_and_total(projector: Projector, task: Task) -> Floats:
+    totals = projector(task).totals
+    claims, fees, expenses, charges = (
+        totals[f"pv_{flow}"].sum(axis=1) for flow in ("claims", "fees", "expenses", "charges")
+    )
+    return np.stack([claims - fees, claims - fees + expenses - charges], axis=1)
 
 
 def by_line(samples: Floats, source: Source) -> Floats:

@@ -1,6 +1,6 @@
 """The settings of the greeks and of a stress."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -31,6 +31,7 @@ def knots(values: float | dict[str, float]) -> tuple[tuple[float, ...], tuple[fl
     return tuple(map(float, table)), tuple(table.values())
 
 
+CostBasis = Literal["net_cost", "total"]
 RateChange = Annotated[float | dict[str, float], by_maturity(Annotated[Number, decimal_between(-0.2, 0.2)])]
 _Jump = Annotated[Number, decimal_between(-0.99, 1)]
 _Multiplier = Annotated[Number, decimal_between(0, 10)]
@@ -80,6 +81,9 @@ class Stress(BondDurations):
     {'1': 0.01, '10': -0.005}
     """
 
+    basis: CostBasis = "net_cost"
+    """What the stress's `change` and its changes of CTE measure: "net_cost", which is claims less guarantee
+    fees, or "total", which adds expenses and takes off charges. The mean of each is always shown."""
     equity_jump: Annotated[float | dict[str, float], one_of(_Jump, table=dict[str, _Jump])] = 0.0
     """The relative jump of all equity indices, or a table of jumps by asset. -0.3 is a fall of 30%."""
     vol_shift: Annotated[Number, decimal_between(-0.9, 0.9)] = 0.0
@@ -91,8 +95,8 @@ class Stress(BondDurations):
     mortality_multiplier: _Multiplier = 1.0
     """The factor on every yearly death rate, which is then capped at 1. The table's last age is unchanged."""
     lapse_multiplier: _Multiplier = 1.0
-    """The factor on every yearly lapse rate, including those in the policy table. The rate is capped at 1
-    before any dynamic multiplier applies."""
+    """The factor on every yearly rate of lapse and of partial surrender (`excess_withdrawal`), including
+    those in the policy table. The rate is capped at 1 before any dynamic multiplier applies."""
     scenarios: dict[str, _Changes] = Field(default_factory=dict)
     """Changes to scenario sets, by name. In memory there is only the cube's set, so the name may be left out.
     `measure`, `count`, `steps_per_year`, `seed`, `antithetic` and `sobol` cannot change."""

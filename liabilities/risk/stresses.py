@@ -1,8 +1,9 @@
-"""Stress tests: the change in net cost under each stress, with common random numbers."""
+"""Stress tests: the change in cost under each stress, with common random numbers."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import date
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -14,30 +15,34 @@ from esg.core.errors import InputError, warn
 from esg.core.variables import Variable
 from esg.estimate import cte_and_error, cte_terms, mean_and_error
 from esg.paths import Source
-from esg.scenarios.stressed import RateShift, Shocked, lowest_vol, with_vol_shift
-from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, resolve
 from liabilities.inputs import CUBE, prepare, projection_on
 from liabilities.mortality.basis import Mortality
 from liabilities.products.kinds import Product
-from liabilities.risk.assumption_shocks import with_lapses, with_mortality
 from liabilities.risk.attribution import LEVEL, LEVELS, policy_contributions
 from liabilities.risk.changed_terms import changed_scenarios, changed_terms, warn_of_policy_overrides
 from liabilities.risk.revaluation import (
     Revaluer,
     by_line,
     check_assets,
-    equity_indices,
     estimated,
     lines,
-    warn_of_annuities,
     warn_of_horizon,
 )
-from liabilities.risk.settings import Stress, knots
+from liabilities.risk.settings import CostBasis, Stress
+from liabilities.risk.stress_case import StressCase
 
 _STRESS = Variable("stress", ("stress",), "text", "Stress", "The name of the stress")
-_CHANGE = Variable("change", ("stress", "line"), "money", "Change", "The change in mean net cost")
+_BASIS = Variable("basis", ("stress",), "text", "Basis", "What change and cte_change measure")
+_BY_LINE = ("stress", "line")
+_CHANGES = (
+    Variable("change", _BY_LINE, "money", "Change", "The change in the mean, on the stress's basis"),
+    Variable("net_cost_change", _BY_LINE, "money", "Change", "The change in mean net cost"),
+    Variable(
+        "total_change", _BY_LINE, "money", "Change", "The same with expenses added and charges deducted"
+    ),
+)
 _CTE_CHANGE = Variable("cte_change", ("stress", "level"), "money", "Change", "The change in the book's CTE")
 
 
@@ -54,9 +59,10 @@ def stress(
     valuation_date: date | None = None,
     threads: int | None = None,
 ) -> xr.Dataset:
-    """Project the policies again under each stress, and measure the change in net cost.
+    """Project the policies again under each stress, and measure the change in their cost.
 
-    Net cost is the present value of claims less guarantee fees. Every stress uses the same random numbers.
+    Net cost is the present value of claims less guarantee fees. The total adds expenses and takes off
+    charges. Every stress uses the same random numbers.
 
     Parameters
     ----------
@@ -74,9 +80,10 @@ def stress(
     Returns
     -------
     xarray.Dataset
-        `change` is the change in mean net cost, by `stress` and `line` (each product, then "Whole book").
-        `cte_change` is the change in the book's conditional tail expectation (CTE), by `stress` and `level`.
-        Each has a standard error, such as `change_std_error`.
+        `net_cost_change` and `total_change` are the changes in the mean, by `stress` and `line` (each
+        product, then "Whole book"). `change` is whichever of them the stress's `basis` names, by default net
+        cost. On the same basis, `cte_change` is the change in the book's conditional tail expectation (CTE),
+        by `stress` and `level`. Each has a standard error, such as `change_std_error`.
 
     Examples
     --------
@@ -125,11 +132,11 @@ def stress(
             case.warn_of_omission(CUBE)
         cases.append((case, stressed))
     revaluer = Revaluer(executor.map, executor.progress("Stressing", len(cases) + 1), CUBE)
-    base = revaluer.net_costs(book, source)
+    base = revaluer.costs_by_basis(book, source)
     result = stress_changes(book, source, base, cases, revaluer)
     warn_of_no_effect([result])
     if by_policy:
-        result.update(policy_contributions(book, source, base, executor.map))
+        result.update(policy_contributions(book, source, base["net_cost"], executor.map))
         result.coords["policy"] = book.policy_ids
     return result
 
@@ -142,73 +149,29 @@ def check_stress(name: str, stress: Stress, sources: Collection[Source], policie
     warn_of_policy_overrides(stress, policies, f"stresses.{name}")
 
 
-class StressCase:
-    """Applies a stress's shocks to a book and to scenario sets that already have its changes of terms."""
-
-    def __init__(self, name: str, stress: Stress, book: Book) -> None:
-        self.name = name
-        self.stress = stress
-        self.key = f"stresses.{name}"
-        self.book = with_mortality(book, stress.mortality_multiplier)
-        if stress.lapse_multiplier != 1:
-            self.book = with_lapses(self.book, lambda rates: rates * stress.lapse_multiplier)
-        if stress.mortality or stress.mortality_multiplier != 1:
-            warn_of_annuities(self.book, self.key)
-
-    def stressed_source(self, base: Source, changed: Source, place: str) -> Source | None:
-        """Shock `changed`, a variant of `base`. Return None if its volatility cannot be shifted."""
-        _check_common_random_numbers(base, changed, place)
-        stress = self.stress
-        if not (stress.equity_jump or stress.vol_shift or stress.rate_shift):
-            return changed
-        indices = equity_indices(self.book, changed, stress.bonds, place)
-        if stress.vol_shift:
-            if not isinstance(changed, Simulated):
-                return None
-            if (lowest := lowest_vol(changed, indices)) + stress.vol_shift < -1e-12:
-                raise InputError(f"vol_shift takes a volatility of {lowest:.4g} in {place} below 0")
-            changed = with_vol_shift(changed, indices, stress.vol_shift)
-        jump = stress.equity_jump
-        jumps = jump if isinstance(jump, dict) else dict.fromkeys(indices, jump)
-        maturities, changes = knots(stress.rate_shift)
-        return Shocked(changed, jumps, RateShift(maturities=maturities, changes=changes), stress.bonds)
-
-    def warn_of_omission(self, name: str) -> None:
-        warn(f"{self.key} is left out on {name}: vol_shift cannot be applied to external or edited scenarios")
-
-
-def _check_common_random_numbers(base: Source, changed: Source, place: str) -> None:
-    differs = {
-        "measure": base.measure != changed.measure,
-        "count": base.count != changed.count,
-        "steps_per_year": not np.isclose(base.times[1], changed.times[1]),
-    }
-    if isinstance(changed, Simulated):
-        keys = ("seed", "antithetic", "sobol")
-        differs |= {key: getattr(base.model, key) != getattr(changed.model, key) for key in keys}
-    if key := next(filter(differs.get, differs), None):
-        raise InputError(f"{place}.{key}: cannot change, since a stress keeps the same random numbers")
-
-
 def stress_changes(
     book: Book,
     source: Source,
-    base: Floats,
+    base: Mapping[CostBasis, Floats],
     cases: Iterable[tuple[StressCase, Source | None]],
     revaluer: Revaluer,
 ) -> xr.Dataset:
-    """Project each case on its stressed source, if it has one. `base` is the unstressed net cost."""
-    changes = {}
+    """Project each case on its stressed source, if it has one. `base` has the unstressed costs."""
+    bases = {}
+    changes = []
     cte_changes = []
     for case, stressed in cases:
         if stressed is None:
             revaluer.advance(1)
             continue
-        costs = replace(revaluer, place=case.key).net_costs(case.book, stressed)
-        changes[case.name] = by_line(costs - base, source)
-        cte_changes.append(_cte_changes(base.sum(axis=0), costs.sum(axis=0), source))
-    variables = lines(book) | _STRESS.of(list(changes)) | LEVEL.of(LEVELS)
-    variables |= estimated(_CHANGE, np.reshape(list(changes.values()), (-1, 2, len(base) + 1)))
+        costs = replace(revaluer, place=case.key).costs_by_basis(case.book, stressed)
+        bases[case.name] = basis = case.stress.basis
+        changes.append([by_line(costs[each] - base[each], source) for each in (basis, *get_args(CostBasis))])
+        cte_changes.append(_cte_changes(base[basis].sum(axis=0), costs[basis].sum(axis=0), source))
+    variables = lines(book) | _STRESS.of(list(bases)) | _BASIS.of(list(bases.values())) | LEVEL.of(LEVELS)
+    by_variable = np.reshape(changes, (-1, len(_CHANGES), 2, len(book.products) + 1)).swapaxes(0, 1)
+    for variable, estimates in zip(_CHANGES, by_variable, strict=True):
+        variables |= estimated(variable, estimates)
     variables |= estimated(_CTE_CHANGE, np.reshape(cte_changes, (-1, 2, len(LEVELS))))
     return xr.Dataset(variables)
 
@@ -226,7 +189,8 @@ def warn_of_no_effect(results: Iterable[xr.Dataset]) -> None:
     """Warn of each stress that changes nothing in the results of any scenario set."""
     has_effect: dict[str, bool] = {}
     for result in results:
-        changed = ((result["change"] != 0) | (result["change_std_error"] > 0)).any("line")
+        figures = result[[one.name + suffix for one in _CHANGES for suffix in ("", "_std_error")]]
+        changed = (abs(figures.to_dataarray()) > 0).any(["variable", "line"])
         for name, is_changed in changed.to_series().items():
             has_effect[name] = has_effect.get(name) or is_changed
     for name, effective in has_effect.items():

@@ -20,13 +20,13 @@ INTRODUCTION = Note(
     "value is what the guarantees add."
 )
 TERMS = {
-    "Scenario reserve": "Starting assets plus the greatest present value of accumulated deficiency, floored "
-    "at today's cash surrender value. The accumulated deficiency at a year end is the negative of the "
-    "general and separate accounts' combined assets, for the whole book in aggregate. So, unlike GPVAD on "
-    "the Tail risk sheet, it lets the policyholders' accounts cover an early deficiency.",
-    "Discounting": "Deficiencies are discounted at the earned rate: what additional assets would earn on the "
-    "path under the general account's reinvestment rule, at market value. Without such a rule, it is the "
-    "short rate.",
+    "Scenario reserve": "The starting assets that just leave no deficiency at any year end, found by "
+    "iteration and floored at today's cash surrender value. There is a deficiency when the general and "
+    "separate accounts' combined assets are negative, for the whole book in aggregate. So, unlike GPVAD on "
+    "the Tail risk sheet, the reserve lets the policyholders' accounts cover an early deficiency.",
+    "Starting assets": "The policyholders' accounts, then as large a share of the insurer's bonds as is "
+    "needed, then cash that is invested at once by the general account's rule. Without such a rule, cash "
+    "earns the short rate. The cash that the insurer holds today does not affect the reserve.",
     "Reserve and CTE 98": "The means of the largest 30% and the largest 2% of the scenario reserves.",
     "Capital": "25% of the excess of CTE 98 over the reserve, before tax.",
     "Blended": "The figure with the hedge, plus the error factor times the reduction that the hedge brings. "
@@ -36,9 +36,7 @@ TERMS = {
     "account's returns and borrowing costs; the hedge's gains and transaction costs.",
     "Left out": "Prescribed scenarios and margins for prudence; the standard projection; tax; book values "
     "and the interest maintenance reserve; credit spreads, defaults and investment expenses; reinsurance; "
-    "revenue sharing; hedges already held. Starting assets are taken as given, although the rules require "
-    "them to be close to the reserve. Where they run out, the reserve includes the cost of borrowing until "
-    "the end of the projection.",
+    "revenue sharing; hedges already held.",
 }
 
 
@@ -94,7 +92,7 @@ def _starting_assets(analysis: xr.Dataset) -> Table:
         "Cash surrender value": float(analysis["surrender_value"]),
         "Separate account": float(analysis["separate_assets"]),
         "General account": float(analysis["general_assets"]),
-        "Starting assets": float(analysis["separate_assets"] + analysis["general_assets"]),
+        "Assets held": float(analysis["separate_assets"] + analysis["general_assets"]),
     }
     return Table(pd.DataFrame(amounts.items(), columns=["Today", "Amount"]), {"Amount": "money"})
 

@@ -8,7 +8,8 @@ from esg.core.parallel import Executor
 from esg.paths import Source
 from liabilities.risk.attribution import policy_contributions
 from liabilities.risk.revaluation import Revaluer, warn_of_horizon
-from liabilities.risk.stresses import StressCase, stress_changes, warn_of_no_effect
+from liabilities.risk.stress_case import StressCase
+from liabilities.risk.stresses import stress_changes, warn_of_no_effect
 from runs.analyses.jobs import Job
 from runs.config.stress_cases import RunFileStress
 from runs.config.study import Study
@@ -33,8 +34,8 @@ def _run(
         advance = executor.progress(f"Stressing {name}", len(stresses) + 2)
         revaluer = Revaluer(executor.map, advance, f"scenarios.{name}")
         with located(study.run.path):
-            base = revaluer.net_costs(book, source)
-            contributions = policy_contributions(book, source, base, executor.map)
+            base = revaluer.costs_by_basis(book, source)
+            contributions = policy_contributions(book, source, base["net_cost"], executor.map)
             advance(1)
             changes = stress_changes(book, source, base, _cases_on(name, stresses), revaluer)
         store_analysis("tail_parts", contributions, {}, study, name, source, out)

@@ -10,7 +10,8 @@ from esg.paths import Source
 from esg.simulation.simulate import Simulated
 from liabilities.risk.changed_terms import check_changed_names
 from liabilities.risk.settings import Stress
-from liabilities.risk.stresses import StressCase, check_stress
+from liabilities.risk.stress_case import StressCase
+from liabilities.risk.stresses import check_stress
 from runs.config.run_file import run_file_of
 from runs.config.sources import open_sources
 from runs.config.study import Study

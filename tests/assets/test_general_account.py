@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from assets.general_account.portfolio import GeneralAccount, earned_index, market_values, opening_bonds
+from assets.general_account.portfolio import GeneralAccount, market_values, opening_bonds
 from esg.estimate import mean_and_error
 from esg.simulation.simulate import Simulated
 from tests.esg.markets import BLACK_SCHOLES, VASICEK, constant, scenario_set
@@ -34,12 +34,15 @@ def test_selling_and_borrowing_by_hand(when_short, values):
 
 def test_spare_cash_buys_a_par_bond_and_keeps_its_share():
     paths = paths_of(VASICEK, 3, 2)
-    index = earned_index(GeneralAccount(reinvest_years=2, cash_share=0.25), paths, MONTHLY, 12 * np.arange(3))
+    account = GeneralAccount(cash=1, reinvest_years=2, cash_share=0.25)
+    index = market_values(account, paths, MONTHLY, 12 * np.arange(3), np.zeros((2, 1)))
     rates = paths.model.rates
     one, two = rates.discount([1, 2])
     coupon = (1 - two) / (one + two)
     bond = coupon + (1 + coupon) * rates.bond_price(1, 1, paths.short_rate[12])
     assert index[1] == pytest.approx(0.25 / paths.discount[12] + 0.75 * bond)
+    duration = coupon * one + 2 * (1 + coupon) * two
+    assert opening_bonds(account, rates) == pytest.approx((0, 0.75 * duration))
 
 
 @pytest.mark.parametrize("when_short", ["sell", "borrow"])

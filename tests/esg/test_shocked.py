@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 
 from assets.funds.prices import unit_prices
 from assets.funds.rules import Cppi
+from esg.models.derived_rates import RateShift
 from esg.scenarios.certainty_equivalent import CertaintyEquivalent
 from esg.scenarios.cube import InMemory, generate
-from esg.scenarios.stressed import RateShift, Shocked, lowest_vol, with_vol_shift
+from esg.scenarios.stressed import Shocked, lowest_vol, with_vol_shift
 from esg.simulation.simulate import Simulated
 from tests.esg.markets import BLACK_SCHOLES, HESTON, SVJD, VASICEK, constant, scenario_set
 

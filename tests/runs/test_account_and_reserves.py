@@ -51,9 +51,41 @@ def put(spot, years):
     return bond - spot * norm.cdf(-d), bond
 
 
-def test_the_greatest_deficiency_counts_both_accounts_at_the_earned_rate():
-    general, separate, earned = np.array([[5, -30, -24.2, -13.31], [100, 50, 0, 0], 1.1 ** np.arange(4)])
-    assert assets_needed(general, separate, earned) == pytest.approx(105 + 20)
+def test_direct_iteration_finds_each_scenarios_own_amount():
+    needed, slope = np.array([50.0, 120, 1e7, np.nan]), np.array([1, 30, 0.01, 1])
+    found = assets_needed(
+        lambda assets: np.maximum(slope * (needed - assets), needed - assets), np.full(4, 90.0)
+    )
+    assert found == pytest.approx([90, 120, 1e7, np.nan], rel=1e-10, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "account",
+    [
+        "borrowing_spread = 0.05",
+        "cash = -500\nborrowing_spread = 0.05",
+        'bonds = [{ face = 1e6, maturity = 0.5 }]\nwhen_short = "borrow"\nborrowing_spread = 0.05',
+    ],
+)
+def test_a_reserve_pays_no_spread_on_a_loan_that_it_makes_needless(tmp_path, account):
+    expenses = BOOK.replace("mortality = false", "mortality = false\nexpense = 12")
+    market = MARKET.format(measure="real_world", count=2, vol=0, drift=0.1).replace("0.03", "0")
+    run = write_run(tmp_path, f"{market}{expenses}[reserves]\n[general_account]\n{account}", PUT)
+    project(run, tmp_path, cubes=False, threads=1)
+    assert xr.load_dataset(tmp_path / "results/reserves/one.nc")["cte70"].item() == pytest.approx(100 + 60)
+
+
+def test_a_reserve_does_not_depend_on_the_cash_held_today(tmp_path):
+    rates = 'model = "vasicek", initial = 0.02, mean = 0.04, speed = 0.2, vol = 0.02'
+    market = MARKET.format(measure="real_world", count=64, vol=0.2, drift=0)
+    run = market.replace('model = "constant", rate = 0.03', rates) + BOOK + "[reserves]\n[general_account]\n"
+    found = []
+    for cash in (0, 1e6):
+        path = write_run(tmp_path, f"{run}reinvest_years = 5\ncash = {cash}", PUT)
+        project(path, tmp_path, cubes=False, threads=1)
+        found.append(xr.load_dataset(tmp_path / "results/reserves/one.nc")["scenario_reserve"].values)
+    assert found[0].max() > 120
+    assert found[1] == pytest.approx(found[0], rel=1e-10)
 
 
 @pytest.mark.parametrize("account", ["", "[general_account]\ncash = 7\nreinvest_years = 3\n"])
