@@ -5,6 +5,7 @@ Under the risk-neutral measure each index earns the short rate. Under the real-w
 change the expected return.
 """
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -71,6 +72,16 @@ class StochasticVariance(_Equity):
                 "variance is independent of the short rate, so their squares must sum to at most 1"
             )
         return self
+
+    @property
+    def leverage(self) -> float:
+        """The correlation of the index with its variance's shocks: `rho`, or 0 if the variance has none."""
+        return self.rho if self.xi > 1e-100 else 0.0
+
+    @property
+    def feller_ratio(self) -> float:
+        """2·kappa·theta/xi². The variance never reaches zero if this is at least 1."""
+        return 2 * self.kappa * self.theta / self.xi**2 if self.xi > 1e-100 else math.inf
 
 
 class BlackScholes(KnownVolatility):

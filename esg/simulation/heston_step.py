@@ -14,20 +14,18 @@ from esg.core.errors import InputError
 from esg.core.jit import inline, kernel
 from esg.models.equity import StochasticVariance
 from esg.models.rates import decay_integral
-from esg.simulation.vecmath import exp, log, log_normal_tail
+from esg.simulation.vecmath import exp, fma, log_ratio, scaled_normal_tail
 
 _PSI_CRITICAL = 1.5
 _TINY = 1e-300
-
-
-def leverage(model: StochasticVariance) -> float:
-    """The correlation of the asset with its variance's shocks; 0 where the variance has none."""
-    return model.rho if model.xi > 1e-100 else 0.0
+_ALWAYS_ZERO = (
+    -0.85
+)  # The exponential branch is zero with a probability of at least 0.2, so below this shock.
 
 
 def heston_constants(model: StochasticVariance, times: Floats) -> Floats:
     """The constants of each time step, in the order in which `step_heston` unpacks them."""
-    dt, rho = np.diff(times), leverage(model)
+    dt, rho = np.diff(times), model.leverage
     decay_time = decay_integral(model.kappa, dt)
     decay, reversion = np.exp(-model.kappa * dt), model.theta * model.kappa * decay_time
     variance_scale = model.xi**2 * decay_time
@@ -59,36 +57,68 @@ def _quadratic(m: float, s2: float, z: float, k2: float, k4: float) -> tuple[flo
 
 
 @inline
-def _exponential(m: float, s2: float, z: float, k2: float, k4: float) -> tuple[float, float, float]:
-    """The exponential branch. The probability of zero is at least 0.2, so any z below −0.85 gives zero."""
-    size = (s2 + m * m) / (2 * m + _TINY)
-    positive = m / (size + _TINY)
-    excess = log(positive) - log_normal_tail(z if z > -0.85 else -0.85)
-    next_v = size * excess if excess > 0 else 0.0
-    tilt = k2 + 0.5 * k4
-    denominator = 1 - tilt * size
-    return next_v, denominator / (denominator + tilt * m), k2 * next_v
+def _scale_and_ratio(m: float, s2: float, z: float, tilt: float) -> tuple[float, float, float]:
+    """The first half of either branch: its scale, and the two terms of the ratio whose logarithm it needs.
+
+    A vectorised loop computes both branches for every scenario, so they share each division and the
+    logarithm. The quadratic branch's scale is a, and its ratio 1 − 2·tilt·a. The exponential branch's scale
+    is its mean size, and its ratio P(next variance > 0) / (P(Z > z)·exp(z²/2)).
+    """
+    square = m * m
+    exponential = s2 > _PSI_CRITICAL * square
+    centre = math.sqrt(abs(fma(-0.5, s2, square)))
+    scale = (s2 + square if exponential else 0.5 * s2) / (m + _TINY + (m if exponential else centre))
+    tail_above, tail_below = scaled_normal_tail(z if z > _ALWAYS_ZERO else _ALWAYS_ZERO)
+    above = fma(2 * square, tail_below, _TINY) if exponential else fma(-2 * tilt, scale, 1.0)
+    return scale, above, fma(s2 + square, tail_above, _TINY) if exponential else 1.0
+
+
+@inline
+def _either_branch(
+    m: float, s2: float, z: float, scale: float, logarithm: float, k2: float, k4: float
+) -> tuple[float, float, float]:
+    """The second half of either branch, which returns what `_quadratic` does."""
+    exponential = s2 > _PSI_CRITICAL * (m * m)
+    tilt, centre = k2 + 0.5 * k4, m - scale
+    cross_squared = abs(scale * centre)
+    move = z * fma(scale, z, 2 * math.sqrt(cross_squared))
+    excess = fma(0.5 * z, z, logarithm)
+    drawn = scale * excess if (excess > 0) & (z > _ALWAYS_ZERO) else 0.0
+    rest = fma(-tilt, scale, 1.0)
+    above = rest if exponential else -2 * tilt * tilt * cross_squared
+    correction = above / fma(tilt, m if exponential else -scale, rest)
+    exponent = fma(k2, move, fma(-0.5 * k4, centre, fma(0.5, logarithm, correction)))
+    return (drawn, correction, k2 * drawn) if exponential else (abs(centre + move), 1.0, exponent)
 
 
 @kernel
 def step_heston(
     constants: Floats, z_variance: Floats, z_asset: Floats, equity: Floats, variance: Floats
 ) -> None:
-    """Fill `equity` and `variance` after time 0. On entry `equity` holds each step's log drift and jumps."""
+    """Fill `equity` and `variance` after time 0. On entry `equity` holds each step's log drift and jumps.
+
+    Short loops run faster than one long one, because the processor can overlap their iterations.
+    """
     scenarios = equity.shape[1]
     factor, exponent = np.empty(scenarios), np.empty(scenarios)
     for k in range(len(constants)):
         decay, reversion, s2_slope, s2_floor, k2, k4 = constants[k]
         v, next_v, z = variance[k], variance[k + 1], z_variance[k]
-        near_zero = 0
-        for j in range(scenarios):
-            m, s2 = reversion + decay * v[j], s2_floor + s2_slope * v[j]
-            next_v[j], factor[j], exponent[j] = _quadratic(m, s2, z[j], k2, k4)
-            near_zero += s2 > _PSI_CRITICAL * m * m
-        for j in range(scenarios if near_zero else 0):
-            m, s2 = reversion + decay * v[j], s2_floor + s2_slope * v[j]
-            quadratic, exponential = (next_v[j], factor[j], exponent[j]), _exponential(m, s2, z[j], k2, k4)
-            next_v[j], factor[j], exponent[j] = exponential if s2 > _PSI_CRITICAL * m * m else quadratic
+        # s²/m² is largest at v = 0. The choice rests on the model alone, so no scenario affects another.
+        if s2_floor < _PSI_CRITICAL * reversion**2:
+            for j in range(scenarios):
+                m, s2 = reversion + decay * v[j], s2_floor + s2_slope * v[j]
+                next_v[j], factor[j], exponent[j] = _quadratic(m, s2, z[j], k2, k4)
+        else:
+            scale, above, below = next_v, exponent, factor  # These rows are free until the third loop.
+            for j in range(scenarios):
+                m, s2 = fma(decay, v[j], reversion), fma(s2_slope, v[j], s2_floor)
+                scale[j], above[j], below[j] = _scale_and_ratio(m, s2, z[j], k2 + 0.5 * k4)
+            for j in range(scenarios):
+                exponent[j] = log_ratio(above[j], below[j])
+            for j in range(scenarios):
+                m, s2 = fma(decay, v[j], reversion), fma(s2_slope, v[j], s2_floor)
+                next_v[j], factor[j], exponent[j] = _either_branch(m, s2, z[j], scale[j], exponent[j], k2, k4)
         before, after, z = equity[k], equity[k + 1], z_asset[k]
         for j in range(scenarios):
             diffusion = math.sqrt(k4 * (v[j] + next_v[j])) * z[j] - 0.5 * k4 * v[j]

@@ -34,8 +34,19 @@ def random_words(seed: int, stream: int, scenario: int, draw: int) -> tuple[np.u
 
 @inline
 def normal_pair(first: np.uint64, second: np.uint64) -> tuple[float, float]:
-    """Two independent standard normals, after Box and Muller (1958). Two spare bits pick the quadrant."""
-    radius = math.sqrt(-2 * log(unit_interval(first)))
+    """Two independent standard normals, after Box and Muller (1958)."""
+    return _on_circle(_squared_radius(first), first, second)
+
+
+@inline
+def _squared_radius(word: np.uint64) -> float:
+    return -2 * log(unit_interval(word))
+
+
+@inline
+def _on_circle(squared_radius: float, first: np.uint64, second: np.uint64) -> tuple[float, float]:
+    """The second word gives the angle, and a spare bit of each word picks the quadrant."""
+    radius = math.sqrt(squared_radius)
     cos, sin = cos_sin((unit_interval(second) - 0.5) * (math.pi / 2))
     along, across = (-radius if first & _TOP_BIT else radius) * cos, radius * sin
     return (along, across) if second & _TOP_BIT else (across, along)
@@ -43,11 +54,18 @@ def normal_pair(first: np.uint64, second: np.uint64) -> tuple[float, float]:
 
 @kernel
 def _fill_normals(seed: int, stream: int, first_scenario: int, out: Floats) -> None:
+    """`normal_pair` in three short loops, whose iterations the processor can overlap."""
+    scenarios = out.shape[1]
+    first, second = np.empty(scenarios, np.uint64), np.empty(scenarios, np.uint64)
+    squared_radius = np.empty(scenarios)
     for draw in range(len(out) // 2):
         even, odd = out[2 * draw], out[2 * draw + 1]
-        for j in range(len(even)):
-            first, second = random_words(seed, stream, first_scenario + j, draw)
-            even[j], odd[j] = normal_pair(first, second)
+        for j in range(scenarios):
+            first[j], second[j] = random_words(seed, stream, first_scenario + j, draw)
+        for j in range(scenarios):
+            squared_radius[j] = _squared_radius(first[j])
+        for j in range(scenarios):
+            even[j], odd[j] = _on_circle(squared_radius[j], first[j], second[j])
 
 
 def normals(seed: int, stream: int, scenarios: range, steps: int) -> Floats:

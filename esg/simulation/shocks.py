@@ -14,7 +14,6 @@ from esg.arrays import Floats
 from esg.core.jit import kernel
 from esg.models.equity import StochasticVariance
 from esg.models.scenario_set import ScenarioSet
-from esg.simulation.heston_step import leverage
 from esg.simulation.philox import normals
 from esg.simulation.sobol import sobol_normals
 
@@ -43,7 +42,7 @@ def asset_loadings(model: ScenarioSet) -> list[tuple[Loadings, Loadings]]:
     sources = [stream[Stream.RATE]]
     loadings = []
     for i, asset in enumerate(model.risky_assets.values()):
-        rho = leverage(asset) if isinstance(asset, StochasticVariance) else 0.0
+        rho = asset.leverage if isinstance(asset, StochasticVariance) else 0.0
         on_rate, *on_assets = factor[i + 1, : i + 2]
         off_rate_scale = math.sqrt(max(1 - on_rate**2, 1e-30))
         cosine = min(max(rho / off_rate_scale, -1), 1)

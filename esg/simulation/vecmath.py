@@ -20,40 +20,35 @@ _EXP = tuple(1 / math.factorial(n) for n in range(14))
 _ATANH = tuple(2 / (2 * n + 3) for n in range(10))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
-# A Chebyshev fit of ln Φ(−z) + z²/2 in (z − 3)/(z + 5), for −0.85 ≤ z ≤ 10.
-_NORMAL_TAIL = (
-    -2.10772622151035,
-    -2.2647892394434352,
-    -0.006895262314445635,
-    -0.43449870010025077,
-    -0.3167861807483649,
-    -0.13082972067118767,
-    -0.17686089234688554,
-    -0.16672020950175864,
-    -0.10923159979529769,
-    -0.10733707614461273,
-    -0.10903006326520852,
-    -0.0888548515058056,
-    -0.07993329823104231,
-    -0.07934304496186771,
-    -0.07174982464751867,
-    -0.06469351604535338,
-    -0.06396351524926819,
-    -0.06317932898393032,
-    -0.055146567503909706,
-    -0.04105936373702714,
-    -0.037068091757679715,
-    -0.05585153836783696,
-    -0.0776306726666304,
-    -0.07132984170203185,
-    -0.040234294901692974,
-    -0.012777834000096735,
-    -0.0017615593246913764,
+# A rational least-squares fit of Φ(−z)·exp(z²/2) for −0.85 ≤ z ≤ 10, with a relative error below 2e-15.
+_TAIL_NUMERATOR = (
+    0.5000000000000006,
+    0.6354170871706531,
+    0.4047721683777922,
+    0.1616724971991241,
+    0.04361779672775618,
+    0.008077421343278228,
+    0.0009999680951766285,
+    7.570716391302913e-05,
+    2.6933768747336043e-06,
+)
+_TAIL_DENOMINATOR = (
+    1.0,
+    2.0687187351441643,
+    1.9601430761707959,
+    1.1189150445352316,
+    0.4251286740594431,
+    0.1118260204460871,
+    0.020436898773427217,
+    0.0025132980948230324,
+    0.00018976975692888443,
+    6.751294141495709e-06,
 )
 
 _MANTISSA_BITS = np.uint64(52)
 _MANTISSA = np.uint64(2**52 - 1)
 _ONE = np.float64(1).view(np.uint64)
+_ONE_AND_A_HALF = np.float64(1.5).view(np.uint64)
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
 _TWO_TO_52 = np.float64(2**52).view(np.uint64)
 
@@ -133,6 +128,16 @@ def log(x: float) -> float:
 
 
 @inline
+def log_ratio(a: float, b: float) -> float:
+    """ln(a/b) with a single division, for positive, normal numbers whose ratio is normal too."""
+    scale = (_bits(a) - _bits(b) + _ONE_AND_A_HALF) & ~_MANTISSA  # The bits of a power of two near a/b.
+    power = _double((scale >> _MANTISSA_BITS) | _TWO_TO_52) - (2.0**52 + 1023)
+    scaled = b * _double(scale)
+    s = (a - scaled) / (a + scaled)
+    return fma(power, _LN2_HIGH, s * fma(s * s, _polynomial(s * s, _ATANH), 2.0))
+
+
+@inline
 def cos_sin(angle: float) -> tuple[float, float]:
     """For an angle within π/4 of zero."""
     square = angle * angle
@@ -140,6 +145,6 @@ def cos_sin(angle: float) -> tuple[float, float]:
 
 
 @inline
-def log_normal_tail(z: float) -> float:
-    """ln P(Z > z) for a standard normal Z, for −0.85 ≤ z ≤ 10."""
-    return fma(-0.5 * z, z, _polynomial((z - 3) / (z + 5), _NORMAL_TAIL))
+def scaled_normal_tail(z: float) -> tuple[float, float]:
+    """P(Z > z)·exp(z²/2) for a standard normal Z and −0.85 ≤ z ≤ 10, as a numerator and a denominator."""
+    return _polynomial(z, _TAIL_NUMERATOR), _polynomial(z, _TAIL_DENOMINATOR)

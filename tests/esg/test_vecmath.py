@@ -2,7 +2,7 @@ import mpmath
 import numba
 import numpy as np
 import pytest
-from scipy.special import log_ndtr
+from scipy.special import erfcx
 
 from esg.simulation import vecmath
 
@@ -49,5 +49,20 @@ def test_cos_and_sin_are_within_two_ulp(which, exact):
 
 
 def test_normal_tail_matches_scipy():
+    @numba.njit
+    def scaled_tail(z):
+        above, below = vecmath.scaled_normal_tail(z)
+        return above / below
+
     z = np.linspace(-0.85, 10, 5000)
-    np.testing.assert_allclose(elementwise(vecmath.log_normal_tail)(z), log_ndtr(-z), rtol=2e-15, atol=1e-14)
+    np.testing.assert_allclose(elementwise(scaled_tail)(z), erfcx(z / np.sqrt(2)) / 2, rtol=5e-15)
+
+
+def test_log_ratio_matches_the_log_of_the_ratio():
+    @numba.njit
+    def log_ratios(above, below):
+        return [vecmath.log_ratio(above[j], below[j]) for j in range(len(above))]
+
+    rng = np.random.default_rng(0)
+    above, below = np.exp(np.hstack([rng.uniform(-340, 340, (2, 3000)), rng.normal(0, 1, (2, 3000))]))
+    np.testing.assert_allclose(log_ratios(above, below), np.log(above / below), rtol=5e-16, atol=7e-16)
