@@ -66,7 +66,7 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
         x |= _limits(finite_numbers(frame[chart.x]))
     elif numeric and not horizontal:
         every = 1 if len(rows) <= 12 else 5 * (len(rows) // 70 + 1)
-        x |= {"interval_unit": every, "interval_tick": every, "num_font": _FONT | {"rotation": 360}}
+        x |= {"interval_unit": every, "interval_tick": every}
     if chart.kind in _TYPES:
         y |= _from_zero(np.concatenate([finite_numbers(frame[column]) for column in chart.y]))
     if horizontal:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from reports.metrics.tail import Floats, batch_deviations, mean
 from reports.stored.results import Results, computed_once
-from reports.stored.settings import flatten
 
 ROUNDING = 1e-9
 SINGLE_PRECISION = 1e-6  # the relative error that a cube stored as float32 may cause
@@ -49,13 +48,13 @@ def money_checks(results: Results) -> list[Check]:
         _sum(results, "pv_premiums", "pv_claims"),
         _sum(results, "pv_benefits", "pv_fees", "pv_charges"),
         results.by_line("pv_investment_gain"),
-        results.by_line("pv_fund_fees"),
+        _sum(results, "pv_fund_fees", *(["pv_fund_costs"] if "pv_fund_costs" in results else [])),
         strict=True,
     )
-    for line, opening, paid_in, paid_out, gain, fund_fees in flows:
+    for line, opening, paid_in, paid_out, gain, fund_charges in flows:
         on_paths.append(_on_every_path(line, opening + paid_in, gain, paid_out))
         if results.risk_neutral:
-            on_average.append(_on_average(results, line, opening + paid_in, paid_out + fund_fees))
+            on_average.append(_on_average(results, line, opening + paid_in, paid_out + fund_charges))
     return [*on_paths, *on_average, *(_adds_up(results, flow) for flow in ("claims", "fees"))]
 
 
@@ -108,21 +107,32 @@ def _on_average(results: Results, line: str, paid_in: Floats, paid_out: Floats) 
     check = _judged(
         "Money in against money out, on average", line, paid_in.mean(), paid_out.mean(), tolerance
     )
-    too_few = results.count < MIN_SCENARIOS or math.isnan(tolerance)
-    if check.verdict == "fail" and (too_few or _funds_explain(results, check.first - check.second)):
+    if (
+        results.count < MIN_SCENARIOS
+        or math.isnan(tolerance)
+        or line in _lines_with_unrecorded_costs(results)
+    ):
         return check._replace(verdict="info")
     return check
 
 
-def _funds_explain(results: Results, lost: float) -> bool:
-    """Return whether a fund pays costs that the results do not record, or may borrow and then default."""
-    for path, value in flatten(results.json_attribute("parameters", {}).get("funds", {})):
-        if isinstance(value, int | float):
-            keys = set(path[1:])
-            costs = "carry" in keys or ("transaction_cost" in keys and lost > 0)
-            if (costs and value) or (keys & {"cap", "weight", "weights"} and value > 1 and lost < 0):
-                return True
-    return False
+@computed_once
+def _lines_with_unrecorded_costs(results: Results) -> set[str]:
+    """The lines that hold a fund with costs, in a results file from before `pv_fund_costs` was stored."""
+    funds = results.json_attribute("parameters", {}).get("funds", {})
+    costly = {name for name, terms in funds.items() if _has_costs(terms)}
+    if "pv_fund_costs" in results or not costly:
+        return set()
+    segments = zip(results.text("segment_product"), results.text("segment_fund"), strict=True)
+    products = {product for product, fund in segments if fund in costly or fund not in funds}
+    return products | {results.lines[-1]} if products else products
+
+
+def _has_costs(fund: dict[str, Any]) -> bool:
+    underlying = fund.get("underlying")
+    if underlying and (underlying.get("fee") or _has_costs(underlying)):
+        return True
+    return bool(fund.get("transaction_cost")) or any(fund.get("carry", {}).values())
 
 
 def _adds_up(results: Results, flow: str) -> Check:

@@ -1,5 +1,6 @@
-"""The sheets of the run's assumptions, seeds and input files."""
+"""The sheets of the run's assumptions, seeds, input files and warnings."""
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,19 +20,36 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         "0.9%), and times are years. Long tables are shown in part or by name, and the Input files sheet "
         "identifies their files. A column of the policy table, such as a fee, overrides the term shown here."
     )
-    read = dict.fromkeys(
-        (file["role"], file["path"], file["sha256"])
-        for results in sets
-        for file in results.json_attribute("input_files", [])
-    )
-    files = Table(pd.DataFrame(list(read), columns=["Role", "File", "SHA-256"]))
+    read = _input_files(sets)
+    files = Table(pd.DataFrame(read, columns=["Role", "File", "SHA-256"]))
     files_note = Note(
         "A file with the same SHA-256 hash has the same contents." if read else "No files were read."
     )
+    warnings = dict.fromkeys(text for results in sets for text in results.warnings)
     return [
         Sheet("Assumptions", "Assumptions", [note, Table(settings, {"Value": "exact"}, ruled_by=2)]),
         Sheet("Input files", "Input files", [files_note, files]),
+        *warning_sheets(list(warnings)),
     ]
+
+
+def warning_sheets(warnings: list[str]) -> list[Sheet]:
+    table = Table(pd.DataFrame({"Warning": warnings}))
+    return [Sheet("Warnings", "Warnings", [table])] if warnings else []
+
+
+def _input_files(sets: list[Results]) -> list[tuple[str, str, str]]:
+    """The files behind the results. One that only an analysis read has the analysis in its role."""
+    stored = [("", results.json_attribute("input_files", [])) for results in sets]
+    for results in sets:
+        for kind, analysis in results.analyses.items():
+            stored.append((f" ({kind})", json.loads(analysis.attrs.get("input_files", "[]"))))
+    rows: dict[tuple[str, str, str], tuple[str, str, str]] = {}
+    for suffix, files in stored:
+        for file in files:
+            role, path, sha256 = file["role"], file["path"], file["sha256"]
+            rows.setdefault((role, path, sha256), (role + suffix, path, sha256))
+    return list(rows.values())
 
 
 def _settings(sets: list[Results]) -> Iterator[tuple]:
@@ -46,9 +64,6 @@ def _settings(sets: list[Results]) -> Iterator[tuple]:
                 yield from _rows(NAMED[part], name, terms)
         elif part != "scenarios":
             yield from _rows(part.capitalize(), "", settings)
-    for results in sets:
-        for text in results.json_attribute("warnings", []):
-            yield "Warning", results.name, "", text
 
 
 def _rows(part: str, name: str, settings: Any) -> Iterator[tuple]:

@@ -11,11 +11,13 @@ BALANCES = Note(
     "On every path, in present values: opening account + premiums + claims + investment gain = benefits + "
     "fees + charges, to one part in a billion. Under the risk-neutral measure the expected return is the "
     "discount rate, so on average opening account + premiums + claims = benefits + fees + charges + fund "
-    "management fees, within four standard errors (more if the sample is small or skewed)."
+    "management fees + the funds' transaction and carry costs, within four standard errors (more if the "
+    "sample is small or skewed). A borrowing fund that can lose more than all of its value fails, since "
+    "nobody is charged that loss."
 )
 NOT_JUDGED = Note(
     f'The verdict "info" marks a difference that is not judged, because there are fewer than {MIN_SCENARIOS} '
-    "scenarios, or a fund pays transaction or carry costs, or a fund borrows and may be floored at zero.",
+    "scenarios, or the results do not record the costs of the product's funds.",
     "warning",
 )
 

@@ -8,7 +8,6 @@ from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Tab
 from reports.metrics.checks import cube_tests, verdict_counts
 from reports.metrics.summary import headline, is_controlled
 from reports.sheets.tail_risk import thin_tail_warning
-from reports.stored.analyses import outdated
 from reports.stored.results import Results
 
 FIGURES = {
@@ -94,29 +93,38 @@ def _by_product(figures: pd.DataFrame) -> Table:
 def _verdict(sets: list[Results]) -> Note:
     verdicts = {results.name: verdict_counts(results) for results in sets}
     total = sum(verdicts.values(), Counter())
+    untested = ", ".join(results.name for results in sets if cube_tests(results).empty)
+    caveats = f" The scenarios of {untested} were not tested." if untested else ""
+    if total["info"]:
+        were = "was" if total["info"] == 1 else "were"
+        caveats = (
+            f" {_counted(total['info'], 'check')} {were} not judged: {_by_set(verdicts, 'info')}.{caveats}"
+        )
     if total["fail"]:
-        where = ", ".join(
-            f"{counts['fail']:,} in {name}" for name, counts in verdicts.items() if counts["fail"]
-        )
         judged = total["pass"] + total["fail"]
-        return Note(
-            f"{total['fail']:,} of {judged:,} checks failed: {where}. See the Checks sheet.", "warning"
-        )
-    untested = [results.name for results in sets if cube_tests(results).empty]
-    caveat = f" The scenarios of {', '.join(untested)} were not tested." if untested else ""
-    return Note(f"All {total['pass']:,} checks passed.{caveat} See the Checks sheet.", "good")
+        outcome = f"{total['fail']:,} of {judged:,} checks failed: {_by_set(verdicts, 'fail')}."
+    elif total["info"]:
+        outcome = f"{total['pass']:,} of {total.total():,} checks passed, and none failed."
+    else:
+        outcome = f"All {total['pass']:,} checks passed."
+    text = f"{outcome}{caveats} See the Checks sheet."
+    if total["fail"]:
+        return Note(text, "warning")
+    return Note(text) if total["info"] else Note(text, "good")
+
+
+def _by_set(verdicts: dict[str, Counter[str]], verdict: str) -> str:
+    return ", ".join(f"{counts[verdict]:,} in {name}" for name, counts in verdicts.items() if counts[verdict])
 
 
 def _warnings(sets: list[Results]) -> list[Note]:
     texts = [_horizon(results) for results in sets if "horizon_lives" in results]
-    stored = list(dict.fromkeys(text for results in sets for text in results.json_attribute("warnings", [])))
-    if texts:  # The stored warnings about the horizon repeat these, without naming their sets.
-        stored = [text for text in stored if not text.startswith("horizon_years")]
-    texts += outdated(sets) + stored[:MAX_WARNINGS]
-    if len(stored) > MAX_WARNINGS:
-        texts.append(
-            f"there are {len(stored) - MAX_WARNINGS:,} more warnings at the end of the Assumptions sheet."
-        )
+    stored = list(dict.fromkeys(text for results in sets for text in results.warnings))
+    if texts:  # The stored warnings about the horizon repeat these.
+        stored = [text for text in stored if "horizon_years ends the projection" not in text]
+    texts += stored[:MAX_WARNINGS]
+    if more := len(stored[MAX_WARNINGS:]):
+        texts.append(f"the Warnings sheet has these and {more:,} more.")
     return [Note(f"Warning: {text}", "warning") for text in texts]
 
 

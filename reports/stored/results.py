@@ -28,7 +28,8 @@ class Results:
     """One scenario set's results, read on demand.
 
     A variable that is missing, unreadable or not finite raises a `ReportError` that names `source`. A line
-    is a row of a report: `lines` has each product's name, and then that of the whole book.
+    is a row of a report: `lines` has each product's name, and then that of the whole book. `analyses` has
+    the set's open analyses by kind, and `left_out` says which others were found, and why they do not belong.
     """
 
     def __init__(self, dataset: xr.Dataset, source: Path | str = "the results") -> None:
@@ -52,6 +53,9 @@ class Results:
         self.batch = self.read("batch").astype(int) if "batch" in dataset else None
         self.products = self.text("product")
         self.lines = [*self.products, f"{BOOK} (all products)" if BOOK in self.products else BOOK]
+        self.analyses: dict[str, xr.Dataset] = {}
+        self.left_out: list[str] = []
+        self.warnings: list[str] = self.json_attribute("warnings", [])
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
@@ -62,6 +66,13 @@ class Results:
 
     def __contains__(self, name: str) -> bool:
         return name in self.dataset
+
+    def analysis(self, kind: str) -> xr.Dataset:
+        try:
+            return self.analyses[kind].compute()
+        except (OSError, RuntimeError, ValueError) as error:
+            path = Path(self.source).parent / kind / Path(self.source).name
+            raise ReportError(f"{path}: cannot be read ({error}); make it again, or delete it") from error
 
     def heading(self, name: str) -> str:
         return str(self._variable(name).attrs.get("long_name", name))
@@ -154,12 +165,26 @@ def computed_once(compute: Callable[[Results], Value]) -> Callable[[Results], Va
 
 
 @contextmanager
-def open_results(paths: Sequence[Path | str]) -> Iterator[list[Results]]:
-    """Open the results files of one book, and order them as the run file orders their scenario sets."""
+def open_results(
+    paths: Sequence[Path | str],
+    analyses: Sequence[Path] | None = None,
+    open_file: Callable[[Path], xr.Dataset] | None = None,
+) -> Iterator[list[Results]]:
+    """Open the results files of one book, and order them as the run file orders their scenario sets.
+
+    Each set gets those of `analyses`, by default every `KIND/SET.nc` beside it, that were made from its book
+    and its scenarios.
+    """
     if not paths:
         raise ReportError("there are no results to report; run `tailcube project` first")
+    open_file = open_file or _open
     with ExitStack() as files:
-        sets = [Results(files.enter_context(_open(Path(path))), path) for path in paths]
+        sets = [Results(files.enter_context(open_file(Path(path))), path) for path in paths]
+        for results in sets:
+            source = Path(results.source)
+            for path in sorted(source.parent.glob("*/*.nc")) if analyses is None else analyses:
+                if path.name == source.name:
+                    _attach(results, path.parent.name, files.enter_context(open_file(path)))
         for other in sets[1:]:
             if other.dataset.attrs.get("book_hash") != sets[0].dataset.attrs.get("book_hash"):
                 raise ReportError(
@@ -171,6 +196,17 @@ def open_results(paths: Sequence[Path | str]) -> Iterator[list[Results]]:
                     f"{other.source}: holds the set {other.name}, as {duplicates[0].source} does"
                 )
         yield sorted(sets, key=lambda results: int(results.dataset.attrs.get("position", 0)))
+
+
+def _attach(results: Results, kind: str, analysis: xr.Dataset) -> None:
+    if all(
+        analysis.attrs.get(key) == results.dataset.attrs.get(key) for key in ("book_hash", "scenarios_hash")
+    ):
+        results.analyses[kind] = analysis
+    else:
+        results.left_out.append(
+            f"{kind} of {results.name} was made from another book or other scenarios, and is left out"
+        )
 
 
 def _open(path: Path) -> xr.Dataset:

@@ -7,9 +7,10 @@ from pathlib import Path
 from esg.core.parallel import Executor
 from esg.paths import Source
 from runs.config.study import Study
+from runs.readers.formats.digests import recording_reads
 
 Job = Callable[[Path, Executor], object]
-"""An analysis whose input has been checked. It takes the output folder."""
+"""An analysis whose input has been checked. It takes the folder that `publishing` yields."""
 
 _TABLES_BY_MODULE = {
     "runs.analyses.stresses": ("stresses",),
@@ -21,5 +22,9 @@ _TABLES_BY_MODULE = {
 def prepare_jobs(study: Study, sources: dict[str, Source]) -> list[Job]:
     """Check the input of each analysis that the run file asks for. Only their modules are imported."""
     asked = study.run.tables.model_fields_set
-    modules = [module for module, tables in _TABLES_BY_MODULE.items() if asked.intersection(tables)]
-    return [importlib.import_module(module).prepare(study, sources) for module in modules]
+    jobs = []
+    for module, tables in _TABLES_BY_MODULE.items():
+        if asked.intersection(tables):
+            with recording_reads(study.run.digests, module.rpartition(".")[2]):
+                jobs.append(importlib.import_module(module).prepare(study, sources))
+    return jobs

@@ -4,10 +4,9 @@ from pathlib import Path
 
 from esg.core.errors import InputError, warn
 from reports.metrics.changes import Changes, changes
-from reports.stored.results import open_results
 from reports.workbooks.comparison import write_comparison
 from runs.storage.files import atomic_write, lock_folder
-from runs.storage.results import as_input_error, require_results
+from runs.storage.stored_run import as_input_error, open_run, require_results
 
 
 def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Changes:
@@ -36,9 +35,10 @@ def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Change
     >>> float(changes.results["change"].abs().max())
     0.0
     """
-    files = [_results_in(Path(folder)) for folder in (old, new)]
+    for folder in (old, new):
+        _require_run(Path(folder))
     with as_input_error():
-        with open_results(files[0]) as before, open_results(files[1]) as after:
+        with open_run(Path(old)) as before, open_run(Path(new)) as after:
             found = changes(before, after)
             for name in sorted({one.name for one in before} ^ {one.name for one in after}):
                 warn(f"only one of the runs has the set {name}, so its results are not compared")
@@ -47,7 +47,7 @@ def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Change
     return found
 
 
-def _results_in(folder: Path) -> list[Path]:
+def _require_run(folder: Path) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder. Name the output folder of a run, as given to its -o")
-    return require_results(folder)
+    require_results(folder)

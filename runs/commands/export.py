@@ -19,6 +19,7 @@ from esg.core.errors import InputError, suggest, warn
 from esg.core.parallel import Progress, silent, spans
 from esg.paths import Paths, Source, chunk_size
 from esg.scenarios.cube import Stored
+from runs.config.file_names import file_stem, is_same_file
 from runs.readers.formats.text import read_bytes
 from runs.readers.scenarios.external import EQUITY, VARIANCE
 from runs.storage.files import atomic_write
@@ -190,8 +191,8 @@ def _file_stems(names: list[str]) -> list[str]:
     """File names that are valid on every operating system, and distinct even where case is ignored."""
     stems: list[str] = []
     for name in names:
-        stem = re.sub(r"[^\w-]", "_", name)[:50]
-        while stem.casefold() in map(str.casefold, stems) or re.fullmatch(r"(?i)|con|prn|aux|nul", stem):
+        stem = file_stem(re.sub(r"[^\w-]", "_", name)[:50] or "_")
+        while any(is_same_file(stem, other) for other in stems):
             stem += "_"
         stems.append(stem)
     return stems

@@ -20,6 +20,7 @@ from runs.execution.options import Execution, ExecutionOptions, takes_execution_
 from runs.execution.projection import store_missing_results
 from runs.readers.formats.documents import located
 from runs.storage.files import lock_folder
+from runs.storage.publishing import publishing
 from runs.storage.results import store_analysis
 
 
@@ -60,16 +61,20 @@ def greeks(
     study, out = read_study(run_file), Path(out)
     settings = study.run.tables.greeks
     figures = {}
-    with open_sources(study) as sources:
+    with study.recording(), open_sources(study) as sources:
         chosen = validate_greeks(study, sources)
-        with lock_folder(out), Execution(**execution).start() as executor:
+        with (
+            lock_folder(out),
+            Execution(**execution).start() as executor,
+            publishing(study, out, "greeks") as new,
+        ):
             for name, source in chosen.items():
                 book = study.book_on(name)
                 warn_of_horizon(book, f"{name}: the greeks")
-                base = _new_net_costs(study, name, source, out, executor)
+                base = _new_net_costs(study, name, source, out, new, executor)
                 with located(study.run.path):
                     result = compute_greeks(book, source, settings, executor, f"scenarios.{name}", base)
-                store_analysis("greeks", result, settings.model_dump(), study, name, source, out)
+                store_analysis("greeks", result, settings.model_dump(), study, name, source, new)
                 figures[name] = {product: _figures(result.sel(line=product)) for product in book.products}
     return figures
 
@@ -82,9 +87,11 @@ def validate_greeks(study: Study, sources: dict[str, Source]) -> dict[str, Sourc
     return chosen
 
 
-def _new_net_costs(study: Study, name: str, source: Source, out: Path, executor: Executor) -> Floats | None:
+def _new_net_costs(
+    study: Study, name: str, source: Source, out: Path, new: Path, executor: Executor
+) -> Floats | None:
     """Store the set's results if they are missing. New results also serve as the unbumped projection."""
-    if (path := store_missing_results(study, name, source, out, executor)) is None:
+    if (path := store_missing_results(study, name, source, out, new, executor)) is None:
         return None
     with netcdf.open_stored(path) as results, netcdf.reading(path):
         return results["net_cost"].transpose("product", "scenario").values

@@ -17,6 +17,7 @@ from runs.execution.options import Execution, ExecutionOptions, takes_execution_
 from runs.execution.projection import store_missing_results
 from runs.readers.formats.documents import located
 from runs.storage.files import lock_folder
+from runs.storage.publishing import publishing
 from runs.storage.results import store_analysis
 
 _HEADLINE = ("unhedged_std", "hedged_std", "effectiveness", "mean_gain", "mean_cost")
@@ -73,12 +74,16 @@ def hedge(
     programme = study.run.tables.hedge
     headlines = {}
     hedgers: dict[tuple[int, str], Hedger] = {}  # Sets that differ only in their measure share one fit.
-    with open_sources(study) as sources:
+    with study.recording(), open_sources(study) as sources:
         models = validate_hedge(study, sources)
         for name in sources:
             if name not in models:
                 warn(f"scenarios.{name} is not hedged: external scenarios have no model to fit greeks in")
-        with lock_folder(out), Execution(**execution).start() as executor:
+        with (
+            lock_folder(out),
+            Execution(**execution).start() as executor,
+            publishing(study, out, "hedge") as new,
+        ):
             for name, model in models.items():
                 source = sources[name]
                 book = study.book_on(name)
@@ -88,9 +93,9 @@ def hedge(
                     hedgers[key] = fit_hedger(book, programme, model, executor)
                 with located(study.run.path):
                     result = simulate_hedge(hedgers[key], source, executor, f"scenarios.{name}")
-                store_missing_results(study, name, source, out, executor)
+                store_missing_results(study, name, source, out, new, executor)
                 store_analysis(
-                    "hedge", result, programme.model_dump(exclude_none=True), study, name, source, out
+                    "hedge", result, programme.model_dump(exclude_none=True), study, name, source, new
                 )
                 headlines[name] = {line: _headline(result.sel(line=line)) for line in book.products}
     return headlines

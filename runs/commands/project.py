@@ -1,6 +1,7 @@
 """The `project` command, and the steps that `run` shares with it."""
 
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 from typing import Unpack
 
@@ -14,10 +15,12 @@ from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
 from runs.execution.projection import results_bytes, store_results
-from runs.storage.checkpoint import delete_checkpoints
+from runs.readers.formats.digests import record_file
 from runs.storage.cubes import cube_bytes, cube_path, why_outdated
 from runs.storage.files import atomic_write, lock_folder, require_space
-from runs.storage.results import Outputs, results_path, summarise_files
+from runs.storage.manifest import PROJECT
+from runs.storage.publishing import publishing
+from runs.storage.results import Outputs, results_path, summarise_run
 
 
 @takes_execution_options
@@ -59,15 +62,15 @@ def project(
     """
     study = read_study(run_file)
     out = Path(out)
-    with open_sources(study) as sources:
+    with study.recording(), open_sources(study) as sources:
         plan = ProjectionPlan(study, sources, out, cubes)
-        if outdated := plan.outdated_cubes():
+        if outdated := plan.outdated_cubes:
             name, cause = next(iter(outdated.items()))
             raise InputError(f"{cube_path(out, name)}: {cause}. Run `tailcube generate`, or `tailcube run`")
         plan.require_space()
         with lock_folder(out), Execution(**execution).start() as executor:
-            results = plan.execute(executor, execution.get("scheduler"))
-            return Outputs(results=results, summary=summarise_files(results.values()))
+            plan.execute(executor, execution.get("scheduler"))
+            return summarise_run(out)
 
 
 class ProjectionPlan:
@@ -80,6 +83,7 @@ class ProjectionPlan:
         self._jobs = prepare_jobs(study, sources)
         self.cubes = {name: one for name, one in sources.items() if cubes and isinstance(one, Simulated)}
 
+    @cached_property
     def outdated_cubes(self) -> dict[str, str]:
         """The sets whose cubes must be generated, each with the reason."""
         causes = {
@@ -88,23 +92,24 @@ class ProjectionPlan:
         return {name: cause for name, cause in causes.items() if cause}
 
     def require_space(self) -> None:
-        needed = sum(cube_bytes(self.cubes[name]) for name in self.outdated_cubes())
+        needed = sum(cube_bytes(self.cubes[name]) for name in self.outdated_cubes)
         needed += sum(results_bytes(self._study.book_on(name), one) for name, one in self._sources.items())
         require_space(self._out, needed, self._study.run.path)
 
-    def execute(self, executor: Executor, scheduler: str | None) -> dict[str, Path]:
-        """Project every set, and then run the analyses. No results file is replaced until all are complete.
+    def execute(self, executor: Executor, scheduler: str | None) -> None:
+        """Project every set, and then run the analyses. No stored file is replaced until all are complete.
 
         A remote cluster may not share this disk, so its workers simulate the scenarios again from the seeds.
         """
-        paths = {name: results_path(self._out, name) for name in self._sources}
-        with ExitStack() as files:
+        with publishing(self._study, self._out, PROJECT) as new:
             for name, source in self._sources.items():
-                if name in self.cubes and not scheduler:
-                    source = files.enter_context(Stored(cube_path(self._out, name)))
-                partial = files.enter_context(atomic_write(paths[name]))
-                store_results(self._study, name, source, partial, self._out, executor)
-        delete_checkpoints(self._out)
-        for job in self._jobs:
-            job(self._out, executor)
-        return paths
+                with ExitStack() as files:
+                    if name in self.cubes and not scheduler:
+                        source = files.enter_context(Stored(cube_path(self._out, name)))
+                    partial = files.enter_context(atomic_write(results_path(new, name)))
+                    store_results(self._study, name, source, partial, self._out, executor)
+            for job in self._jobs:
+                job(new, executor)
+            for source in self._sources.values():
+                if isinstance(source, Stored):  # It was read in parts, so it must not have changed.
+                    record_file(source.path)

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from runs.storage.files import lock_folder
-from runs.storage.results import Outputs, require_results, summarise_files
+from runs.storage.results import Outputs, summarise_run
+from runs.storage.stored_run import require_results
 
 
 def report(out: Path | str = "out") -> Outputs:
@@ -30,8 +31,6 @@ def report(out: Path | str = "out") -> Outputs:
     report.xlsx
     """
     out = Path(out)
-    files = require_results(out)
-    workbook = out / "report.xlsx"
+    require_results(out)
     with lock_folder(out):
-        summary = summarise_files(files, workbook)
-    return Outputs(results={path.stem: path for path in files}, summary=summary, report=workbook)
+        return summarise_run(out, out / "report.xlsx")

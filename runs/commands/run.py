@@ -1,5 +1,6 @@
 """The `run` command."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -8,9 +9,9 @@ from runs.commands.project import ProjectionPlan
 from runs.config.sources import open_sources
 from runs.config.study import read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
-from runs.storage.cubes import cube_path, store_cube
+from runs.storage.cubes import cube_path, is_intact, store_cube
 from runs.storage.files import lock_folder
-from runs.storage.results import Outputs, stored_results, summarise_files
+from runs.storage.results import Outputs, summarise_run
 
 
 @takes_execution_options
@@ -23,7 +24,8 @@ def run(
 ) -> Outputs:
     """Generate the scenarios, project the policies and write the workbook.
 
-    A stored cube is reused if its parameters are unchanged. All input is checked before anything is written.
+    A stored cube is reused if its parameters are unchanged and it is intact. All input is checked before
+    anything is written.
 
     Parameters
     ----------
@@ -50,19 +52,20 @@ def run(
     """
     study = read_study(run_file)
     out = Path(out)
-    workbook = out / "report.xlsx"
-    with open_sources(study) as sources:
+    with study.recording(), open_sources(study) as sources:
         plan = ProjectionPlan(study, sources, out, cubes)
         plan.require_space()
         with lock_folder(out), Execution(**execution).start() as executor:
-            for name in plan.outdated_cubes():
-                store_cube(study.run, name, plan.cubes[name], out, executor)
-            results = plan.execute(executor, execution.get("scheduler"))
-            for stale in sorted(set(stored_results(out)) - set(results.values())):
-                warn(
-                    f"{stale}: the run file no longer has this scenario set, so it is left out of the report"
-                )
+            for name, source in plan.cubes.items():
+                path = cube_path(out, name)
+                cause = plan.outdated_cubes.get(name, "")
+                is_damaged = "is damaged" in cause if cause else not is_intact(source, path)
+                if is_damaged:
+                    warn(f"{path}: was damaged or altered, and is generated again")
+                if cause or is_damaged:
+                    store_cube(study.run, name, source, out, executor)
+            plan.execute(executor, execution.get("scheduler"))
             advance = executor.progress("Writing the report", 1)
-            summary = summarise_files(results.values(), workbook)
+            outputs = summarise_run(out, out / "report.xlsx")
             advance(1)
-    return Outputs({name: cube_path(out, name) for name in plan.cubes}, results, summary, workbook)
+    return replace(outputs, cubes={name: cube_path(out, name) for name in plan.cubes})

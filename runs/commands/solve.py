@@ -3,19 +3,21 @@
 from pathlib import Path
 from typing import Any, Unpack
 
-import pandas as pd
+import xarray as xr
 
 from esg.core.parallel import Executor
 from esg.paths import Source
 from liabilities.pricing.fair_fee import solve_fees, warn_of_policy_fees
 from liabilities.risk.revaluation import warn_of_horizon
-from reports.tables import TableSheet, write_tables
+from reports.workbooks.fair_fees import write_fair_fees
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
 from runs.execution.projection import is_controlled
 from runs.readers.formats.documents import located
 from runs.storage.files import atomic_write, lock_folder
+from runs.storage.publishing import publishing
+from runs.storage.results import store_analysis
 
 Fees = dict[str, dict[str, Any]]
 
@@ -36,7 +38,8 @@ def solve(
     run_file : path
         The run file.
     out : path, default "out"
-        The folder in which `solve.xlsx` is written.
+        The folder in which `solve.xlsx` is written. The fees are also stored in `results/solve`, where
+        `report` finds them.
 
     Returns
     -------
@@ -54,48 +57,37 @@ def solve(
     True
     """
     study, out = read_study(run_file), Path(out)
-    warn_of_policy_fees(study.policies.frame, str(study.policies.path))
-    with open_sources(study) as sources:
+    with study.recording(), open_sources(study) as sources:
+        warn_of_policy_fees(study.policies.frame, str(study.policies.path))
         chosen = study.risk_neutral(sources, "a fair fee")
         with lock_folder(out), Execution(**execution).start() as executor:
-            fees = {name: _solve_on(study, name, source, executor) for name, source in chosen.items()}
+            solved = {name: _solve_on(study, name, source, executor) for name, source in chosen.items()}
+            with publishing(study, out, "solve") as new:
+                for name, result in solved.items():
+                    store_analysis("solve", result, {}, study, name, chosen[name], new)
             with atomic_write(out / "solve.xlsx") as partial:
-                write_tables(partial, study.run.path.name, [_sheet(study, fees)])
-    return fees
+                write_fair_fees(solved, study.warnings, partial)
+    return {name: _figures(result) for name, result in solved.items()}
 
 
-def _solve_on(study: Study, name: str, source: Source, executor: Executor) -> Fees:
+def _solve_on(study: Study, name: str, source: Source, executor: Executor) -> xr.Dataset:
     book = study.book_on(name)
     warn_of_horizon(book, f"{name}: the fair fees")
     controlled = is_controlled(study, name, source)
     with located(study.run.path):
         result = solve_fees(book, source, executor, f"scenarios.{name}", controlled=controlled)
+    products = [study.run.tables.products[product] for product in result["product"].values]
+    result["fee_base"] = "product", [product.fee_base for product in products]
+    result["product_fee"] = "product", [float(product.guarantee_fee) for product in products]
+    return result.assign_attrs(control_variates=int(controlled))
+
+
+def _figures(result: xr.Dataset) -> Fees:
     fees: Fees = {}
     for product, row in result.to_dataframe().to_dict("index").items():
         fees[product] = {"guarantee_fee": row["guarantee_fee"], "std_error": row["guarantee_fee_std_error"]}
         if row["reason"]:
             fees[product] = {"guarantee_fee": None, "std_error": None, "reason": row["reason"]}
-        if controlled:
+        if result.attrs["control_variates"]:
             fees[product]["control_variates"] = True
     return fees
-
-
-def _sheet(study: Study, fees: dict[str, Fees]) -> TableSheet:
-    products = study.run.tables.products
-    rows = [
-        {
-            "Scenario set": name,
-            "Product": product,
-            "Charged on": products[product].fee_base.replace("_", " "),
-            "Product's fee": products[product].guarantee_fee,
-            "Fair fee": fair["guarantee_fee"],
-            "Std error": fair["std_error"],
-            "Control variates": "yes" if "control_variates" in fair else None,
-            "Remark": fair.get("reason"),
-        }
-        for name, by_product in fees.items()
-        for product, fair in by_product.items()
-    ]
-    note = "The yearly guarantee fee at which the risk-neutral value of fees equals that of claims."
-    units = dict.fromkeys(("Product's fee", "Fair fee", "Std error"), "0.0000%")
-    return TableSheet("Fair fees", pd.DataFrame(rows).dropna(axis="columns", how="all"), note, units)

@@ -1,8 +1,11 @@
 """The record, kept in every stored file, of the input files behind it."""
 
-import hashlib
 from pathlib import Path
 from typing import NamedTuple
+
+from runs.readers.formats.digests import Digests, record_file, recording_reads
+
+PYTHON_CODE = "Python code"
 
 
 class InputFile(NamedTuple):
@@ -11,9 +14,10 @@ class InputFile(NamedTuple):
     role: str
     path: Path
 
-    def record(self, relative_to: Path) -> dict[str, str]:
+    def record(self, relative_to: Path, digests: Digests) -> dict[str, str]:
         """The file's role, path and SHA-256 hash. A path inside `relative_to` is given relative to it."""
-        with self.path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        if self.path not in digests:  # The command has no need to read it.
+            with recording_reads(digests):
+                record_file(self.path)
         shown = self.path.relative_to(relative_to) if self.path.is_relative_to(relative_to) else self.path
-        return {"role": self.role, "path": shown.as_posix(), "sha256": digest}
+        return {"role": self.role, "path": shown.as_posix(), "sha256": digests[self.path].sha256}

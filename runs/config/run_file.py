@@ -1,6 +1,6 @@
 """The run file: its tables, validated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +18,7 @@ from liabilities.products.kinds import Product
 from liabilities.risk.settings import Greeks, Stress
 from runs.config.input_files import InputFile
 from runs.config.scenario_tables import read_set
+from runs.readers.formats.digests import Digests, recording_reads
 from runs.readers.formats.documents import located, read_toml, validated
 from runs.readers.policies.fund_map import FundMap, read_fund_map
 from runs.readers.policies.policy_file import PolicyFile
@@ -66,11 +67,18 @@ class RunFile:
     sets: dict[str, ScenarioSet | ScenarioFile]
     set_inputs: dict[str, list[InputFile]]
     funds: dict[str, Fund]
+    digests: Digests = field(default_factory=dict, compare=False)
+    """The hash of every file read so far for this run."""
+
+    def records(self, files: list[InputFile]) -> list[dict[str, str]]:
+        return [file.record(self.path.parent, self.digests) for file in files]
 
 
 def read_run_file(path: Path | str) -> RunFile:
     path = Path(path)
-    return run_file_of(read_toml(path), path)
+    digests: Digests = {}
+    with recording_reads(digests):
+        return replace(run_file_of(read_toml(path), path), digests=digests)
 
 
 def run_file_of(document: dict[str, Any], path: Path) -> RunFile:

@@ -1,11 +1,13 @@
 """The `[scenarios.NAME]` tables of a run file: inheritance by `extends`, and the files that they name."""
 
+import os
 import re
 from pathlib import Path
 
 from esg.core.errors import InputError, suggest
 from esg.core.merge import Table, merged
 from esg.models.scenario_set import ScenarioSet
+from runs.config.file_names import is_same_file
 from runs.config.input_files import InputFile
 from runs.readers.formats.documents import located, validated
 from runs.readers.formats.table_file import locate
@@ -24,10 +26,16 @@ def read_set(
             f"{file}: {key}: the name is used as a file name, so it must have at most 60 characters, none of "
             '/ \\ : * ? " < > |, and no dot or space at either end'
         )
-    if sum(other.casefold() == name.casefold() for other in tables) > 1:
+    if sum(is_same_file(name, other) for other in tables) > 1:
         raise InputError(
             f"{file}: {key}: another set's name differs only in case, so their files would clash"
         )
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        raise InputError(
+            f"{file}: {key}: this locale cannot use the name as a file name; set PYTHONUTF8=1"
+        ) from None
     table = _extended(name, tables, file)
     if "file" in table or "files" in table:
         settings = validated(ScenarioFile, table, file, key)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from esg.core.errors import noting, warn
+from esg.core.errors import warn
 from esg.core.parallel import spans
 from esg.models.equity import StochasticVariance
 from esg.models.scenario_set import ScenarioSet
@@ -14,6 +14,7 @@ from esg.scenarios.cube_checks import stated_bonds
 from esg.simulation.simulate import Simulated
 from runs.config.run_file import RunFile
 from runs.config.study import Study
+from runs.readers.formats.digests import record_file
 from runs.readers.formats.documents import located
 from runs.readers.scenarios.external import ScenarioFile, read_scenarios
 
@@ -23,7 +24,7 @@ def open_sources(study: Study, names: Iterable[str] | None = None) -> Iterator[d
     """Open the named scenario sets, or all of them, and check that each can project the book."""
     sources: dict[str, Source] = {}
     with ExitStack() as files:
-        with noting(study.warnings):
+        with study.recording():
             for name in study.run.sets if names is None else names:
                 given = study.run.sets[name]
                 if isinstance(given, ScenarioSet):
@@ -53,6 +54,7 @@ def external_source(run: RunFile, name: str, settings: ScenarioFile, files: Exit
         source = read_scenarios(settings, run.path.parent)
     if isinstance(source, Stored):
         files.enter_context(source)
+        record_file(source.path)
         # Reading a cube validates its values. Do it now, so that a bad value cannot stop a long run late.
         for scenarios in spans(source.count, chunk_size(source)):
             source.paths(scenarios)

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -20,8 +21,9 @@ from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, resolve
 from liabilities.inforce.columns import PolicyError
 from liabilities.mortality.basis import Mortality
-from runs.config.input_files import InputFile
+from runs.config.input_files import PYTHON_CODE, InputFile
 from runs.config.run_file import RunFile, read_run_file
+from runs.readers.formats.digests import recording_reads
 from runs.readers.formats.documents import located
 from runs.readers.mortality.basis import read_mortality
 from runs.readers.policies.policy_file import PolicyTable, read_policies
@@ -83,32 +85,49 @@ class Study:
         with located(self.run.path, f"scenarios.{name}"):
             check_source(self.book_on(name), source)
 
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """Record the block's warnings and the files that it reads, to be stored with the results."""
+        with noting(self.warnings), recording_reads(self.run.digests):
+            yield
+
     def attrs(self, name: str, source: Source) -> dict[str, Any]:
         """The attributes that record a stored result's inputs: parameters, input files and their hashes."""
-        given = self.run.sets[name]
-        scenarios = source.model if isinstance(given, ScenarioSet) and source.model else given
         parameters = {
-            "scenarios": _as_json(scenarios),
+            "scenarios": self._scenario_terms(name),
             **self._terms,
             "policies": _as_json(self.run.tables.policies),
         }
-        set_files = [file.record(self.run.path.parent) for file in self.run.set_inputs[name]]
-        identity = json.dumps(
-            [parameters["scenarios"] | {"years": None}, [file["sha256"] for file in set_files]]
-        )
+        files = [*self.inputs, *self.run.set_inputs[name], *self._other_inputs()]
         return netcdf.stamp() | {
             "measure": source.measure,
             "scenario_set": name,
             "position": list(self.run.sets).index(name),
-            "book_hash": self._book_hash,
-            "scenarios_hash": hashlib.sha256(identity.encode()).hexdigest(),
+            **self.hashes(name),
             "parameters": json.dumps(parameters),
-            "input_files": json.dumps([*self._input_records, *set_files]),
+            "input_files": json.dumps(self.run.records(files)),
         }
 
-    @cached_property
-    def _input_records(self) -> list[dict[str, str]]:
-        return [file.record(self.run.path.parent) for file in self.inputs]
+    def hashes(self, name: str) -> dict[str, str]:
+        """The attributes that are equal in stored files made from one book and the scenarios of `name`."""
+        files = [file["sha256"] for file in self.run.records(self.run.set_inputs[name])]
+        scenarios_hash = _hash([self._scenario_terms(name) | {"years": None}, files])
+        return {"book_hash": self._book_hash, "scenarios_hash": scenarios_hash}
+
+    def settings_hash(self, table: str) -> str:
+        """A hash of the run file's table of this name, if there can be one, and of the sets that it names."""
+        settings = getattr(self.run.tables, table, None)
+        values = _as_json(settings if isinstance(settings, Spec) else None)
+        return _hash([values, [self.hashes(name) for name in self.run.sets if name in values.values()]])
+
+    def _scenario_terms(self, name: str) -> dict[str, Any]:
+        given = self.run.sets[name]
+        return _as_json(self.with_years(given) if isinstance(given, ScenarioSet) else given)
+
+    def _other_inputs(self) -> list[InputFile]:
+        """The files that were read without being listed, such as a stress's own mortality table."""
+        listed = {file.path for files in (self.inputs, *self.run.set_inputs.values()) for file in files}
+        return [InputFile(role, path) for path, (role, _) in self.run.digests.items() if path not in listed]
 
     @cached_property
     def _terms(self) -> dict[str, Any]:
@@ -124,9 +143,15 @@ class Study:
         """A hash of the policies and terms that does not depend on the format of their files."""
         frame = self.policies.frame.sort_index(axis="columns")
         terms = self._terms | {"mortality": _as_json(self.mortality)}
+        if code := self.run.records([file for file in self.inputs if file.role == PYTHON_CODE]):
+            terms["code"] = [file["sha256"] for file in code]
         digest = hashlib.sha256(json.dumps([terms, list(frame)], sort_keys=True).encode())
         digest.update(pd.util.hash_pandas_object(frame, index=False, categorize=False).to_numpy().tobytes())
         return digest.hexdigest()
+
+
+def _hash(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
 def _as_json(spec: Spec | None) -> dict[str, Any]:
@@ -138,9 +163,11 @@ def read_study(run_file: Path | str | RunFile) -> Study:
     messages: list[str] = []
     with noting(messages):
         run = run_file if isinstance(run_file, RunFile) else read_run_file(run_file)
-        study = _read_inputs(run, messages)
-        for message in study.book.warnings:
-            warn(message)
+        with recording_reads(run.digests):
+            study = _read_inputs(run, messages)
+            for message in study.book.warnings:
+                warn(message)
+    study.inputs.extend(InputFile(PYTHON_CODE, path) for path in run.digests if path.suffix == ".py")
     return study
 
 

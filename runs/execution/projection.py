@@ -20,8 +20,9 @@ from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, can_control, control_variables, controlled_flows
 from liabilities.outputs.results import VARIABLES, by_scenario, coordinates, horizon_warnings, overall
 from runs.config.study import Study
-from runs.storage.checkpoint import Arrays, Checkpoint, delete_checkpoints
+from runs.storage.checkpoint import Arrays, Checkpoint
 from runs.storage.files import atomic_write
+from runs.storage.publishing import needs_results
 from runs.storage.results import results_path
 
 
@@ -46,7 +47,8 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
     tasks = plan(book, source)
     controlled = is_controlled(study, name, source)
     projector = Projector(book, source, Controls.of(book) if controlled else None)
-    checkpoint = Checkpoint(out, hashlib.sha256(repr((attrs, tasks, controlled)).encode()).hexdigest()[:24])
+    identity = repr((attrs, tasks, controlled, list(VARIABLES)))
+    checkpoint = Checkpoint(out, hashlib.sha256(identity.encode()).hexdigest()[:24])
     tally = checkpoint.load_tally()
     place = f"{study.run.path}: scenarios.{name}"
     resumed = f", resuming after {tally.tasks} of {len(tasks)} tasks" if tally.tasks else ""
@@ -74,14 +76,13 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
 
 
 def store_missing_results(
-    study: Study, name: str, source: Source, out: Path, executor: Executor
+    study: Study, name: str, source: Source, out: Path, new: Path, executor: Executor
 ) -> Path | None:
-    """Project the set if it has no results, since the report needs them. Return their path if new."""
-    if (path := results_path(out, name)).exists():
+    """Project the set if `out` needs its results for a report. They go in `new`, from `publishing`."""
+    if not needs_results(study, name, out):
         return None
-    with atomic_write(path) as partial:
+    with atomic_write(path := results_path(new, name)) as partial:
         store_results(study, name, source, partial, out, executor)
-    delete_checkpoints(out)
     return path
 
 

@@ -3,14 +3,13 @@
 import dataclasses
 import shutil
 import time
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from esg.core.errors import InputError
+from esg.core.errors import warn
 from liabilities.engine.tasks import Tally
 from liabilities.outputs.totals import PolicySums
 from runs.storage.files import atomic_write
@@ -32,8 +31,22 @@ class Checkpoint:
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
     def load_tally(self) -> Tally:
+        """The saved sums. A checkpoint that is damaged, or laid out by another version, is discarded."""
         if not (self._folder / "tally.npz").is_file():
             return Tally()
+        try:
+            tally = self._read_tally()
+            for _ in self.load_chunks(tally):  # Reading verifies each array's checksum.
+                pass
+        except Exception as error:  # Damage to a zip file or to an array's header can raise anything.
+            warn(
+                f"{self._folder}: the checkpoint cannot be used ({error!r}), so the projection starts afresh"
+            )
+            shutil.rmtree(self._folder, ignore_errors=True)
+            return Tally()
+        return tally
+
+    def _read_tally(self) -> Tally:
         saved = self._load("tally")
         slices = {}
         for first in saved["firsts"].tolist():
@@ -71,14 +84,8 @@ class Checkpoint:
             np.savez(file, **arrays)
 
     def _load(self, name: str) -> Arrays:
-        try:
-            with np.load(self._folder / f"{name}.npz") as saved:
-                return dict(saved)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(
-                f"{self._folder.parent}: an interrupted run's checkpoint is damaged ({error}). "
-                "Delete this folder to start afresh"
-            ) from error
+        with (self._folder / f"{name}.npz").open("rb") as file, np.load(file) as saved:
+            return dict(saved)
 
 
 def delete_checkpoints(out: Path) -> None:

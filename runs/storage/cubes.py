@@ -5,16 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from esg.core.checksum import has_checksum
 from esg.core.errors import InputError
-from esg.core.parallel import Executor
-from esg.scenarios.cube import Stored, write_cube
+from esg.core.parallel import Executor, spans
+from esg.paths import chunk_size
+from esg.scenarios.cube import SERIES, Stored, write_cube
 from esg.simulation.simulate import Simulated
+from runs.config.file_names import file_stem
 from runs.config.run_file import RunFile
 from runs.storage.files import atomic_write
 
 
 def cube_path(out: Path, name: str) -> Path:
-    return out / "scenarios" / f"{name}.nc"
+    return out / "scenarios" / f"{file_stem(name)}.nc"
 
 
 def cube_bytes(source: Simulated) -> int:
@@ -47,8 +50,25 @@ def why_outdated(run: RunFile, name: str, source: Simulated, out: Path) -> str |
     return None
 
 
+def is_intact(source: Simulated, path: Path) -> bool:
+    """Compare a cube without a checksum, as the first release wrote them, with the paths of its seed."""
+    if has_checksum(path):
+        return True
+    try:
+        with Stored(path) as stored:
+            for scenarios in spans(source.count, chunk_size(source)):
+                found, wanted = stored.paths(scenarios), source.paths(scenarios)
+                for series in SERIES:
+                    values, expected = getattr(found, series.name), getattr(wanted, series.name)
+                    if values is None or not np.allclose(values[..., : len(source.times), :], expected):
+                        return False
+    except InputError:
+        return False
+    return True
+
+
 def store_cube(run: RunFile, name: str, source: Simulated, out: Path, executor: Executor) -> Path:
-    inputs = json.dumps([file.record(run.path.parent) for file in run.set_inputs[name]])
+    inputs = json.dumps(run.records(run.set_inputs[name]))
     advance = executor.progress(f"Generating {name}", source.count)
     with atomic_write(cube_path(out, name)) as partial:
         write_cube(source, partial, {"scenario_set": name, "input_files": inputs}, executor.map, advance)

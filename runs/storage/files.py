@@ -4,12 +4,13 @@ import errno
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
 
 from esg.core.errors import InputError
+from runs.storage.staging import Staging
 
 
 @contextmanager
@@ -23,21 +24,22 @@ def atomic_write(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {_cause(error, path)}") from error
     finally:
-        if partial.is_file():
+        with suppress(OSError):  # On Windows a virus scanner may hold it. The next command deletes it.
             partial.unlink()
 
 
 def _cause(error: OSError, path: Path) -> str:
     if error.errno == errno.ENOSPC:
         return "the disk is full"
-    if isinstance(error, PermissionError) and path.suffix == ".xlsx":
-        return "permission denied. If it is open in Excel, close it and try again"
+    if isinstance(error, PermissionError) and path.is_file():
+        program = "Excel" if path.suffix in (".xlsx", ".csv") else "another program"
+        return f"permission denied. If it is open in {program}, close it and try again"
     return error.strerror or str(error)
 
 
 @contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
-    """Lock an output folder against other commands, and delete the partial files that a killed one left."""
+    """Lock an output folder against other commands, and undo what a killed one left unfinished."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(folder / ".lock", timeout=0).acquire()
@@ -48,9 +50,11 @@ def lock_folder(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be the output folder: {_cause(error, folder)}") from error
     with lock:
+        Staging(folder).undo()
         for pattern in ("", "scenarios/", "results/", "results/*/"):
             for partial in folder.glob(f"{pattern}.*.partial"):
-                partial.unlink(missing_ok=True)
+                with suppress(OSError):
+                    partial.unlink()
         yield
 
 

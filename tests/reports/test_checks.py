@@ -30,18 +30,33 @@ def test_a_leak_of_40_basis_points_a_year_fails_at_5000_scenarios():
     assert not_passed(synthetic(count=5000, leak=0.004))["average", "Whole book"] == "fail"
 
 
-@pytest.mark.parametrize(
-    ("fund", "leak", "verdict"),
-    [
-        ({"transaction_cost": 0.001}, 0.01, "info"),
-        ({"transaction_cost": 0.001}, -0.01, "fail"),
-        ({"cap": 3}, -0.01, "info"),
-        ({"cap": 3}, 0.01, "fail"),
-    ],
-)
-def test_a_gap_is_excused_only_by_a_fund_that_could_cause_it(fund, leak, verdict):
-    dataset = synthetic(count=5000, leak=leak).assign_attrs(parameters=json.dumps({"funds": {"mix": fund}}))
-    assert not_passed(dataset)["average", "Whole book"] == verdict
+def with_funds(dataset, **terms):
+    funds = {"mix": {}, "managed": {}, "unused": {}} | terms
+    return dataset.assign_attrs(parameters=json.dumps({"funds": funds}))
+
+
+@pytest.mark.parametrize("leak", [0.01, -0.01])
+@pytest.mark.parametrize("fund", [{"transaction_cost": 1e-9}, {"cap": 3}, {"carry": {"index": 0.01}}])
+def test_no_fund_excuses_a_gap(fund, leak):
+    dataset = with_funds(synthetic(count=5000, leak=leak), mix=fund)
+    dataset["pv_fund_costs"] = 0 * dataset["pv_fund_fees"]
+    assert not_passed(dataset)["average", "Whole book"] == "fail"
+
+
+def test_recorded_costs_close_the_gap():
+    dataset = synthetic(count=5000, leak=0.01)
+    dataset["pv_fund_costs"] = synthetic(count=5000)["pv_investment_gain"] - dataset["pv_investment_gain"]
+    assert not not_passed(dataset)
+
+
+@pytest.mark.parametrize("leak", [0, 0.01])
+def test_unrecorded_costs_are_not_judged_in_the_products_that_bear_them(leak):
+    dataset = with_funds(synthetic(count=5000, leak=leak), unused={"transaction_cost": 1e-9})
+    assert "info" not in not_passed(dataset).values()
+    dataset["segment_fund"] = dataset["segment_fund"].astype(object)
+    dataset["segment_fund"][0] = "unused"
+    unjudged = {line for (_, line), verdict in not_passed(dataset).items() if verdict == "info"}
+    assert unjudged == {"income", "Whole book"}
 
 
 def test_policies_that_do_not_add_up_fail():

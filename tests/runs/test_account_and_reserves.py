@@ -12,7 +12,6 @@ from reports.sheets import general_account, reserves
 from reports.stored.results import open_results
 from runs import generate, project
 from runs.config.run_file import read_run_file
-from runs.storage.results import stored_results
 from tests.reports.reading import assert_tidy, text
 from tests.runs.small_run import write_run
 
@@ -133,7 +132,7 @@ def test_a_hedge_lowers_a_puts_capital_and_reaches_the_workbook(tmp_path):
     miss = np.sqrt(np.pi / 240) * 100 * norm.pdf(0.25 / 0.2 / 5**0.5) * 5**0.5 * 0.2
     assert 2 * miss < hedged - 100 - put(100, 5)[0] < 4 * miss < unhedged - 100 - put(100, 5)[0]
     assert blended == pytest.approx(0.75 * hedged + 0.25 * unhedged)
-    with open_results(stored_results(tmp_path)) as sets:
+    with open_results(sorted(tmp_path.glob("results/*.nc"))) as sets:
         write_workbook(tmp_path / "a.xlsx", [*general_account.sheets(sets), *reserves.sheets(sets)])
     workbook = openpyxl.load_workbook(tmp_path / "a.xlsx")
     assert_tidy(workbook, tmp_path / "a.xlsx")

@@ -86,16 +86,6 @@ def test_a_cube_from_elsewhere_projects_as_our_own_does(run_file, tmp_path):
     np.testing.assert_array_equal(summary["vendor"], summary["pricing"])
 
 
-def test_results_of_different_books_are_not_mixed(run_file, tmp_path):
-    runs.run(run_file, tmp_path)
-    edit(run_file, "[scenarios.real]", "[scenarios.other]")
-    edit(tmp_path / "policies.csv", "50000", "50001")
-    outcome = tailcube("run", run_file, "-o", tmp_path)
-    assert (outcome.code, "real.nc: the run file no longer has this scenario set" in outcome.err) == (0, True)
-    outcome = tailcube("report", tmp_path)
-    assert (outcome.code, "another book" in outcome.err) == (2, True)
-
-
 def test_a_horizon_is_warned_of_by_the_command_and_the_workbook(run_file, tmp_path):
     edit(run_file, "seed = 1", "seed = 1\nyears = 15")
     assert "the policies need 20 years" in tailcube("run", run_file, "-o", tmp_path).err

@@ -22,9 +22,13 @@ _RECORDERS: ContextVar[tuple[tuple[Digests, str], ...]] = ContextVar("recorders"
 
 
 @contextmanager
-def recording_reads(digests: Digests, role: str = "other input") -> Iterator[None]:
-    """Add each file that the block reads to `digests`, and to those of the enclosing blocks."""
-    token = _RECORDERS.set((*_RECORDERS.get(), (digests, role)))
+def recording_reads(digests: Digests, role: str | None = None) -> Iterator[None]:
+    """Add each file that the block reads to `digests`, and to those of the enclosing blocks.
+
+    The files have the `role`, or by default that of the enclosing block.
+    """
+    outer = _RECORDERS.get()
+    token = _RECORDERS.set((*outer, (digests, role or (outer[-1][1] if outer else "other input"))))
     try:
         yield
     finally:

@@ -1,0 +1,13 @@
+"""The workbook of `solve`."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from reports.excel.workbook import write_workbook
+from reports.sheets.assumptions import warning_sheets
+from reports.sheets.fair_fees import fair_fee_sheet
+
+
+def write_fair_fees(solved: dict[str, xr.Dataset], warnings: list[str], path: Path) -> None:
+    write_workbook(path, [fair_fee_sheet(solved), *warning_sheets(warnings)])
