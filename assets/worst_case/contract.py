@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assets.worst_case.capped_strategy import capped_strategy
 from assets.worst_case.dynamics import Market, black_value, exposure, initial_state, local_vols, resolve
 from assets.worst_case.network import learnt_weights
 from assets.worst_case.optimal_weights import optimal_weights
@@ -20,8 +21,8 @@ from esg.pricing.figures import with_std_error
 def price_worst_case(contract: WorstCase, threads: int | None = None) -> dict[str, Any]:
     """Price the option by the contract's method. `WorstCase` defines the main figures returned.
 
-    "gradient" and "ppo" also return `baseline`, the value of applying the closed form's allocation at each
-    step, and `gain`, the learnt strategy's excess over it on the same paths.
+    "gradient" and "ppo" also return `baseline`, the value by "monte_carlo", and `gain`, the learnt
+    strategy's excess over it on the same paths.
     """
     market = resolve(contract)
     pv_strike = contract.strike * float(contract.rates.discount(contract.maturity))
@@ -31,11 +32,12 @@ def price_worst_case(contract: WorstCase, threads: int | None = None) -> dict[st
     def payoffs(strategy: Strategy) -> Floats:
         return pv_strike * simulate(market, strategy, contract.count, contract.seed, threads)[0]
 
-    strategy = optimal_weights if contract.method == "monte_carlo" else learn(contract)
+    optimal = optimal_weights if contract.cap is None else capped_strategy(market)
+    strategy = optimal if contract.method == "monte_carlo" else learn(contract)
     values = payoffs(strategy)
     results = with_std_error("value", *mean_and_error(values))
-    if strategy is not optimal_weights:
-        baseline = payoffs(optimal_weights)
+    if strategy is not optimal:
+        baseline = payoffs(optimal)
         results |= with_std_error("baseline", *mean_and_error(baseline))
         results |= with_std_error("gain", *mean_and_error(values - baseline))
     return results | _holdings(market, strategy, 0)

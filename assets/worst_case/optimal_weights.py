@@ -1,4 +1,4 @@
-"""The allocation that maximises the option's value if volatilities stay at their current levels.
+"""The allocation that maximises the option's value without a cap, if volatilities stay where they are.
 
 The fund's volatility equals the target whatever it holds, so the allocation α matters only through the carry
 drag α·carry/vol(α). A call is worth most where the drag is smallest (Proposition 3.2 of Daluiso et al.), and

@@ -119,8 +119,8 @@ class WorstCase(Spec):
     """The largest exposure ω to the basket, as a multiple of the fund's value. By default there is no cap."""
     method: Literal["closed_form", "monte_carlo", "ppo", "gradient"] = "closed_form"
     """"closed_form" is exact, but allows neither local volatility nor a cap. "monte_carlo" applies the closed
-    form's allocation at each step. "gradient" and "ppo" (proximal policy optimisation) train a neural network
-    to allocate, and need the `learn` extra.
+    form's allocation at each step, or with a `cap` the allocation that is optimal under it. "gradient" and
+    "ppo" (proximal policy optimisation) train a neural network to allocate, and need the `learn` extra.
     """
     count: Annotated[Count, Field(ge=2)] = 20_000
     """The number of paths on which a strategy is valued. They are independent of the training paths."""
@@ -143,7 +143,7 @@ class WorstCase(Spec):
             feature = "local volatility" if self.has_local_vol else "a cap"
             raise ValueError(
                 f'method "closed_form" cannot price {feature}; use "gradient" or "ppo", '
-                'or "monte_carlo", which applies the closed form at each step'
+                'or "monte_carlo", which optimises at each step'
             )
         return self
 
