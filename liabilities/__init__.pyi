@@ -7,6 +7,7 @@ from .mortality.basis import Basis, Mortality
 from .mortality.fit import fit_gompertz_makeham
 from .mortality.laws import GompertzMakeham
 from .mortality.life_tables import LifeTable
+from .plausibility.control_totals import control_totals
 from .pricing.fair_fee import fair_fees
 from .products.behaviour import DynamicLapse, LapseTable
 from .products.kinds import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
@@ -43,6 +44,7 @@ __all__ = [
     "VariableAnnuity",
     "Withdrawal",
     "balance_sheet",
+    "control_totals",
     "fair_fees",
     "fit_gompertz_makeham",
     "greeks",

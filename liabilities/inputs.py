@@ -16,6 +16,7 @@ from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, Projection, resolve
 from liabilities.mortality.basis import Mortality
+from liabilities.plausibility.review import implausible_market
 from liabilities.products.kinds import Product
 
 CUBE = "the cube"
@@ -41,7 +42,7 @@ def prepare(
     book = resolve(policies, products, funds, mortality, projection)
     source = InMemory(cube, CUBE)
     check_source(book, source)
-    for message in book.warnings:
+    for message in (*book.warnings, *implausible_market("ScenarioSet", source.model)):
         warn(message)
     return book, _with_model(source), Executor(threaded(threads))
 

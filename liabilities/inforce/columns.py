@@ -40,6 +40,7 @@ _TIMES = {
     "joint_issue_age": "The second life's age at issue, for rows without `joint_age` or `joint_birth_date`.",
     "duration_months": "The time since issue, in completed months. Default: 0.",
     "term": "The time from issue to maturity, in years. Default: for life, if there is no maturity benefit.",
+    "remaining_term": "The time from valuation to maturity, in years, for rows without `term` or its date.",
 }
 _DATES = {
     "birth_date": "The insured's date of birth, in place of `age`. It needs `valuation_date`.",

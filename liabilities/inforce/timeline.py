@@ -52,6 +52,7 @@ def duration_and_term(rows: Rows, today: date | None) -> tuple[Ints, Ints]:
         left = -whole_months(*dates)
         left[(left < 1) & (dates[0] > dates[1])] = 1
     term = _number_or_date(rows, "term", np.rint(12 * rows.numbers("term", least=0)), duration + left, 1)
+    term = otherwise(term, duration + np.rint(12 * rows.numbers("remaining_term", least=0)))
     return duration.clip(max=NEVER).astype(int), otherwise(term, NEVER).clip(max=NEVER).astype(int)
 
 

@@ -17,6 +17,7 @@ from liabilities.engine.projection import check_source
 from liabilities.engine.tasks import Projector, Tally, finite, plan
 from liabilities.inforce.book import Book
 from liabilities.outputs.totals import Totals
+from liabilities.plausibility.review import implausible_market
 
 Variables = dict[str, xr.Variable]
 
@@ -187,7 +188,11 @@ def project(book: Book, source: Source, threads: int | None = None) -> xr.Datase
     }
     if source.batch is not None:
         variables |= _labelled(batch=source.batch)
-    for message in (*book.warnings, *horizon_warnings(book, variables)):
+    for message in (
+        *book.warnings,
+        *implausible_market("ScenarioSet", source.model),
+        *horizon_warnings(book, variables),
+    ):
         warn(message)
     labels = coordinates(book) | _labelled(scenario=np.arange(1, source.count + 1))
     return xr.Dataset(variables, labels, {"format_version": FORMAT_VERSION, "measure": source.measure})

@@ -1,18 +1,85 @@
-"""Question a book's policies, products and funds."""
+"""Question a book's products, funds and policies, and the market in which it is projected."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 
 import pandas as pd
 
-from assets.funds.rules import Fund, VolTargeting
-from liabilities.products.kinds import Product
+from assets.funds.rules import Cppi, Fund, VolTargeting
+from esg.models.scenario_set import ScenarioSet
+from liabilities.plausibility.policies import implausible_policies
+from liabilities.plausibility.ranges import EQUITY_TERMS, FUND_TERMS, PRODUCT_TERMS, RATE_TERMS, unusual_terms
+from liabilities.products.kinds import Product, riders_of
+from liabilities.products.riders import NO_START, Withdrawal
+
+_HIGH_VARIANCE = 0.14  # a volatility of 37%, which no index keeps for ever
 
 
 def implausible_values(
     policies: pd.DataFrame, products: Mapping[str, Product], funds: Mapping[str, Fund], today: date | None
 ) -> Iterator[str]:
     """Question a valid policy table, and the products and funds that it uses."""
+    for name, product in products.items():
+        yield from unusual_terms(f"products.{name}", product, PRODUCT_TERMS)
+        yield from _idle_terms(f"products.{name}", product, set(policies.columns))
     for name, fund in funds.items():
-        if isinstance(fund, VolTargeting) and fund.is_realised and fund.initial_vol is None:
-            yield f"funds.{name} has no initial_vol, so it opens with {min(fund.cap, 1):.0%} in risky assets"
+        yield from unusual_terms(f"funds.{name}", fund, FUND_TERMS)
+        yield from _opening_weight(f"funds.{name}", fund)
+    if today is not None and not 1970 <= today.year <= 2100:
+        yield f"projection.valuation_date is {today}. Is the year right?"
+    yield from implausible_policies(policies, products, today)
+
+
+def implausible_market(place: str, model: object) -> Iterator[str]:
+    """Question the parameters of a scenario set, if it is simulated. `place` is its key in a run file."""
+    if not isinstance(model, ScenarioSet):
+        return
+    yield from unusual_terms(f"{place}.rates", model.rates, RATE_TERMS)
+    for name, index in model.equity.items():
+        yield from unusual_terms(f"{place}.equity.{name}", index, EQUITY_TERMS)
+        # A fit can give a high theta alone, if the variance reverts slowly.
+        if (variance := min(getattr(index, "v0", 0), getattr(index, "theta", 0))) > _HIGH_VARIANCE:
+            yield (
+                f"{place}.equity.{name}: v0 and theta are variances, so {variance:g} is a volatility of "
+                f"{variance**0.5:.0%}. If {100 * variance:g}% is meant, write {variance**2:g}"
+            )
+
+
+def _idle_terms(place: str, product: Product, columns: Collection[str]) -> Iterator[str]:
+    """Question terms that do not do what they seem to, because another is absent."""
+    riders = riders_of(product)
+    if not riders and product.guarantee_fee:
+        yield f"{place} has a guarantee_fee but no rider, so it guarantees nothing"
+    if (
+        getattr(product, "dynamic_lapse", False)
+        and not getattr(product, "lapse", 0)
+        and "lapse" not in columns
+    ):
+        yield f"{place} has dynamic_lapse but no lapse rate for it to multiply, so nobody lapses"
+
+    rider = riders.get("withdrawal")
+    own_limits = {"deferral_years", "rollup_years", "withdrawal_rollup_years"}.intersection(columns)
+    if not isinstance(rider, Withdrawal) or not rider.rollup or rider.rollup_years is not None or own_limits:
+        return
+    if rider.deferral_years == 0:
+        yield (
+            f"{place} never rolls up, since its roll-up ends when withdrawals start, and they start at "
+            "issue. Give deferral_years or rollup_years"
+        )
+    never_start = isinstance(rider.deferral_years, dict) and rider.deferral_years.get(NO_START)
+    if never_start and rider.rollup_cap is None and rider.until_age is None:
+        yield (
+            f"{place} rolls up for life for those who never start withdrawals. "
+            "Give rollup_years, rollup_cap or until_age"
+        )
+
+
+def _opening_weight(place: str, fund: Fund) -> Iterator[str]:
+    if isinstance(fund, Cppi) and fund.underlying is not None:
+        yield from _opening_weight(f"{place}.underlying", fund.underlying)
+    if isinstance(fund, VolTargeting) and fund.is_realised and fund.initial_vol is None:
+        yield (
+            f"{place} has no initial_vol, so it opens with {min(fund.cap, 1):.0%} in risky assets, as if "
+            f"their volatility had been only the target of {100 * fund.target:g}%. That misstates its delta "
+            "and its loss in a crash. Give their recent realised volatility as initial_vol"
+        )

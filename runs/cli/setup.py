@@ -1,13 +1,16 @@
 """The `init`, `check` and `compare` commands."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import runs
 from runs.cli.options import DEFAULT_OUT, Cubes, Out, RunFile, argument, command, option
 from runs.cli.printing import Printout, figure, table, with_error
+
+if TYPE_CHECKING:
+    from runs.commands.check import Checked
 
 
 @command
@@ -29,7 +32,10 @@ def check(run_file: RunFile, out: Out = DEFAULT_OUT, cubes: Cubes = True, *, thr
     found = runs.check(run_file, out, cubes=cubes, threads=threads)
     counts = {"Scenario sets": len(found.sets), "Policies": found.policies, "Contracts": found.contracts}
     listed = " ".join(f"{name}: {count:,}." for name, count in counts.items() if count)
-    shown: list[Any] = [f"{run_file}: no mistake found. {listed}"]
+    doubts = f", but read the warnings ({len(found.warnings):,})" if found.warnings else ""
+    shown: list[Any] = [f"{run_file}: no mistake found{doubts}. {listed}"]
+    if found.policies:
+        shown += _policy_data(found)
     if len(found.sets):
         rows = [
             [
@@ -48,6 +54,26 @@ def check(run_file: RunFile, out: Out = DEFAULT_OUT, cubes: Cubes = True, *, thr
             f"{_format_bytes(found.disk_bytes)} of disk. The first run also compiles the kernels.",
         ]
     return Printout(vars(found), *shown)
+
+
+def _policy_data(found: "Checked") -> list[Any]:
+    read, unread = (", ".join(found.columns[key]) or "none" for key in ("read", "unread"))
+    shown: list[Any] = [f"Headings read: {read}", f"Headings not read: {unread}"]
+    if found.rows_left_out:
+        shown.append(f"Rows left out by where: {found.rows_left_out:,}")
+    if len(found.defaults):
+        rows = [
+            [one["column"], one["value"], f"{one['rows']:,}"] for one in found.defaults.to_dict("records")
+        ]
+        shown.append(table("Defaults taken", ["Column", "Value", "Rows"], rows, labels=2))
+    totals = [
+        [one["item"], f"{one['rows']:,}", f"{one['sum']:,.2f}", f"{one['total']:,.2f}"]
+        for one in found.totals.to_dict("records")
+    ]
+    return [
+        *shown,
+        table("Control totals", ["Item", "Rows with a value", "Sum", "Sum of count × value"], totals),
+    ]
 
 
 @command

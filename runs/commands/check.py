@@ -33,6 +33,11 @@ class Checked:
     seconds: float = 0
     memory_bytes: int = 0
     disk_bytes: int = 0
+    columns: dict[str, list[str]] = field(default_factory=lambda: {"read": [], "unread": [], "defaulted": []})
+    defaults: pd.DataFrame = field(default_factory=pd.DataFrame)
+    totals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    rows_left_out: int = 0
+    warnings: list[str] = field(default_factory=list)
 
 
 def check(
@@ -57,7 +62,10 @@ def check(
     -------
     Checked
         The numbers of `policies` and `contracts`, a table of the scenario `sets`, and rough estimates of the
-        run's `seconds`, `memory_bytes` and `disk_bytes`.
+        run's `seconds`, `memory_bytes` and `disk_bytes`. `columns` lists the policy file's headings that were
+        `read` and `unread`, and the policy columns that were `defaulted`. `defaults` gives the value that
+        each took, and in how many rows. `totals` are those of `liabilities.control_totals`, without the
+        `rows_left_out` by `where`. `warnings` are those about the run's inputs.
 
     Examples
     --------
@@ -67,6 +75,8 @@ def check(
     ...     checked = runs.check(run_file, folder)
     >>> checked.policies, checked.sets["cube"].tolist()
     (5, ['to generate', 'to generate'])
+    >>> checked.columns["unread"], checked.columns["defaulted"]
+    ([], ['annual_premium', 'benefit_base'])
     """
     path = Path(run_file)
     out = Path(out)
@@ -127,6 +137,17 @@ def _check_run(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, An
             if table in study.run.tables.model_fields_set:
                 _attempt(problems, validate, study, sources)
         _raise_if_any(problems)
-        return estimate_run(
+        estimates = estimate_run(
             study.run, {name: study.book_on(name) for name in sources}, sources, out, cubes, threads
         )
+    return estimates | _policy_data(study.policy_data) | {"warnings": list(dict.fromkeys(study.warnings))}
+
+
+def _policy_data(record: dict[str, Any]) -> dict[str, Any]:
+    defaulted = list(dict.fromkeys(default["column"] for default in record["defaults"]))
+    return {
+        "columns": {"read": list(record["read"]), "unread": record["unread"], "defaulted": defaulted},
+        "defaults": pd.DataFrame(record["defaults"], columns=["column", "rows", "value"]),
+        "totals": pd.DataFrame(record["totals"]),
+        "rows_left_out": record["rows_left_out"],
+    }

@@ -37,16 +37,19 @@ _COLUMNS = {
         "The current account value per policy. For new business, the single premium.", "Required", _MONEY
     ),
     "benefit_base": _Column(
-        "The current amount on which the guarantee is based.", "The account value", _MONEY
+        "The current amount on which the guarantee is based.", "The account value, for new business", _MONEY
     ),
     "annual_premium": _Column("For endowments: paid at the start of each policy year.", "0", _MONEY),
     "duration_months": _Column("Whole months since issue.", "0"),
     "term": _Column("Years from issue to maturity.", "For life (withdrawal benefits only)"),
     "count": _Column("The number of identical policies that the row represents.", "1"),
+    "withdrawing": _Column(
+        "Whether guaranteed withdrawals have started: yes or no.", "As the product's deferral implies", "@"
+    ),
 }
 _POLICIES = (
-    ("0001", "income", "balanced", "F", 60, 100_000, None, None, 0, None, 10),
-    ("0002", "income", "managed", "M", 68.5, 84_000, 110_000, None, 78, None, 5),
+    ("0001", "income", "balanced", "F", 60, 100_000, None, None, 0, None, 10, "no"),
+    ("0002", "income", "managed", "M", 68.5, 84_000, 110_000, None, 78, None, 5, "yes"),
     ("0003", "savings", "balanced", "M", 40, 0, None, 3_000, 0, 25, 20),
     ("0004", "savings", "managed", "F", 52, 61_500, 50_000, None, 60, 15, 8),
     ("0005", "capital", "managed", None, None, 250_000, None, None, 0, 7, 1),

@@ -21,12 +21,14 @@ from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, resolve
 from liabilities.inforce.columns import PolicyError
 from liabilities.mortality.basis import Mortality
+from liabilities.plausibility.review import implausible_market
 from runs.config.input_files import PYTHON_CODE, InputFile
 from runs.config.run_file import RunFile, read_run_file
 from runs.readers.formats.digests import recording_reads
 from runs.readers.formats.documents import located
 from runs.readers.mortality.basis import read_mortality
 from runs.readers.policies.policy_file import PolicyTable, read_policies
+from runs.readers.policies.record import policy_record
 from runs.readers.scenarios.external import ScenarioFile
 
 
@@ -67,6 +69,11 @@ class Study:
         except InputError as error:
             raise InputError(f"{self.run.path}: {error}") from None
 
+    @cached_property
+    def policy_data(self) -> dict[str, Any]:
+        """What was read from the policy file, what was not, and what was assumed."""
+        return policy_record(self.policies, self.book)
+
     def with_years(self, model: ScenarioSet) -> ScenarioSet:
         """The set, with `years` long enough for the policies if it gives none."""
         if model.years:
@@ -105,6 +112,7 @@ class Study:
             "position": list(self.run.sets).index(name),
             **self.hashes(name),
             "parameters": json.dumps(parameters),
+            "policy_data": json.dumps(self.policy_data),
             "input_files": json.dumps(self.run.records(files)),
         }
 
@@ -166,6 +174,9 @@ def read_study(run_file: Path | str | RunFile) -> Study:
         with recording_reads(run.digests):
             study = _read_inputs(run, messages)
             for message in study.book.warnings:
+                warn(study.policies.restate(message))
+        for name, given in run.sets.items():
+            for message in implausible_market(f"scenarios.{name}", given):
                 warn(message)
     study.inputs.extend(InputFile(PYTHON_CODE, path) for path in run.digests if path.suffix == ".py")
     return study

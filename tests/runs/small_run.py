@@ -27,12 +27,14 @@ equity.sp500.drift = 0.0864
 kind = "target_vol"
 asset = "sp500"
 target = 0.12
+initial_vol = 0.12
 window = 0.5
 fee = 0.009
 
 [products.income]
 kind = "gmwb"
 withdrawal_rate = 0.07
+ends_at_maturity = true
 guarantee_fee = 0.009
 lapse = [0.02, 0.03, 0.05]
 dynamic_lapse = true

@@ -6,14 +6,39 @@ from collections.abc import Collection, Mapping
 
 from esg.core.errors import warn
 from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS
-from liabilities.products.kinds import Endowment, Gmwb
+from liabilities.products.kinds import RIDERS, Endowment, Gmwb
 from runs.readers.formats.cells import normalised
 from runs.readers.formats.table import Table
 
 # These may share a heading with another column without a warning.
 _CORE = ("policy_id", "product", "fund", "sex", "age", "account_value", "benefit_base")
 # These are read only if the table has none of the columns that they stand in for.
-_FALLBACK_FOR = {"issue_age": ("age", "birth_date"), "joint_issue_age": ("joint_age", "joint_birth_date")}
+_FALLBACK_FOR = {
+    "remaining_term": ("term", "maturity_date"),
+    "issue_age": ("age", "birth_date"),
+    "joint_issue_age": ("joint_age", "joint_birth_date"),
+}
+# What administration systems call the columns whose defaults would change the cost, as patterns of words.
+_BASE = "(base|amt|amount|bal|balance)"
+_OTHER_NAMES = {
+    "withdrawal_base": rf"(g[lm]wb|gwb|wb|withdrawal|income benefit) ?{_BASE}",
+    "death_base": rf"(gmdb|gdb|db|death( benefit)?) ?{_BASE}",
+    "accumulation_base": rf"(gmab|ab) ?{_BASE}",
+    "maturity_base": rf"(gmmb|mb) ?{_BASE}",
+    "income_base": rf"(gmib|ib) ?{_BASE}",
+    "benefit_base": rf"(ben|benefit|bnft|gb|guar|guarantee|guaranteed) ?{_BASE}|bb|sum (assured|insured)",
+    "issue_date": r"date of issue|(iss|issue|effective|inception|commencement|contract) ?(date|dt)|issued",
+    "duration_months": r"duration|dur|months in force|policy (year|month)",
+    "maturity_date": r"date of maturity|(mat|maturity|expiry) ?(date|dt)",
+    "joint_age": r"(spouse|second|secondary|joint)( life)? (age|dob|birth date)|age 2",
+    "count": r"(no|nr|num|number)( of)? (policies|pols|contracts|lives)|(pol|policy) (cnt|count)",
+    "annual_premium": r"(regular|yearly|annual|annuali[sz]ed) prem(ium)?",
+    "withdrawing": r"in payment|(withdrawals?|wd|income) (started|status|flag|ind|indicator)",
+    "guarantee_fee": r"(rider|g[lm][wdami]b) (fee|charge)( rate)?",
+    "me_fee": r"(m e|me|base) (fee|charge)( rate)?|m e",
+}
+# A column is not missed if the table has the other of its pair.
+_PAIRS = [("issue_date", "duration_months"), ("maturity_date", "term"), ("joint_age", "joint_birth_date")]
 _PRODUCT_ONLY = {*Gmwb.model_fields, *Endowment.model_fields, "renewals"} - {*COLUMNS, "kind"}
 
 
@@ -48,11 +73,14 @@ def check_required(table: Table, given: Collection[str]) -> None:
         name = absent[0]
         nearest = difflib.get_close_matches(name, table.headings, n=1, cutoff=0.5) or ["…"]
         advice = f'Give its heading, as in columns = {{ {name} = "{nearest[0]}" }}'
-        if name != "policy_id":
+        if name == "policy_id":
+            advice += ", or set row_ids = true"
+        else:
             advice += f", or one value for all rows, as in defaults = {{ {name} = … }}"
         raise table.error(
             f"the table has no column {', '.join(map(repr, absent))}. {advice}. "
-            f"The headings are {', '.join(filter(None, table.headings[:60]))}"
+            f"The headings are {', '.join(filter(None, table.headings[:60]))}. If the file has none, set "
+            'header_row = 0 and name its columns "#1", "#2" and so on'
         )
 
 
@@ -68,6 +96,10 @@ def check_unused(
             f"{table.place}: these columns are not read, since a row cannot override those terms: "
             f"{', '.join(map(repr, terms))}. Define a product for each value, or name them in ignore"
         )
+    given = {*found, *defaults}
+    covered = given | {name for pair in _PAIRS if given.intersection(pair) for name in pair}
+    if any(f"{rider}_base" in given for rider in RIDERS):
+        covered.add("benefit_base")
     similar = {}
     for heading in (heading for heading in unread if heading not in terms):
         for name in absent:
@@ -76,7 +108,8 @@ def check_unused(
                     f"the heading '{heading}' looks like a misspelling of '{name}'. Correct it, or set "
                     f'columns = {{ {name} = "{heading}" }} to read it, or ignore = ["{heading}"] to skip it'
                 )
-        if column := _similar_column(heading, [name for name in absent if name not in defaults]):
+        names = [name for name in absent if name not in defaults]
+        if column := _other_name(heading, covered) or _similar_column(heading, names):
             similar[heading] = column
     if similar:
         warn(
@@ -86,11 +119,21 @@ def check_unused(
         )
 
 
+def _words(heading: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", heading)]
+
+
+def _other_name(heading: str, covered: Collection[str]) -> str | None:
+    words = " ".join(_words(heading))
+    matching = (name for name, pattern in _OTHER_NAMES.items() if re.fullmatch(pattern, words))
+    return next((name for name in matching if name not in covered), None)
+
+
 def _similar_column(heading: str, names: list[str]) -> str | None:
     by_normalised = {normalised(name): name for name in names}
     if close := difflib.get_close_matches(normalised(heading), by_normalised, n=1, cutoff=0.86):
         return by_normalised[close[0]]
-    words = "_".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)).lower()
+    words = "_".join(_words(heading))
     contained = [name for name in names if name != "fund" and f"_{name}_" in f"_{words}_"]
     typos = [name for name in names if _one_typo_apart(normalised(heading), normalised(name))]
     return max(contained + typos, key=len, default=None)

@@ -1,9 +1,9 @@
 """Read an in-force file into a DataFrame of policy columns."""
 
 import datetime
+import re
 from collections.abc import Collection, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,22 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import Field, field_validator
+from pydantic import Field, StrictBool, field_validator
 
 from esg.core.errors import InputError, suggest, warn
-from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS, FLAGS, PolicyError
-from runs.readers.formats.cells import Mask, as_cell, as_text, explain_cell, normalised
+from liabilities.inforce.columns import ACCOUNT_IN, AMOUNTS, COLUMNS, PolicyError
+from runs.readers.formats.cells import normalised
 from runs.readers.formats.table import CellError, Problem, Table, read_together
 from runs.readers.formats.table_file import TableFile, read_table
 from runs.readers.policies.headings import check_required, check_unused, match_headings
+from runs.readers.policies.values import Unit, parse_value, read_column, rows_holding, units_of
 
 MAX_POLICIES = 20_000_000
-
-# H is left out: where it means hombre, M means mujer.
-_SEXES = {
-    **dict.fromkeys(("m", "male", "man", "mann", "männlich", "homme", "masculin"), "M"),
-    **dict.fromkeys(("f", "female", "woman", "w", "frau", "weiblich", "femme", "féminin"), "F"),
-}
 
 
 class PolicyFile(TableFile):
@@ -48,8 +43,23 @@ class PolicyFile(TableFile):
     """
     ignore: tuple[str, ...] = ()
     """Headings that are not to be read, although they are, or resemble, the names of policy columns."""
+    codes: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Policy column = a table of the file's codes and their meanings, as in `{ sex = { 1 = "M", 2 = "F" } }`.
+    The meaning "" is a blank. A cell that holds no code is read as it stands.
+    """
+    units: dict[str, Unit] = Field(default_factory=dict)
+    """Policy column = the unit of its cells, where that is not the column's own, as in
+    `{ me_fee = "percent" }`. The unit of `account_value` is also that of `accounts`. Values in `defaults` and
+    `codes` are not converted.
+    """
+    totals: tuple[str, ...] = ()
+    """The policy columns whose cells hold the amount for all the row's policies. They are divided by `count`.
+    `account_value` includes `accounts`.
+    """
+    row_ids: StrictBool | None = None
+    """Whether each policy's id is its row number, for a file that has no unique ids. Default: false."""
 
-    @field_validator("columns", "defaults")
+    @field_validator("columns", "defaults", "codes", "units")
     @classmethod
     def _known_names(cls, given: dict[str, Any]) -> dict[str, Any]:
         for name, value in given.items():
@@ -61,7 +71,33 @@ class PolicyFile(TableFile):
     @field_validator("defaults")
     @classmethod
     def _typed_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return {name: _parse_default(name, value) for name, value in given.items()}
+        return {name: parse_value(name, value) for name, value in given.items()}
+
+    @field_validator("codes")
+    @classmethod
+    def _typed_codes(cls, given: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        return {
+            name: {code: "" if value == "" else parse_value(name, value) for code, value in codes.items()}
+            for name, codes in given.items()
+        }
+
+    @field_validator("units")
+    @classmethod
+    def _fitting_units(cls, given: dict[str, Unit]) -> dict[str, Unit]:
+        for name, unit in given.items():
+            if unit not in units_of(name):
+                raise ValueError(
+                    f"{name} cannot be in {unit}; its units are {', '.join(units_of(name)) or 'none'}"
+                )
+        return given
+
+    @field_validator("totals")
+    @classmethod
+    def _amounts(cls, given: tuple[str, ...]) -> tuple[str, ...]:
+        amounts = [name for name in (*AMOUNTS, "expense") if name != "count"]
+        if unknown := [name for name in given if name not in amounts]:
+            raise ValueError(f"'{unknown[0]}' is not a column of amounts; {suggest(unknown[0], amounts)}")
+        return given
 
     @field_validator("where")
     @classmethod
@@ -71,24 +107,6 @@ class PolicyFile(TableFile):
             if not values or not all(isinstance(v, str | int | float | datetime.date) for v in values):
                 raise ValueError(f"{heading} must be a value to keep, or a list of them")
         return lists
-
-
-def _parse_default(name: str, value: Any) -> Any:
-    number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
-    match COLUMNS[name]:
-        case "number" if number:
-            return value
-        case "text" if number or isinstance(value, str):
-            return as_text(as_cell(value))
-        case "sex" if normalised(str(value)) in _SEXES:
-            return _SEXES[normalised(value)]
-        case "yes or no" if str(value).casefold() in FLAGS:
-            return FLAGS[str(value).casefold()]
-        case "date":
-            with suppress(ValueError):
-                return datetime.datetime.fromisoformat(str(value)).date()
-    wanted = {"number": "a number", "text": "text", "sex": '"M" or "F"', "date": "a date such as 2014-06-01"}
-    raise ValueError(f"{name} must be {wanted.get(COLUMNS[name], COLUMNS[name])}, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -103,6 +121,21 @@ class PolicyTable:
     place: str
     headings: Mapping[str, str]  # the file's heading for each policy column
     defaults: Mapping[str, Any]
+    defaulted: Mapping[str, int]  # the number of rows that took each of `defaults`
+    all_headings: tuple[str, ...]
+    filters: tuple[str, ...]  # the headings that `where` reads
+    rows_left_out: int
+
+    def restate(self, warning: str) -> str:
+        """Add the user's own heading to a warning about a policy column."""
+
+        def with_source(match: re.Match[str]) -> str:
+            name = match[1]
+            if name in self.headings:
+                return match[0] + (f" ('{self.headings[name]}')" if self.headings[name] != name else "")
+            return match[0] + (" (from defaults)" if name in self.defaults else "")
+
+        return re.sub(r"^the policy column (\w+)", with_source, warning)
 
     def explain(self, error: PolicyError) -> InputError:
         """Restate an error about the policies with the user's file, row numbers and headings."""
@@ -127,7 +160,8 @@ def read_policies(
     """Read the policies. Their product and fund names match `products` and `funds` in any case or spacing."""
     named = settings.columns | {ACCOUNT_IN + fund: heading for fund, heading in settings.accounts.items()}
     expect = [*COLUMNS, *named.values(), *settings.where]
-    table = _filter_rows(read_table(settings, folder, expect), settings.where)
+    whole = read_table(settings, folder, expect)
+    table = _filter_rows(whole, settings.where)
     if len(table) > MAX_POLICIES:
         raise table.error(f"the table has {len(table):,} policies; the limit is {MAX_POLICIES:,}")
     headings = {
@@ -136,11 +170,14 @@ def read_policies(
         else name: heading
         for name, heading in match_headings(table, named, settings.ignore).items()
     }
-    check_required(table, [*headings, *settings.defaults])
+    if settings.row_ids:
+        headings.pop("policy_id", None)
+    check_required(table, [*headings, *settings.defaults, *(["policy_id"] if settings.row_ids else [])])
     check_unused(table, [*headings.values(), *settings.where, *settings.ignore], headings, settings.defaults)
-    values = read_together(partial(_read_column, table, name, heading) for name, heading in headings.items())
-    columns = dict(zip(headings, values, strict=True))
+    columns = _read_columns(table, headings, settings)
+    defaulted = {}
     for name, default in settings.defaults.items():
+        defaulted[name] = int(pd.isna(columns[name]).sum()) if name in columns else len(table)
         columns[name] = _with_default(columns.get(name), default, len(table))
     for name, known in (("product", products), ("fund", funds)):
         if name in columns and known:
@@ -148,42 +185,44 @@ def read_policies(
             columns[name] = np.array([*(_known_spelling(text, known) for text in distinct), None])[which]
     series = {name: pd.Series(column, table.rows, column.dtype) for name, column in columns.items()}
     frame = pd.DataFrame(series).rename_axis("row")
-    return PolicyTable(frame, table.path, table.place, headings, settings.defaults)
+    return PolicyTable(
+        frame,
+        table.path,
+        table.place,
+        headings,
+        settings.defaults,
+        defaulted,
+        all_headings=tuple(filter(None, table.headings)),
+        filters=tuple(map(table.require, settings.where)),
+        rows_left_out=len(whole) - len(table),
+    )
+
+
+def _read_columns(table: Table, headings: Mapping[str, str], settings: PolicyFile) -> dict[str, NDArray[Any]]:
+    keys = {name: "account_value" if name.startswith(ACCOUNT_IN) else name for name in headings}
+    for setting in ("codes", "units", "totals"):
+        if absent := [name for name in getattr(settings, setting) if name not in keys.values()]:
+            raise table.error(f"{setting} names {absent[0]}, which is not read; give its heading in columns")
+    values = read_together(
+        partial(
+            read_column, table, name, heading, settings.codes.get(name, {}), settings.units.get(keys[name])
+        )
+        for name, heading in headings.items()
+    )
+    columns = dict(zip(headings, values, strict=True))
+    if settings.totals:
+        count = _with_default(columns.get("count"), settings.defaults.get("count", 1), len(table))
+        for name in (name for name in headings if keys[name] in settings.totals):
+            table.refuse((count == 0) & (columns[name] > 0), headings[name], "is a total for a count of 0")
+            columns[name] = columns[name] / np.where(count > 0, count, 1)
+    if settings.row_ids:
+        columns["policy_id"] = table.rows.astype(str).astype(object)
+    return columns
 
 
 def _known_spelling(name: str, known: Collection[str]) -> str:
     same = [other for other in known if normalised(other) == normalised(name)]
     return same[0] if len(same) == 1 else name
-
-
-def _read_column(table: Table, name: str, heading: str) -> NDArray[Any]:
-    match COLUMNS.get(name, "number"):
-        case "number":
-            _check_percent_heading(table, heading)
-            return table.numbers(heading)
-        case "date":
-            return table.dates(heading).astype("datetime64[s]")
-        case "sex":
-            return _read_sexes(table, heading)
-    if name == "policy_id":
-        table = replace(table, options=table.options.replace(missing=()))
-    text = table.text(heading)
-    text[text == ""] = None
-    return text
-
-
-def _check_percent_heading(table: Table, heading: str) -> None:
-    if "%" in heading and not any("%" in text for text in table.column(heading).typed[:100].to_pylist()):
-        warn(f"{table.place}: '{heading}' is read as decimals despite its heading, so 0.5 means 50%")
-
-
-def _read_sexes(table: Table, heading: str) -> NDArray[np.object_]:
-    which, distinct = pd.factorize(table.text(heading))
-    sexes = np.array([_SEXES.get(normalised(text)) for text in distinct], dtype=object)
-    if (bad := np.flatnonzero((pd.isna(sexes) & (distinct != ""))[which])).size:
-        causes = [explain_cell(text, "M, F, male or female") for text in distinct]
-        raise CellError(table.place, [(int(table.rows[i]), heading, causes[which[i]]) for i in bad])
-    return sexes[which]
 
 
 def _with_default(column: NDArray[Any] | None, default: Any, count: int) -> NDArray[Any]:
@@ -196,7 +235,7 @@ def _filter_rows(table: Table, where: Mapping[str, list[Any]]) -> Table:
     keep = np.ones(len(table), dtype=bool)
     for name, values in where.items():
         heading = table.require(name)
-        hits = _rows_holding(table, heading, values)
+        hits = rows_holding(table, heading, values)
         absent = " or ".join(repr(str(v)) for v, hit in zip(values, hits, strict=True) if not hit.any())
         if absent:
             present = suggest(str(values[0]), filter(None, pd.unique(table.text(heading))[:1000]))
@@ -208,22 +247,3 @@ def _filter_rows(table: Table, where: Mapping[str, list[Any]]) -> Table:
     if not keep.any():
         raise table.error(f"no row meets all the conditions of where ({', '.join(where)})")
     return table if keep.all() else table.select(keep)
-
-
-def _rows_holding(table: Table, heading: str, values: list[Any]) -> list[Mask]:
-    """Mask the rows that hold each value. Text matches in any case, and numbers and dates by value."""
-    which, distinct = pd.factorize(table.text(heading))
-    folded = np.array([text.casefold() for text in distinct], dtype=object)
-    numbers = pd.to_numeric(pd.Series(distinct), errors="coerce").to_numpy()[which]
-    if any(type(value) in (int, float) for value in values):
-        with suppress(CellError):  # a column of codes may mix numbers and words
-            numbers = table.numbers(heading)
-
-    def holding(value: Any) -> Mask:
-        if isinstance(value, datetime.date):
-            return table.dates(heading) == np.datetime64(value.isoformat()[:10])
-        if isinstance(value, str | bool) or abs(value) >= 2**53:
-            return (folded == str(value).strip().casefold())[which]
-        return numbers == value
-
-    return [holding(value) for value in values]
