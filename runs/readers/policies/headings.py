@@ -21,6 +21,7 @@ _FALLBACK_FOR = {
 # What administration systems call the columns whose defaults would change the cost, as patterns of words.
 _BASE = "(base|amt|amount|bal|balance)"
 _OTHER_NAMES = {
+    "remaining_balance": r"(gmwb|remaining) (bal|balance)",
     "withdrawal_base": rf"(g[lm]wb|gwb|wb|withdrawal|income benefit) ?{_BASE}",
     "death_base": rf"(gmdb|gdb|db|death( benefit)?) ?{_BASE}",
     "accumulation_base": rf"(gmab|ab) ?{_BASE}",

@@ -203,7 +203,7 @@ def test_gan_and_valdez_in_force_matches_its_spot_values_once_the_date_order_is_
         file="va/inforce.csv",
         columns={"policy_id": "recordID", "product": "productType", "sex": "gender", "benefit_base": "gbAmt"},
         accounts={str(i): f"FundValue{i}" for i in range(1, 11)},
-        ignore=["wbWithdrawalRate"],
+        ignore=["wbWithdrawalRate", "matDate", "baseFee", "riderFee", "gmwbBalance"],
     )
     with pytest.raises(InputError, match=r"'issueDate': '1/10/2009' could be.*date_order"):
         read_policies(inforce, shared_data)
