@@ -89,7 +89,8 @@ def _best_at_target(problem: _Problem, covariance: Floats, uncapped: Floats) -> 
         best = _on_frontier(problem, covariance, uncapped, needed)
         if best @ covariance @ best >= needed:
             most = problem.gains @ best
-    for vertex in problem.vertices:
+    for index in range(len(problem.vertices)):
+        vertex = problem.vertices[index]
         marginal_risk = covariance @ vertex
         gap = needed - marginal_risk @ vertex
         if gap <= 0:
