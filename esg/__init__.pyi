@@ -3,7 +3,7 @@ from .curves.bonds import bootstrap, par_bond
 from .curves.smith_wilson import smith_wilson
 from .models.curve import Curve
 from .models.equity import BlackScholes, BondFund, Heston, Kou, LocalVol, Merton, Svjd
-from .models.rates import ConstantRate, HullWhite, Vasicek
+from .models.rates import G2, ConstantRate, HullWhite, Vasicek
 from .models.scenario_set import ScenarioSet
 from .pricing.black import implied_vol
 from .pricing.european import European
@@ -13,6 +13,7 @@ from .scenarios.term_structure import forward_variance, variance_swap, zero_coup
 from .simulation.monte_carlo import MonteCarlo
 
 __all__ = [
+    "G2",
     "BlackScholes",
     "BondFund",
     "ConstantRate",

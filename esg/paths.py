@@ -73,6 +73,17 @@ class Paths:
         state = np.concatenate([earned[:1].repeat(month, axis=0), earned])[None]
         return YieldCurves(self.times, state, FlatCurve())
 
+    def todays_prices(self, maturities: Floats) -> Floats:
+        """P(0, T) for each maturity. Unlike `curves` at time 0, it is after any shift of rates."""
+        if self.model is not None and self.has_model_state:
+            return self.model.rates.discount(maturities)
+        shifts = sum(shift.integral(maturities) for shift in self.yield_shifts)
+        return np.exp(self.curves.log_prices(0, maturities[:, None]).mean(axis=1) - shifts)
+
+    def with_yields(self, tenors: tuple[float, ...] | None) -> Self:
+        """The paths with `zero_yield` at these tenors, if any are given."""
+        return replace(self, zero_yield=self.curves.yields(tenors), tenors=tenors) if tenors else self
+
     def with_rate_shift(self, shift: RateShift, model: ScenarioSet | None) -> Self:
         """The paths with their rates shifted just after time 0. `model` is theirs with `ShiftedRates`."""
         times, short_rate, zero_yield = self.times[:, None], self.short_rate, self.zero_yield

@@ -52,7 +52,10 @@ class YieldCurves:
         return np.array([self.log_prices(slice(None), tenor) / -tenor for tenor in tenors])
 
     def coefficients(self, steps: slice | Ints, tenors: Floats) -> tuple[Floats, Floats]:
-        """For compiled code: the intercepts (step, tenor) and the loadings (variable, tenor)."""
+        """For compiled code: the intercepts (step, tenor) and the loadings (variable, tenor).
+
+        `tenors` may also have a row for each step. The loadings are then by variable, step and tenor.
+        """
         intercepts = self.structure.intercept(self.times[steps, None], tenors)
         return np.array(intercepts, order="C"), np.array(self.structure.loadings(tenors), order="C")
 

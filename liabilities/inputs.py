@@ -74,8 +74,10 @@ def _with_model(cube: InMemory) -> Source:
     simulated = Simulated(model)
     for scenarios in spans(cube.count, chunk_size(cube)):
         given, expected = cube.paths(scenarios), simulated.paths(scenarios)
-        for name in ("equity", "discount", "variance", "short_rate"):
-            values = getattr(given, name)
-            if values is None or not np.allclose(values, getattr(expected, name), rtol=1e-6, atol=1e-9):
+        for name in ("equity", "discount", "variance", "short_rate", "rate_factor"):
+            values, wanted = getattr(given, name), getattr(expected, name)
+            if wanted is not None and (
+                values is None or not np.allclose(values, wanted, rtol=1e-6, atol=1e-9)
+            ):
                 return cube
     return _GeneratedCube(cube)

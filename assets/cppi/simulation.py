@@ -46,9 +46,7 @@ def _payoffs(contract: CppiGuarantee, schedule: Schedule, paths: Paths) -> Float
     risky = paths.equity[0] if contract.underlying is None else unit_prices(contract.underlying, paths)
     risky, discount = risky[dates], paths.discount[dates]
     if contract.bond_floor:
-        assert paths.short_rate is not None
-        times = schedule.times[:, None]
-        safe = contract.rates.bond_price(times, contract.maturity - times, paths.short_rate[dates])
+        safe = paths.curves.prices(dates, contract.maturity - schedule.times[:, None])
         floor_factors = safe
     else:
         safe = 1 / discount

@@ -176,7 +176,7 @@ class CppiGuarantee(MonteCarlo):
         discounted = floors * self.rates.discount(times)
         needs_simulation = {
             f'the model "{self.equity.model}"': not isinstance(self.equity, KnownVolatility),
-            "stochastic rates": self.rates.vol > 0,
+            "stochastic rates": self.rates.is_stochastic,
             "a ratchet": self.ratchet > 0,
             "transaction costs": self.transaction_cost > 0,
             "an underlying fund": self.underlying is not None,

@@ -30,7 +30,7 @@ def applies(contract: FundOption) -> bool:
     fund, model, step = contract.fund, contract.equity, 1 / contract.steps_per_year
     return (
         contract.euler_laguerre
-        and contract.rates.vol == 0
+        and not contract.rates.is_stochastic
         and not contract.sobol
         and isinstance(fund, TargetVol)
         and not (fund.rebalances_per_year or fund.band or fund.transaction_cost or fund.lag)

@@ -9,6 +9,7 @@ from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, suggest, warn
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
+from esg.scenarios.cube import has_curves
 
 
 def unit_prices(fund: Fund, paths: Paths) -> Floats:
@@ -98,8 +99,10 @@ def check_fund(fund: Fund, source: Source, *, quiet: bool = False) -> None:
     if (fund.rebalances_per_year or 0) > per_year + 1e-3:
         raise InputError(f"rebalances_per_year is {fund.rebalances_per_year}, {too_coarse}")
     if isinstance(fund, Cppi):
-        if fund.bond_floor:
-            _require_model(source.model, "bond_floor needs the model of rates")
+        if fund.bond_floor and not has_curves(source):
+            raise InputError(
+                "bond_floor needs the model of rates or yields, and the scenario set has neither"
+            )
         if fund.underlying is not None:
             check_fund(fund.underlying, source, quiet=quiet)
     if isinstance(fund, MultiTargetVol) and not fund.is_realised:
@@ -131,9 +134,7 @@ def _cppi_prices(fund: Cppi, paths: Paths) -> Floats:
     tenor = np.maximum(fund.term - times, 0)
     safe_growth = paths.discount[:-1] / paths.discount[1:]
     if fund.bond_floor:
-        rates = _require_model(paths.model, "bond_floor needs the model of rates").rates
-        assert paths.short_rate is not None
-        floor_discount = rates.bond_price(times, tenor, paths.short_rate)
+        floor_discount = paths.curves.prices(slice(None), tenor)
         steps_to_term = np.count_nonzero(paths.times[1:] <= fund.term + 1e-9)
         safe_growth[:steps_to_term] = floor_discount[1 : steps_to_term + 1] / floor_discount[:steps_to_term]
         floor_discount[:1] = opening_market(fund, paths).curves.prices(slice(1), fund.term)

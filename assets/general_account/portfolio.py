@@ -13,9 +13,8 @@ from pydantic import Field
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError
 from esg.core.spec import Fee, Number, Share, Spec, Whole
-from esg.models.rates import Rates, decay_integral
 from esg.paths import Paths, Source
-from esg.scenarios.cube import InMemory
+from esg.scenarios.cube import has_curves
 
 Amount = Annotated[Number, Field(ge=-1e18, le=1e18)]
 
@@ -42,7 +41,7 @@ class GeneralAccount(Spec):
 
     The account receives guarantee fees and charges, and pays claims and expenses. It trades on the valuation
     date and at year ends. In between, all cash flows go through cash, which earns or pays the short rate. It
-    pays no tax or dividends. Bonds are priced by the interest rate model, so with external scenarios the
+    pays no tax or dividends. Bonds are priced by the set's rate model or its yields; with neither, the
     account holds only cash.
 
     Examples
@@ -70,21 +69,19 @@ class GeneralAccount(Spec):
 
 
 def check_account(account: GeneralAccount, source: Source) -> None:
-    """Refuse bonds if the scenario set has no interest rate model to price them."""
-    if not (account.bonds or account.reinvest_years):
-        return
-    if source.model is None or (isinstance(source, InMemory) and source.paths(range(1)).short_rate is None):
+    """Refuse bonds if the scenario set cannot price them."""
+    if (account.bonds or account.reinvest_years) and not has_curves(source):
         raise InputError(
-            "the scenario set has no interest rate model to price the general account's bonds. Remove bonds "
-            "and reinvest_years to hold only cash, or use scenarios that tailcube generates"
+            "the scenario set has no interest rate model and no yields to price the general account's bonds. "
+            "Give it yields, or remove bonds and reinvest_years to hold only cash"
         )
 
 
-def opening_bonds(account: GeneralAccount, rates: Rates) -> tuple[float, float]:
+def opening_bonds(account: GeneralAccount, source: Source) -> tuple[float, float]:
     """The opening bonds' market value, and the account's money duration once it has made today's trades."""
     due = np.pad(_payments(account), (0, 12 * (account.reinvest_years or 0)))[:, None]
     months = np.arange(len(due))
-    prices = rates.discount(months / 12)[:, None]
+    prices = source.paths(range(1)).todays_prices(months / 12)[:, None]
     value = float((due * prices).sum())
     _rebalance(account, np.full(1, float(account.cash)), due, prices, months)
     return value, float((due * prices)[:, 0] @ months / 12)
@@ -150,12 +147,10 @@ def _zero_coupon_prices(
     if not len(dates):
         yield from np.empty((len(ends), 0, 1))
         return
-    assert paths.model is not None and paths.short_rate is not None
-    tenors = np.maximum(dates - ends[:, None], 0) / 12
-    at_zero = paths.model.rates.bond_price(ends[:, None] / 12, tenors, 0)
-    durations = decay_integral(paths.model.rates.speed, tenors)
-    for k, short_rate in enumerate(paths.short_rate[steps][ends]):
-        yield at_zero[k, held[k], None] * np.exp(-durations[k, held[k], None] * short_rate)
+    at_ends = np.arange(len(paths.times))[steps][ends]
+    intercepts, loadings = paths.curves.coefficients(at_ends, np.maximum(dates - ends[:, None], 0) / 12)
+    for k, step in enumerate(at_ends):
+        yield np.exp(intercepts[k, held[k], None] - loadings[:, k, held[k]].T @ paths.curves.state[:, step])
 
 
 def _rebalance(account: GeneralAccount, cash: Floats, due: Floats, prices: Floats, months_left: Ints) -> None:

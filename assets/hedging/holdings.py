@@ -61,8 +61,7 @@ def _cppi_holdings(fund: Cppi, paths: Paths, price: Floats) -> Holdings:
     tenor = np.maximum(fund.term - times, 0)
     floor_discount = np.exp(-fund.floor_rate * tenor)
     if fund.bond_floor:
-        assert paths.model is not None and paths.short_rate is not None
-        floor_discount = paths.model.rates.bond_price(times, tenor, paths.short_rate[:-1])
+        floor_discount = paths.curves.prices(slice(-1), tenor)
     peak = np.maximum.accumulate(price[:-1] * trading(fund, paths.times).due[:, None])
     floor = np.maximum(fund.floor, fund.ratchet * peak) * floor_discount
     cushion = ratio(np.maximum(price[:-1] - floor, 0), price[:-1])

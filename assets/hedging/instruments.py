@@ -1,6 +1,7 @@
 """Prices, gains and greeks of hedge instruments along paths, in the set's own model."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ from assets.hedging.programme import Futures, Instrument, PutOption, VarianceSwa
 from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError
+from esg.models.derived_rates import FactorsAlone
 from esg.models.equity import EquityModel, KnownVolatility, StochasticVariance
+from esg.models.rate_factors import GaussianFactors
 from esg.models.rates import Rates, decay_integral
 from esg.models.volatility import VolSurface
 from esg.pricing.characteristic import why_no_formula
@@ -26,7 +29,7 @@ class InstrumentPaths(NamedTuple):
     """One contract, financed in cash and held over each step. Arrays have shape (step, scenario)."""
 
     gain: Floats  # discounted to time 0
-    greeks: dict[str, Floats]  # at the step's start; a missing greek is 0
+    greeks: dict[str, Floats]  # at the step's start; a missing greek is 0, and rho is also by factor
     opening_cost: Floats  # the discounted cost of trading it at the step's start
     closing_cost: Floats  # the same at the step's end
     bought: Ints  # (step,): the date on which the contract was bought
@@ -74,11 +77,10 @@ def _futures(futures: Any, market: HedgeMarket, index: int, bought: Ints, now: I
 def _zero_coupon(
     contract: Any, market: HedgeMarket, bought: Ints, now: Ints
 ) -> tuple[Floats, Floats, Floats]:
-    """The contract's remaining term in years, and the price and duration of a bond that matures with it."""
-    rates = market.model.rates
+    """The remaining term in years, and the price and factor durations of a bond that matures with it."""
     tenor = contract.maturity - (now - bought)[:, None] / market.per_year
-    price = rates.bond_price(market.times[now], tenor, market.rate[now])
-    return tenor, price, decay_integral(rates.speed, tenor)
+    price = market.paths.curves.prices(now * market.steps.step, tenor)
+    return tenor, price, market.model.rates.factors.durations(tenor)
 
 
 def _bond(bond: Any, market: HedgeMarket, index: int, bought: Ints, now: Ints) -> _Priced:
@@ -115,9 +117,11 @@ def _put(put: Any, market: HedgeMarket, index: int, bought: Ints, now: Ints) -> 
     log_strike = np.log(strike / spot).clip(_LOG_STRIKES[0], _LOG_STRIKES[-1])
     vol = np.sqrt(market.variance[index][now]).clip(_VOLS[0], _VOLS[-1])
     f, slope, curvature, by_vol = parts = np.zeros((4, *spot.shape))
-    for years in np.unique(tenor):
-        dates = tenor[:, 0] == years
-        surface = _put_surface(market.model.rates, equity, float(years))
+    dates_by_terms = defaultdict(list)
+    for date, (time, years) in enumerate(zip(market.times[now, 0], tenor[:, 0].tolist(), strict=True)):
+        dates_by_terms[market.model.rates.factors.after(time, years), years].append(date)
+    for (factors, years), dates in dates_by_terms.items():
+        surface = _put_surface(factors, equity, years)
         for part, (dx, dy) in zip(parts, ((0, 0), (1, 0), (2, 0), (0, 1)), strict=True):
             part[dates] = surface(log_strike[dates], vol[dates], dx, dy)
     total = spot + strike
@@ -132,9 +136,10 @@ def _put(put: Any, market: HedgeMarket, index: int, bought: Ints, now: Ints) -> 
 
 
 @functools.lru_cache(1024)
-def _put_surface(rates: Rates, equity: EquityModel, tenor: float) -> Callable[..., Floats]:
+def _put_surface(factors: GaussianFactors, equity: EquityModel, tenor: float) -> Callable[..., Floats]:
     from scipy.interpolate import RectBivariateSpline
 
+    rates = FactorsAlone(given=factors)
     strikes = np.exp(_LOG_STRIKES)
     stochastic = isinstance(equity, StochasticVariance)
     models = [equity.replace(v0=vol**2) for vol in _VOLS] if stochastic else [equity]

@@ -42,11 +42,11 @@ class HedgePortfolio:
             rolls |= instrument.bought == steps
         interval = self.market.per_year // (per_year or self.programme.rebalances_per_year)
         due = rolls | (steps % interval == 0)
-        gains, costs = np.zeros((2, *self.market.rate[1:].shape))
+        gains, costs = np.zeros((2, *self.market.discount[1:].shape))
         for (greek, index), instrument in self.instruments.items():
             held = _positions(self._target(greek, index, unmatched), due, rolls, self.programme.band)
             for name, per_contract in instrument.greeks.items():
-                unmatched[name][0 if name == "rho" else index] -= held * per_contract
+                unmatched[name][slice(None) if name == "rho" else index] -= held * per_contract
             gains += held * instrument.gain
             if self.programme.legs[greek].transaction_cost:
                 costs += _transaction_costs(held, instrument)
@@ -59,6 +59,13 @@ class HedgePortfolio:
         if greek not in instrument.greeks:
             return np.zeros(needed.shape)
         per_contract = instrument.greeks[greek]
+        if greek == "rho":
+            # One bond cannot offset several factors, so its position minimises the variance that remains.
+            weights = np.einsum("ijd,jds->ids", self.market.rate_covariance, per_contract)
+            deviation = np.sqrt(np.maximum((weights * per_contract).sum(axis=0), 0))
+            return _contracts(
+                ratio((weights * unmatched[greek]).sum(axis=0), deviation), deviation, instrument
+            )
         if greek == "delta":
             return ratio(needed, per_contract)
         vega_leg = self.instruments.get(("vega", index))

@@ -137,7 +137,7 @@ class WorstCase(Spec):
     def _check_terms(self) -> Self:
         self._check_assets()
         self._check_bounds()
-        if self.rates.vol > 0:
+        if self.rates.is_stochastic:
             raise ValueError("no method prices this contract under stochastic rates; set their vol to 0")
         if self.method == "closed_form" and (self.has_local_vol or self.cap is not None):
             feature = "local volatility" if self.has_local_vol else "a cap"

@@ -6,7 +6,12 @@ from esg.core.spec import Spec
 
 Table = dict[str, Any]
 _TAGS = ("model", "kind")
-_ALTERNATIVES = {"drift": "risk_premium", "risk_premium": "drift"}
+_ALTERNATIVES = {
+    "drift": "risk_premium",
+    "risk_premium": "drift",
+    "term_premium": "long_run_rate",
+    "long_run_rate": "term_premium",
+}
 
 
 def merged(base: Table, changes: Table) -> Table:

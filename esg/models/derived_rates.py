@@ -1,6 +1,6 @@
 """Short-rate models made from another: shifted, restarted at a later date, or without volatility."""
 
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from esg.arrays import Floats
 from esg.core.spec import Spec
 from esg.models.rate_factors import GaussianFactors
-from esg.models.rates import ShortRate
+from esg.models.short_rate import ShortRate
 
 
 class RateShift(Spec):
@@ -41,11 +41,7 @@ class ShiftedRates(ShortRate):
 
     @property
     def speed(self) -> float:
-        return self.base.speed
-
-    @property
-    def vol(self) -> float:
-        return self.base.vol
+        return self.factors.speeds[0]
 
     @property
     def factors(self) -> GaussianFactors:
@@ -56,6 +52,9 @@ class ShiftedRates(ShortRate):
 
     def mean_integral(self, time: ArrayLike) -> Floats:
         return self.base.mean_integral(time) + self.shift.integral(time)
+
+    def real_world_offsets(self, time: ArrayLike) -> tuple[Floats, Floats]:
+        return self.base.real_world_offsets(time)
 
     def bond_price(
         self, time: ArrayLike, tenor: ArrayLike, short_rate: ArrayLike, *further_factors: ArrayLike
@@ -71,8 +70,10 @@ class ForwardRates(ShortRate):
     """The short rate that follows the forward curve of `base`."""
 
     base: ShortRate
-    speed: ClassVar[float] = 0.0
-    vol: ClassVar[float] = 0.0
+
+    @property
+    def speed(self) -> float:
+        return 0.0
 
     @property
     def factors(self) -> GaussianFactors:
@@ -85,6 +86,22 @@ class ForwardRates(ShortRate):
         return self.base.mean_integral(time) - self.base.integral_variance(time) / 2
 
 
+class FactorsAlone(ShortRate):
+    """A short rate with a mean of 0. It serves for option values relative to the forward."""
+
+    given: GaussianFactors
+
+    @property
+    def factors(self) -> GaussianFactors:
+        return self.given
+
+    def mean_rate(self, time: ArrayLike) -> Floats:
+        return np.zeros(np.shape(time))
+
+    def mean_integral(self, time: ArrayLike) -> Floats:
+        return np.zeros(np.shape(time))
+
+
 class RestartedRates(ShortRate):
     """`base` under the risk-neutral measure, on a clock that starts at `time`, given its factors then.
 
@@ -94,6 +111,14 @@ class RestartedRates(ShortRate):
     base: ShortRate
     time: float
     values: tuple[float, ...]
+
+    @classmethod
+    def given_short_rate(cls, base: ShortRate, time: float, short_rate: float | None) -> Self:
+        """Restart with the factors that are expected given this short rate, by default its mean."""
+        surprise = 0.0 if short_rate is None else short_rate - float(base.mean_rate(time))
+        covariances = base.factors.covariance(0.0, max(time, 1e-6)).sum(axis=1)
+        shares = covariances if covariances.sum() > 0 else np.ones(len(covariances))
+        return cls(base=base, time=time, values=tuple(surprise * shares / shares.sum()))
 
     @property
     def factors(self) -> GaussianFactors:

@@ -1,102 +1,40 @@
-"""Short-rate models.
-
-Each has r(t) = m(t) + x(t), where m is a deterministic mean path and x is a Gaussian factor with dx =
-−speed·x·dt + vol·dW and x(0) = 0. They therefore share one exact simulation step and one bond price
-formula. Rates may be negative. The dynamics are the same under both measures: the market price of interest
-rate risk is zero.
-"""
+"""Short-rate models, and their premiums under the real-world measure."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import Field, TypeAdapter, model_validator
 
 from esg.arrays import Floats
-from esg.core.errors import InputError
-from esg.core.spec import Number, Rate, Spec, decimal_between
+from esg.core.spec import Correlation, Number, Rate, Years, by_shape, decimal_between
 from esg.models.curve import Curve
 from esg.models.rate_factors import GaussianFactors
 from esg.models.rate_factors import decay_integral as decay_integral
 from esg.models.rate_factors import decay_moments as decay_moments
+from esg.models.short_rate import ShortRate as ShortRate
+from esg.models.volatility import VolSchedule
 
 Speed = Annotated[Number, Field(ge=0, le=100)]
 RateVolatility = Annotated[Number, decimal_between(0, 0.25)]
+_CONSTANT_VOL: TypeAdapter[float] = TypeAdapter(RateVolatility, config={"allow_inf_nan": False})
+_LEAST_PREMIUM_SPEED = 0.2  # A fitted speed can be near 0, at which a premium would never arrive.
 
 
-class ShortRate(Spec):
-    """A Gaussian short-rate model. Times and tenors are in years."""
+class RateVolSchedule(VolSchedule):
+    """A volatility of the short rate that is constant within each period."""
 
-    if TYPE_CHECKING:
+    vols: tuple[RateVolatility, ...]
+    """The annual volatility in each period in absolute terms, as a decimal (0.01 is 100 bp). The last one
+    also applies after the last time.
+    """
 
-        @property
-        def speed(self) -> float: ...
-        @property
-        def vol(self) -> float: ...
 
-    @property
-    def factors(self) -> GaussianFactors:
-        """The random part of the short rate."""
-        return GaussianFactors((self.speed,), ((self.vol,),))
-
-    @abstractmethod
-    def mean_rate(self, time: ArrayLike) -> Floats:
-        """m(t) = E[r(t)] under the risk-neutral measure."""
-
-    @abstractmethod
-    def mean_integral(self, time: ArrayLike) -> Floats:
-        """∫₀ᵗ m(s) ds."""
-
-    @property
-    def is_stochastic(self) -> bool:
-        """Whether rates differ between scenarios."""
-        return bool(np.any(self.factors.vols))
-
-    def integral_variance(self, time: ArrayLike) -> Floats:
-        """The variance of ∫₀ᵗ r(s) ds."""
-        return self.factors.integral_variance(0.0, time)
-
-    def discount(self, time: ArrayLike) -> Floats:
-        """P(0, t), today's price of 1 paid at t."""
-        return np.exp(self.integral_variance(time) / 2 - self.mean_integral(time))
-
-    def bond_price(
-        self, time: ArrayLike, tenor: ArrayLike, short_rate: ArrayLike, *further_factors: ArrayLike
-    ) -> Floats:
-        """P(t, t + tenor) where r(t) is `short_rate`. The arguments broadcast.
-
-        A model with several factors also needs those after the first: a cube's `rate_factor`.
-        """
-        log_price = self._log_price_at_mean(time, tenor)
-        values = self.factor_values(time, short_rate, *further_factors)
-        for duration, value in zip(self.factors.durations(tenor), values, strict=True):
-            log_price = log_price - duration * value
-        return np.exp(log_price)
-
-    def factor_values(self, time: ArrayLike, short_rate: ArrayLike, *further: ArrayLike) -> list[Floats]:
-        """Every factor, from the short rate and the factors after the first."""
-        if len(further) != len(self.factors) - 1:
-            raise InputError(
-                f"this rate model has {len(self.factors)} factor(s), so its state is the short rate and "
-                f"{len(self.factors) - 1} further factor(s), not {len(further)}"
-            )
-        others = [np.asarray(value, dtype=float) for value in further]
-        return [np.asarray(short_rate) - sum(others, self.mean_rate(time)), *others]
-
-    def intercept(self, time: ArrayLike, tenor: ArrayLike) -> Floats:
-        """ln P(t, t + tenor) where the short rate and the further factors are 0."""
-        return self._log_price_at_mean(time, tenor) + self.loadings(tenor)[0] * self.mean_rate(time)
-
-    def loadings(self, tenor: ArrayLike) -> Floats:
-        """−∂ ln P with respect to the short rate and to each further factor, on a new first axis."""
-        durations = self.factors.durations(tenor)
-        durations[1:] -= durations[0]
-        return durations
-
-    def _log_price_at_mean(self, time: ArrayLike, tenor: ArrayLike) -> Floats:
-        drift = self.mean_integral(np.add(time, tenor)) - self.mean_integral(time)
-        return self.factors.integral_variance(time, tenor) / 2 - drift
+def _validate_vol(value: Any) -> float | RateVolSchedule:
+    if isinstance(value, dict):
+        return RateVolSchedule.model_validate(value)
+    return float(_CONSTANT_VOL.validate_python(value))
 
 
 class ConstantRate(ShortRate):
@@ -126,7 +64,47 @@ class ConstantRate(ShortRate):
         return self.rate * np.asarray(time, dtype=float)
 
 
-class Vasicek(ShortRate):
+class _PremiumRate(ShortRate):
+    """A model whose factors can drift under the real-world measure: a deterministic market price of risk."""
+
+    term_premium: Annotated[Number, decimal_between(-0.1, 0.1)] | None = None
+    """In a real-world set, today's forward rate less the expected short rate in the long run, as a decimal.
+    With 0, the expected short rate follows today's forward rates. A risk-neutral set ignores it.
+    """
+    long_run_rate: Rate | None = None
+    """In a real-world set, the short rate expected in the long run, continuously compounded, as a decimal.
+    It is the alternative to `term_premium`. With neither, rates follow the same law under both measures.
+    """
+
+    @model_validator(mode="after")
+    def _check_premium(self) -> Self:
+        if self.term_premium is not None and self.long_run_rate is not None:
+            raise ValueError("give term_premium or long_run_rate, not both")
+        if (self.term_premium or self.long_run_rate is not None) and not self.is_stochastic:
+            raise ValueError("term_premium and long_run_rate need a volatility above 0")
+        return self
+
+    def real_world_offsets(self, time: ArrayLike) -> tuple[Floats, Floats]:
+        if self.long_run_rate is not None:
+            return self._towards_long_run_rate(time, self.long_run_rate)
+        if self.term_premium is not None:
+            return self._below_forward_rates(time, self.term_premium)
+        return super().real_world_offsets(time)
+
+    @abstractmethod
+    def _towards_long_run_rate(self, time: ArrayLike, rate: float) -> tuple[Floats, Floats]: ...
+
+    def _below_forward_rates(self, time: ArrayLike, premium: float) -> tuple[Floats, Floats]:
+        """Remove each factor's convexity, and let the slowest factor's mean fall by `premium`."""
+        factors = self.factors
+        speed = max(factors.speeds[factors.slowest], _LEAST_PREMIUM_SPEED)
+        offsets = -factors.covariance_with_integral(0.0, time)
+        offsets[factors.slowest] -= premium * speed * decay_integral(speed, time)
+        integral = premium * (decay_integral(speed, time) - np.asarray(time))
+        return offsets, integral - self.integral_variance(time) / 2
+
+
+class Vasicek(_PremiumRate):
     """A mean-reverting Gaussian short rate, dr = speed·(mean − r)·dt + vol·dW, after Vasicek (1977).
 
     The short rate and the discount factor are simulated exactly. Rates may be negative.
@@ -160,9 +138,36 @@ class Vasicek(ShortRate):
         t = np.asarray(time, dtype=float)
         return self.mean * t + (self.initial - self.mean) * decay_integral(self.speed, t)
 
+    def _towards_long_run_rate(self, time: ArrayLike, rate: float) -> tuple[Floats, Floats]:
+        """The same model with `rate` as its mean."""
+        gap, reverted = rate - self.mean, decay_integral(self.speed, time)
+        return gap * self.speed * reverted[None], gap * (np.asarray(time) - reverted)
 
-class HullWhite(ShortRate):
-    """A Gaussian short rate fitted to a curve, dr = (θ(t) − speed·r)·dt + vol·dW, after Hull and White
+    @model_validator(mode="after")
+    def _check_reversion(self) -> Self:
+        if self.long_run_rate is not None and self.speed == 0:
+            raise ValueError("long_run_rate needs a speed above 0")
+        return self
+
+
+class _FittedRate(_PremiumRate):
+    """A model whose mean path makes it reprice today's curve."""
+
+    curve: Curve
+    """The initial discount curve, which the model reprices at every maturity."""
+
+    def mean_rate(self, time: ArrayLike) -> Floats:
+        return self.curve.forward(time) + self.factors.convexity(time)
+
+    def mean_integral(self, time: ArrayLike) -> Floats:
+        return self.integral_variance(time) / 2 - np.log(self.curve.discount(time))
+
+    def _towards_long_run_rate(self, time: ArrayLike, rate: float) -> tuple[Floats, Floats]:
+        return self._below_forward_rates(time, float(self.curve.forward(self.curve.maturities[-1])) - rate)
+
+
+class HullWhite(_FittedRate):
+    """A Gaussian short rate fitted to a curve, dr = (θ(t) − speed·r)·dt + vol(t)·dW, after Hull and White
     (1990).
 
     The short rate and the discount factor are simulated exactly. Rates may be negative.
@@ -172,26 +177,57 @@ class HullWhite(ShortRate):
     >>> rates = HullWhite(speed=0.1, vol=0.01, curve=Curve(maturities=[1, 10], rates=[0.02, 0.03]))
     >>> round(float(rates.discount(10)), 4)
     0.7441
+    >>> rates.replace(vol={"times": [2, 10], "vols": [0.009, 0.007]}).vol.vols
+    (0.009, 0.007)
     """
 
     model: Literal["hull_white"] = "hull_white"
     """Selects this model in a run file."""
     speed: Speed
     """The speed of mean reversion, a year."""
-    vol: RateVolatility
-    """The annual volatility of the short rate in absolute terms, as a decimal (0.01 is 100 bp)."""
-    curve: Curve
-    """The initial discount curve, which the model reprices at every maturity."""
+    vol: Annotated[float | RateVolSchedule, by_shape(_validate_vol)]
+    """The annual volatility of the short rate in absolute terms, as a decimal (0.01 is 100 bp). It is a
+    number, or a schedule in time (`times`, `vols`).
+    """
 
     @property
     def factors(self) -> GaussianFactors:
+        if isinstance(self.vol, VolSchedule):
+            return GaussianFactors((self.speed,), tuple(zip(self.vol.vols)), self.vol.times[:-1])
         return GaussianFactors((self.speed,), ((self.vol,),))
 
-    def mean_rate(self, time: ArrayLike) -> Floats:
-        return self.curve.forward(time) + self.factors.convexity(time)
 
-    def mean_integral(self, time: ArrayLike) -> Floats:
-        return self.integral_variance(time) / 2 - np.log(self.curve.discount(time))
+class G2(_FittedRate):
+    """G2++, two Gaussian factors fitted to a curve, after Brigo and Mercurio (2006, chapter 4).
+
+    r = φ(t) + x + y, where dx = −a·x·dt + σ·dW₁, dy = −b·y·dt + η·dW₂ and dW₁·dW₂ = rho·dt. Short and long
+    yields can then move apart. The factors and the discount factor are simulated exactly. Rates may be
+    negative. A cube stores y as `rate_factor`.
+
+    Examples
+    --------
+    >>> curve = Curve(maturities=[1, 10], rates=[0.02, 0.03])
+    >>> rates = G2(speeds=[0.77, 0.08], vols=[0.022, 0.010], rho=-0.7, curve=curve)
+    >>> round(float(rates.discount(10)), 4)
+    0.7441
+    """
+
+    model: Literal["g2"] = "g2"
+    """Selects this model in a run file."""
+    speeds: Annotated[tuple[Speed, ...], Field(min_length=2, max_length=2)]
+    """The two factors' speeds of mean reversion, a and b, a year."""
+    vols: Annotated[tuple[RateVolatility, ...], Field(min_length=2, max_length=2)]
+    """The two factors' annual volatilities, σ and η, in absolute terms, as decimals (0.01 is 100 bp)."""
+    rho: Correlation
+    """The correlation of the two factors' Brownian motions."""
+    correlation_tenor: Years | None = None
+    """The tenor, in years, of the zero-coupon yield to which each asset's `rate_correlation` refers. By
+    default it refers to the short rate.
+    """
+
+    @property
+    def factors(self) -> GaussianFactors:
+        return GaussianFactors(self.speeds, (self.vols,), (), self.rho, self.correlation_tenor or 0.0)
 
 
-Rates = Annotated[ConstantRate | Vasicek | HullWhite, Field(discriminator="model")]
+Rates = Annotated[ConstantRate | Vasicek | HullWhite | G2, Field(discriminator="model")]

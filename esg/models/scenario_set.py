@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from esg.arrays import Floats, Ints
 from esg.core.errors import suggest
-from esg.core.spec import Correlation, Number, Spec, Whole, Years
+from esg.core.spec import Correlation, Number, Spec, Whole, Years, increasing
 from esg.models.equity import Asset, BondFund, EquityModel
 from esg.models.rates import Rates
 
@@ -56,7 +56,11 @@ class ScenarioSet(Spec):
     precision: Literal["float64", "float32"] = "float64"
     """The precision of the scenarios. "float32" halves the size of a cube; calculations still use float64."""
     rates: Rates
-    """The short-rate model: `ConstantRate`, `Vasicek` or `HullWhite`."""
+    """The short-rate model: `ConstantRate`, `Vasicek`, `HullWhite` or `G2`."""
+    tenors: Annotated[tuple[Years, ...], Field(max_length=200), increasing("tenors")] | None = None
+    """The tenors, in years, at which the cube also carries the yield curve, as `zero_yield`. Projections do
+    not need them, since they price bonds from the model.
+    """
     equity: Annotated[dict[str, Asset], Field(min_length=1, max_length=200)]
     """The model of each index by its name: an equity model or a `BondFund`."""
     correlation: tuple[tuple[Correlation, ...], ...] | None = None
@@ -107,7 +111,7 @@ class ScenarioSet(Spec):
         matrix = np.eye(len(models) + 1)
         if self.correlation is not None:
             matrix[1:, 1:] = self.correlation
-        if self.rates.vol > 0:
+        if self.rates.is_stochastic:
             matrix[0, 1:] = matrix[1:, 0] = [model.rate_correlation for model in models]
         return matrix
 

@@ -12,42 +12,45 @@ from numpy.typing import ArrayLike, NDArray
 from esg.core.errors import InputError
 from esg.models.equity import EquityModel, KnownVolatility, StochasticVariance
 from esg.models.jumps import Jumps
-from esg.models.rates import Rates, decay_integral, decay_moments
+from esg.models.rates import ShortRate, decay_integral
 from esg.models.volatility import VolSchedule, VolSurface, total_variance
 
 Complexes = NDArray[np.complex128]
 
 
-def why_no_formula(rates: Rates, equity: EquityModel) -> str | None:
+def why_no_formula(rates: ShortRate, equity: EquityModel) -> str | None:
     """The feature that rules out a closed form or a transform for this market, or None if there is none."""
     if isinstance(equity, KnownVolatility):
         return "a volatility that depends on the level" if isinstance(equity.vol, VolSurface) else None
-    if equity.rate_correlation != 0 and rates.vol > 0:
+    if equity.rate_correlation != 0 and rates.is_stochastic:
         return "stochastic variance with a rate_correlation other than 0"
     return None
 
 
-def characteristic_function(u: ArrayLike, maturity: float, rates: Rates, equity: EquityModel) -> Complexes:
+def characteristic_function(
+    u: ArrayLike, maturity: float, rates: ShortRate, equity: EquityModel
+) -> Complexes:
     """E[exp(i·u·X)], for real or complex u with −1 ≤ Im u ≤ 0."""
     z = 1j * np.asarray(u)
     exponent = gaussian_variance(maturity, rates, equity) * z * (z - 1) / 2
     return np.exp(exponent + heston_cumulant(z, maturity, equity) + jump_cumulant(z, maturity, equity))
 
 
-def gaussian_variance(maturity: float, rates: Rates, equity: EquityModel) -> float:
-    """The variance of X's Gaussian part: ∫ σ² + 2ρ·σ·η·B(T − t) + η²·B(T − t)² dt, with η the rate's vol."""
+def gaussian_variance(maturity: float, rates: ShortRate, equity: EquityModel) -> float:
+    """The variance of X's Gaussian part: that of ∫σ·dW + ∫r·dt."""
     if cause := why_no_formula(rates, equity):
         raise InputError(f'{cause} has no closed form or transform; use method = "monte_carlo"')
-    rate_variance = float(rates.integral_variance(maturity)) if rates.vol > 0 else 0.0
+    rate_variance = float(rates.integral_variance(maturity)) if rates.is_stochastic else 0.0
     if isinstance(equity, StochasticVariance):
         return rate_variance
     assert not isinstance(equity.vol, VolSurface)
     variance = float(total_variance(equity.vol, maturity)) + rate_variance
-    if covariance := equity.rate_correlation * rates.vol:
+    if equity.rate_correlation and rates.is_stochastic:
         vol = equity.vol
         changes, vols = (vol.times[:-1], vol.vols) if isinstance(vol, VolSchedule) else ((), (vol,))
-        remaining = np.maximum(maturity - np.array([0.0, *changes, np.inf]), 0)
-        variance -= 2 * covariance * float(np.diff(decay_moments(rates.speed, remaining)[0]) @ vols)
+        starts = np.minimum([0.0, *changes, np.inf], maturity)
+        covariances = -np.diff(rates.factors.integral_covariance_with_motion(starts, maturity - starts))
+        variance += 2 * equity.rate_correlation * float(covariances @ vols)
     return max(variance, 0.0)
 
 

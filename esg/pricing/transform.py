@@ -9,7 +9,7 @@ from esg.arrays import Floats
 from esg.core.errors import InputError
 from esg.models.equity import BlackScholes, EquityModel, Merton
 from esg.models.jumps import NormalJumps
-from esg.models.rates import Rates
+from esg.models.rates import ShortRate
 from esg.pricing.black import black_price, implied_vol, payoff
 from esg.pricing.characteristic import Complexes, gaussian_variance, heston_cumulant, jump_cumulant
 from esg.pricing.fourier import capped_mean
@@ -22,7 +22,7 @@ def option_prices(
     option: str,
     strikes: ArrayLike,
     maturity: float,
-    rates: Rates,
+    rates: ShortRate,
     equity: EquityModel,
     *,
     by_transform: bool = False,
@@ -40,7 +40,7 @@ def option_prices(
         The strikes, in the units of the index's `spot`.
     maturity : float
         The time to expiry, in years.
-    rates : ConstantRate, Vasicek or HullWhite
+    rates : ConstantRate, Vasicek, HullWhite or G2
         The short-rate model.
     equity : BlackScholes, Merton, Kou, Heston or Svjd
         The model of the underlying total-return index.
@@ -66,7 +66,7 @@ def option_prices(
 
 
 def model_vols(
-    strikes: ArrayLike, maturity: float, rates: Rates, equity: EquityModel, *, by_transform: bool = False
+    strikes: ArrayLike, maturity: float, rates: ShortRate, equity: EquityModel, *, by_transform: bool = False
 ) -> Floats:
     """Black's implied volatility at each strike; NaN where the time value is too small to determine it."""
     strike_ratio = np.asarray(strikes, dtype=float) * rates.discount(maturity) / equity.spot
@@ -78,7 +78,7 @@ def model_vols(
 
 
 def time_values(
-    strike_ratio: Floats, maturity: float, rates: Rates, equity: EquityModel, by_transform: bool = False
+    strike_ratio: Floats, maturity: float, rates: ShortRate, equity: EquityModel, by_transform: bool = False
 ) -> Floats:
     """The out-of-the-money option's price as a share of spot, at each ratio of strike to forward."""
     if not (0 <= maturity < math.inf and np.all(np.isfinite(strike_ratio) & (strike_ratio >= 0))):

@@ -13,7 +13,7 @@ from esg.arrays import Floats
 from esg.core.errors import InputError
 from esg.models.equity import EquityModel, StochasticVariance
 from esg.models.jumps import DoubleExponentialJumps, NormalJumps
-from esg.models.rates import Rates, decay_integral
+from esg.models.rates import decay_integral
 from esg.models.volatility import VolSchedule, VolSurface, total_variance
 
 
@@ -57,16 +57,10 @@ def fair_variance(equity: EquityModel, maturity: float) -> float:
     return float(expected_variation(equity, 0.0, maturity, now)) / maturity
 
 
-def swap_values(
-    rates: Rates,
-    equity: EquityModel,
-    times: Floats,
-    levels: Floats,
-    variance: Floats,
-    short_rate: Floats,
-    strike: float,
+def swap_payoffs(
+    equity: EquityModel, times: Floats, levels: Floats, variance: Floats, strike: float
 ) -> Floats:
-    """By time and scenario, the value of a swap that runs from times[0] to times[-1].
+    """By time and scenario, the expected payoff of a swap that runs from times[0] to times[-1].
 
     It pays the sum of the squared log returns of these steps, per year, less `strike`. The steps to come are
     valued as if monitored continuously, which leaves a bias of the order of the step.
@@ -74,7 +68,7 @@ def swap_values(
     now, remaining = times[:, None], times[-1] - times[:, None]
     realised = np.cumsum(np.diff(np.log(levels), axis=0, prepend=np.log(levels[:1])) ** 2, axis=0)
     variation = realised + expected_variation(equity, now, remaining, variance)
-    return rates.bond_price(now, remaining, short_rate) * (variation / remaining[0] - strike)
+    return variation / remaining[0] - strike
 
 
 def _deterministic_vol(vol: float | VolSchedule | VolSurface) -> float | VolSchedule:

@@ -13,7 +13,8 @@ _MAX_MATURITY = 200
 class CertaintyEquivalent:
     """A `Source` of one scenario, in which every asset earns the forward rates of `source`.
 
-    For external scenarios, which have no rate model, the curve is the mean discount factor.
+    For external scenarios, which have no rate model, the curve is the mean discount factor. If they carry
+    yields, each bond has its forward price E[D(t)·P(t, T)]/E[D(t)].
     """
 
     def __init__(self, source: Source) -> None:
@@ -21,21 +22,19 @@ class CertaintyEquivalent:
         self.times, self.assets, self.model = source.times, source.assets, source.model
         self.bonds = source.bonds
         first, times = source.paths(range(1)), source.times[:, None]
-        short_rate = variance = None
+        short_rate = variance = zero_yield = None
         if source.model:
             rates = ForwardRates(base=source.model.rates)
             self.model = source.model.model_copy(update={"rates": rates, "antithetic": False, "sobol": False})
             discount, short_rate = rates.discount(times), rates.mean_rate(times)
         else:
-            chunks = spans(source.count, chunk_size(source))
-            discount = np.sum([source.paths(chunk).discount.mean(1) * len(chunk) for chunk in chunks], axis=0)
-            discount = discount[:, None] / source.count
+            discount, zero_yield = _mean_curves(source)
         if first.variance is not None:
             variance = first.variance[:, :1].repeat(len(times), axis=1)
         equity = first.equity[:, :1] / discount
-        self._paths = Paths(
-            range(1), self.times, self.assets, equity, discount, variance, short_rate, self.model
-        )
+        series = equity, discount, variance, short_rate
+        tenors = () if zero_yield is None else first.tenors
+        self._paths = Paths(range(1), self.times, self.assets, *series, self.model, None, zero_yield, tenors)
 
     def paths(self, scenarios: range) -> Paths:
         return self._paths
@@ -46,3 +45,13 @@ class CertaintyEquivalent:
             return self.times[1:], -np.log(self._paths.discount[1:, 0]) / self.times[1:]
         maturities = np.arange(1, 12 * _MAX_MATURITY + 1) / 12
         return maturities, self.model.rates.mean_integral(maturities) / maturities
+
+
+def _mean_curves(source: Source) -> tuple[Floats, Floats | None]:
+    """The mean discount factor, and the forward yields if the set carries any, each as one scenario."""
+    sums = []
+    for paths in map(source.paths, spans(source.count, chunk_size(source))):
+        bonds = [paths.discount * paths.curves.prices(slice(None), tenor) for tenor in paths.tenors]
+        sums.append([values.sum(axis=1, keepdims=True) for values in (paths.discount, *bonds)])
+    discount, *bonds = np.sum(sums, axis=0) / source.count
+    return discount, np.log(discount / bonds) / np.reshape(paths.tenors, (-1, 1, 1)) if bonds else None

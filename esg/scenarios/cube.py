@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,17 +11,19 @@ import xarray as xr
 
 from esg.arrays import Floats, Ints
 from esg.core import netcdf
-from esg.core.errors import InputError
+from esg.core.errors import InputError, warn
 from esg.core.parallel import Mapper, ordered_map, spans, threaded
 from esg.core.variables import Variable
+from esg.models.rate_drift import implausible_drift
 from esg.models.scenario_set import Measure, ScenarioSet
 from esg.paths import Paths, Source, chunk_size
-from esg.scenarios.cube_checks import check_layout, check_values, stated_bonds, stored_model
+from esg.scenarios.cube_checks import check_layout, check_values, stated_bonds, stated_tenors, stored_model
 from esg.simulation.simulate import Simulated
 
 SCENARIO = Variable("scenario", ("scenario",), "1", "Scenario", "The scenario's number, from 1")
 BATCH = Variable("batch", ("scenario",), "1", "Batch", "Scenarios of different batches are independent")
 TIME = Variable("time", ("time",), "years", "Time", "Years from the valuation date")
+TENOR = Variable("tenor", ("tenor",), "years", "Tenor", "Years from each time to the bond's maturity")
 ASSET = Variable("asset", ("asset",), "text", "Asset", "The asset's name")
 
 _BY_TIME, _BY_ASSET = ("time", "scenario"), ("asset", "time", "scenario")
@@ -31,6 +34,16 @@ SERIES = (
     ),
     Variable("short_rate", _BY_TIME, "1/year", "Short rate", "The continuously compounded short rate"),
     Variable("discount", _BY_TIME, "1", "Discount factor", "exp(−∫r) along the path from time 0"),
+    Variable(
+        "rate_factor",
+        ("factor", *_BY_TIME),
+        "1/year",
+        "Rate factor",
+        "The rate model's factors after the first",
+    ),
+    Variable(
+        "zero_yield", ("tenor", *_BY_TIME), "1/year", "Yield", "The continuously compounded zero-coupon yield"
+    ),
 )
 
 
@@ -49,7 +62,7 @@ def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Datase
     xarray.Dataset
         The scenario cube: `equity` and `variance` by scenario, time and asset, and `short_rate` and
         `discount` by scenario and time. With deterministic rates, the last two are read-only views of a
-        single path.
+        single path. `G2` adds its second factor as `rate_factor`, and `tenors` add `zero_yield`.
 
     Examples
     --------
@@ -59,24 +72,28 @@ def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Datase
     (100, 25, 1)
     """
     source = Simulated(scenario_set)
-    first = source.paths(range(1))
+    if drift := implausible_drift(scenario_set):
+        warn(drift)
+    first = _stored_paths(source, range(1))
     arrays = {}
     varying = []
     for series in SERIES:
+        if getattr(first, series.name) is None:
+            continue
         path = getattr(first, series.name).astype(scenario_set.precision)
         arrays[series] = np.broadcast_to(path, (*path.shape[:-1], source.count))
-        if "asset" in series.dims or scenario_set.rates.vol > 0:
+        if "asset" in series.dims or scenario_set.rates.is_stochastic:
             arrays[series] = np.empty(arrays[series].shape, path.dtype)
             varying.append(series)
 
     def fill(scenarios: range) -> None:
-        paths = source.paths(scenarios)
+        paths = _stored_paths(source, scenarios)
         for series in varying:
             arrays[series][..., scenarios.start : scenarios.stop] = getattr(paths, series.name)
 
     list(ordered_map(fill, spans(source.count, chunk_size(source)), threads))
     variables = {series.name: series.of(values)[series.name] for series, values in arrays.items()}
-    cube = xr.Dataset(variables | _coordinates(source), attrs=_attrs(source))
+    cube = xr.Dataset(variables | _coordinates(source, first), attrs=_attrs(source))
     return cube.transpose("scenario", "time", ...)
 
 
@@ -90,8 +107,9 @@ def write_cube(
     """Write a scenario set to NetCDF in chunks. `advance` is called with the size of each finished chunk."""
     precision = source.model.precision if source.model else "float64"
     with netcdf.create(path, source.count) as file:
-        file.write(_coordinates(source))
-        for paths in (mapper or threaded(None))(source.paths, spans(source.count, chunk_size(source))):
+        file.write(_coordinates(source, _stored_paths(source, range(1))))
+        chunks = spans(source.count, chunk_size(source))
+        for paths in (mapper or threaded(None))(partial(_stored_paths, source), chunks):
             for series in SERIES:
                 if (values := getattr(paths, series.name)) is not None:
                     file.write(series.of(values.astype(precision, copy=False)), paths.scenarios)
@@ -99,13 +117,23 @@ def write_cube(
         file.set_attrs(_attrs(source) | dict(attrs or {}))
 
 
+def has_curves(source: Source) -> bool:
+    """Whether the set can price bonds, from its rate model or its yields."""
+    return isinstance(source, Simulated) or source.paths(range(1)).has_curves
+
+
 def scenario_labels(source: Source) -> dict[str, xr.Variable]:
     numbers, batch = SCENARIO.of(np.arange(1, source.count + 1)), source.batch
     return numbers if batch is None else numbers | BATCH.of(batch)
 
 
-def _coordinates(source: Source) -> dict[str, xr.Variable]:
-    return scenario_labels(source) | TIME.of(source.times) | ASSET.of(source.assets)
+def _stored_paths(source: Source, scenarios: range) -> Paths:
+    return source.paths(scenarios).with_yields(source.model.tenors if source.model else None)
+
+
+def _coordinates(source: Source, paths: Paths) -> dict[str, xr.Variable]:
+    tenors = TENOR.of(np.array(paths.tenors, dtype=float)) if paths.tenors else {}
+    return scenario_labels(source) | TIME.of(source.times) | ASSET.of(source.assets) | tenors
 
 
 def _attrs(source: Source) -> dict[str, Any]:
@@ -125,6 +153,7 @@ class InMemory:
         self.name = name
         self.times, self.assets = check_layout(dataset, name)
         self.measure: Measure = dataset.attrs["measure"]
+        self.tenors = stated_tenors(dataset, name)
         self.count = dataset.sizes["scenario"]
         self.labels = dataset["scenario"].values if "scenario" in dataset.coords else None
         self.model = stored_model(dataset)
@@ -136,7 +165,7 @@ class InMemory:
 
     def paths(self, scenarios: range) -> Paths:
         arrays = {each.name: self._read(each, scenarios) for each in SERIES if each.name in self._dataset}
-        paths = Paths(scenarios, self.times, self.assets, model=self.model, **arrays)
+        paths = Paths(scenarios, self.times, self.assets, model=self.model, tenors=self.tenors, **arrays)
         check_values(paths, self.name)
         return paths
 

@@ -17,6 +17,8 @@ _DIMENSIONS = {
     "discount": {"scenario", "time"},
     "variance": {"scenario", "time", "asset"},
     "short_rate": {"scenario", "time"},
+    "rate_factor": {"scenario", "time", "factor"},
+    "zero_yield": {"scenario", "time", "tenor"},
 }
 
 
@@ -60,6 +62,19 @@ def _even_times(stored: np.ndarray, name: str) -> Floats:
     return np.arange(len(stored)) / steps_per_year
 
 
+def stated_tenors(cube: xr.Dataset, name: str) -> tuple[float, ...]:
+    """The tenors of the cube's yields, if it has any."""
+    if "zero_yield" not in cube:
+        return ()
+    tenors = cube["tenor"].values
+    is_numeric = "tenor" in cube.coords and tenors.dtype.kind in "fiu" and len(tenors) > 0
+    if not (is_numeric and np.all(np.diff(tenors, prepend=0.0) > 0) and tenors[-1] <= 200):
+        raise InputError(
+            f"{name}: zero_yield needs the coordinate 'tenor', in years rising from above 0 to 200"
+        )
+    return tuple(map(float, tenors))
+
+
 def stored_model(cube: xr.Dataset) -> ScenarioSet | None:
     """The model that generated the cube, or None if it is external or its assets or steps were changed."""
     try:
@@ -86,11 +101,15 @@ def stated_bonds(given: object, assets: Collection[str], name: str) -> dict[str,
 def check_values(paths: Paths, name: str) -> None:
     """Refuse NaN, infinity and impossible values, naming the first."""
     tiny = np.finfo(float).tiny
-    for variable, minimum in (("equity", 0), ("discount", tiny), ("variance", 0), ("short_rate", -1e30)):
+    minimums = {"equity": 0, "discount": tiny, "variance": 0}
+    for variable in _DIMENSIONS:
+        minimum = minimums.get(variable, -1e30)
         values = getattr(paths, variable)
         # The upper bound also catches NetCDF's fill value for values that were never written.
         if values is not None and not (values.min() >= minimum and values.max() < 1e36):
             _refuse(paths, name, variable, ~((values >= minimum) & (values < 1e36)), "which is impossible")
+    if paths.zero_yield is not None and np.any(too_high := abs(paths.zero_yield[:, :1]) > 0.5):
+        _refuse(paths, name, "zero_yield", too_high, "but a yield is a decimal: for 3% write 0.03")
     if np.any(not_positive := paths.equity[:, :1] <= 0):
         _refuse(paths, name, "equity", not_positive, "but an index must start above 0")
     if np.any(not_one := abs(paths.discount[:1] - 1) > 1e-6):
@@ -100,7 +119,9 @@ def check_values(paths: Paths, name: str) -> None:
 def _refuse(paths: Paths, name: str, variable: str, bad: np.ndarray, cause: str) -> None:
     scenario, step, *asset = np.argwhere(bad.T)[0]
     value = getattr(paths, variable)[(*asset, step, scenario)]
-    of = f" of {paths.assets[asset[0]]}" if asset else ""
+    of = f" of {paths.assets[asset[0]]}" if "asset" in _DIMENSIONS[variable] else ""
+    if variable == "zero_yield":
+        of = f" at the tenor {paths.tenors[asset[0]]:g}"
     raise InputError(
         f"{name}: {variable}{of} is {value:g} in scenario {paths.scenarios[scenario] + 1} "
         f"at time {paths.times[step]:.4g}, {cause}"

@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from esg.arrays import Floats
 from esg.core.errors import InputError, suggest
 from esg.core.variables import Variable
 from esg.models.equity import EquityModel
 from esg.models.scenario_set import ScenarioSet
-from esg.pricing.variance import fair_variance, swap_values, variance_ahead
+from esg.pricing.variance import fair_variance, swap_payoffs, variance_ahead
 from esg.scenarios.cube import InMemory
+from esg.yield_curves import TermStructure
 
 _PRICE = Variable("zero_coupon_price", (), "1", "Zero-coupon price", "The price of 1 paid after the tenor.")
 _YIELD = Variable("zero_coupon_yield", (), "1/year", "Zero-coupon yield", "The spot rate for the tenor.")
@@ -25,12 +27,12 @@ _SWAP = Variable(
 
 
 def zero_coupon_price(cube: xr.Dataset, tenor: ArrayLike) -> xr.DataArray:
-    """Return the zero-coupon bond price P(t, t + tenor) on each path, from the cube's short-rate model.
+    """Return the zero-coupon bond price P(t, t + tenor) on each path, from the cube's rate model or yields.
 
     Parameters
     ----------
     cube : xarray.Dataset
-        A cube from `generate`, or a stored one that records its model.
+        A cube from `generate`, or a stored one that records its model or carries `zero_yield`.
     tenor : float, list or xarray.DataArray
         Years from each of the cube's times. A list adds the dimension `tenor`. A DataArray such as `10 -
         cube.time` gives a fixed maturity date, with NaN after it.
@@ -48,9 +50,15 @@ def zero_coupon_price(cube: xr.Dataset, tenor: ArrayLike) -> xr.DataArray:
     >>> round(float(zero_coupon_price(cube, 10)[0, 0]), 4)
     0.7408
     """
-    rates = _cube_model(cube, "short_rate").rates
-    prices = xr.apply_ufunc(rates.bond_price, cube.time, _tenors(tenor), cube.short_rate.astype(float))
-    return _labelled(prices, _PRICE)
+    structure, state = _term_structure(cube)
+
+    def price(time: Floats, tenor: Floats, *state: Floats) -> Floats:
+        exposures = (
+            loading * values for loading, values in zip(structure.loadings(tenor), state, strict=True)
+        )
+        return np.exp(structure.intercept(time, tenor) - sum(exposures))
+
+    return _labelled(xr.apply_ufunc(price, cube.time, _tenors(tenor), *state), _PRICE)
 
 
 def zero_coupon_yield(
@@ -61,7 +69,7 @@ def zero_coupon_yield(
     Parameters
     ----------
     cube : xarray.Dataset
-        A cube from `generate`, or a stored one that records its model.
+        A cube from `generate`, or a stored one that records its model or carries `zero_yield`.
     tenor : float, list or xarray.DataArray
         Years from each of the cube's times. A list adds the dimension `tenor`. A DataArray such as `10 -
         cube.time` gives a fixed maturity date, with NaN after it.
@@ -85,7 +93,8 @@ def zero_coupon_yield(
         raise InputError(f"no compounding '{compounding}'; {suggest(compounding, ['continuous', 'annual'])}")
     tenors = _tenors(tenor)
     growth = -xr.apply_ufunc(np.log, zero_coupon_price(cube, tenors))
-    yields = (growth / tenors.where(tenors > 1e-9)).where(~(tenors <= 1e-9), cube.short_rate)
+    shortest = cube.short_rate if "short_rate" in cube else cube.zero_yield.isel(tenor=0, drop=True)
+    yields = (growth / tenors.where(tenors > 1e-9)).where(~(tenors <= 1e-9), shortest)
     return _labelled(xr.apply_ufunc(np.expm1, yields) if compounding == "annual" else yields, _YIELD)
 
 
@@ -162,18 +171,34 @@ def variance_swap(
         raise InputError(f"the maturity {maturity:g} is not one of the cube's times after 0, up to {end:g}")
     part = cube.sel(asset=name).isel(time=slice(steps[0] + 1)).transpose("time", "scenario")
     strike = fair_variance(equity, maturity) if strike is None else strike
-    levels, variance, short_rate = (
-        part[key].values.astype(float) for key in ("equity", "variance", "short_rate")
-    )
-    values = swap_values(model.rates, equity, part.time.values, levels, variance, short_rate, strike)
+    levels, variance = (part[key].values.astype(float) for key in ("equity", "variance"))
+    bonds = zero_coupon_price(cube.isel(time=slice(steps[0] + 1)), part.time[-1].item() - part.time).values.T
+    values = bonds * swap_payoffs(equity, part.time.values, levels, variance, strike)
     swap = xr.DataArray(values, part.equity.coords, part.equity.dims)
     return _labelled(swap, _SWAP).assign_attrs(strike=strike)
+
+
+def _term_structure(cube: xr.Dataset) -> tuple[TermStructure, list[xr.DataArray]]:
+    """The cube's `Paths.curves`, with each variable of their state labelled."""
+    first = InMemory(cube).paths(range(1))
+    if not first.has_curves:
+        if first.model is not None:
+            _cube_model(cube, "short_rate", "rate_factor")
+        raise InputError(
+            "this cube does not state its model and has no zero_yield, one of which bond prices need"
+        )
+    if first.has_model_state:
+        further = range(len(first.curves.state) - 1)
+        state = [cube.short_rate, *(cube.rate_factor.isel(factor=i, drop=True) for i in further)]
+    else:
+        state = [cube.zero_yield.isel(tenor=i, drop=True) for i in range(len(first.tenors))]
+    return first.curves.structure, [values.astype(float) for values in state]
 
 
 def _cube_model(cube: xr.Dataset, *needed: str) -> ScenarioSet:
     model = InMemory(cube).model
     if model is None:
-        raise InputError("this cube does not state its model, which bond prices and forward variance need")
+        raise InputError("this cube does not state its model, which forward variance needs")
     for name in needed:
         if name not in cube:
             raise InputError(f"this cube has no variable '{name}'")

@@ -14,7 +14,7 @@ from esg.core.parallel import ordered_map, spans
 from esg.core.spec import Spec, Whole
 from esg.estimate import mean_and_error
 from esg.models.equity import EquityModel
-from esg.models.rates import Rates
+from esg.models.rates import ConstantRate, ShortRate
 from esg.models.scenario_set import Count, Measure, ScenarioSet, Seed, check_sampling
 from esg.paths import Paths, Source, chunk_size
 from esg.simulation.simulate import Simulated
@@ -58,13 +58,14 @@ class MonteCarlo(Spec):
         return np.concatenate([[0.0], *pieces])
 
     def source(
-        self, rates: Rates, equity: EquityModel, times: Floats, measure: Measure = "risk_neutral"
+        self, rates: ShortRate, equity: EquityModel, times: Floats, measure: Measure = "risk_neutral"
     ) -> Simulated:
         """Return a source of paths at `times` for one index, which is named "equity"."""
         sampling = self.model_dump(include={"count", "seed", "antithetic", "sobol"})
-        return Simulated(
-            ScenarioSet(measure=measure, rates=rates, equity={"equity": equity}, **sampling), times
+        model = ScenarioSet(
+            measure=measure, rates=ConstantRate(rate=0), equity={"equity": equity}, **sampling
         )
+        return Simulated(model.model_copy(update={"rates": rates}), times)  # A derived model serves too.
 
 
 def sample(source: Source, payoff: Callable[[Paths], Floats], threads: int | None = None) -> Floats:

@@ -109,7 +109,8 @@ def _brownian_streams(model: ScenarioSet) -> list[int]:
     streams = []
     for i, asset in enumerate(model.risky_assets.values()):
         streams += [Stream.ASSET.of(i)] + [Stream.VARIANCE.of(i)] * isinstance(asset, StochasticVariance)
-    return streams + [Stream.RATE.of()] * (model.rates.vol > 0)
+    rate_factors = len(model.rates.factors) if model.rates.is_stochastic else 0
+    return streams + [Stream.RATE.of(factor) for factor in range(rate_factors)]
 
 
 @kernel

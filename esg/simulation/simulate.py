@@ -6,14 +6,13 @@ from esg.arrays import Floats, Ints
 from esg.core.errors import InputError
 from esg.models.equity import BondFund, EquityModel, StochasticVariance
 from esg.models.jumps import Jumps
-from esg.models.rates import decay_integral
 from esg.models.scenario_set import Measure, ScenarioSet
 from esg.models.volatility import VolSurface, total_variance, vol_at
 from esg.paths import Paths
 from esg.simulation.heston_step import heston_constants, step_heston
 from esg.simulation.jump_step import add_jumps
 from esg.simulation.lognormal_step import step_local_vol, step_lognormal
-from esg.simulation.rate_step import rate_constants, step_rates
+from esg.simulation.rate_step import RatePaths, RateSteps
 from esg.simulation.shocks import Shocks, Stream, asset_loadings
 
 _MAX_STEPS = 250_000
@@ -35,7 +34,7 @@ class Simulated:
                 f"{_MAX_STEPS:,} in a scenario: lower steps_per_year"
             )
         self._knot_stride = model.steps_per_year if times is None else -(-(len(times) - 1) // 16)
-        self._rate_constants = rate_constants(model.rates, self.times)
+        self._rate_steps = RateSteps(model.rates, self.times, model.measure)
         self._loadings = asset_loadings(model)
         self._constants = [self._step_constants(asset) for asset in model.risky_assets.values()]
 
@@ -46,22 +45,23 @@ class Simulated:
     def paths(self, scenarios: range) -> Paths:
         shape = len(self.times), len(scenarios)
         shocks = Shocks(self.model, scenarios, len(self.times) - 1, self._knot_stride)
-        short_rate, discount = np.empty(shape), np.empty(shape)
-        rate_integrals = self._fill_rates(shocks, short_rate, discount)
+        rates = self._rate_steps.simulate(shocks, len(scenarios))
         equity, variance = np.empty((len(self.assets), *shape)), np.empty((len(self.assets), *shape))
         position = 0
         for asset, level, asset_variance in zip(self.model.equity.values(), equity, variance, strict=True):
             level[0] = asset.spot
             if isinstance(asset, BondFund):
-                self._fill_bond_fund(asset, short_rate, level, asset_variance)
+                self._fill_bond_fund(asset, rates, level, asset_variance)
                 continue
-            self._fill_drift_and_jumps(asset, position, scenarios, rate_integrals, level[1:])
+            self._fill_drift_and_jumps(asset, position, scenarios, rates.integrals, level[1:])
             self._diffuse(asset, position, shocks, level, asset_variance)
             position += 1
+        series = equity, rates.discount, variance, rates.short_rate
         if self.model.precision == "float32":
-            for values in (equity, discount, variance, short_rate):
-                values[...] = values.astype(np.float32)
-        return Paths(scenarios, self.times, self.assets, equity, discount, variance, short_rate, self.model)
+            for values in (*series, rates.rate_factor):
+                if values is not None:
+                    values[...] = values.astype(np.float32)
+        return Paths(scenarios, self.times, self.assets, *series, self.model, rates.rate_factor)
 
     def _step_constants(self, asset: EquityModel) -> Floats:
         if isinstance(asset, StochasticVariance):
@@ -70,18 +70,6 @@ class Simulated:
             return asset.vol.at_levels(self.times)
         step_variance = np.maximum(np.diff(total_variance(asset.vol, self.times), append=0), 0)
         return np.stack([step_variance, [vol_at(asset.vol, time, 1.0) ** 2 for time in self.times]])
-
-    def _fill_rates(self, shocks: Shocks, short_rate: Floats, discount: Floats) -> Floats:
-        """Fill `short_rate` and `discount`, and return ∫r over each step."""
-        rates = self.model.rates
-        if rates.vol == 0:
-            integral = rates.mean_integral(self.times)[:, None]
-            short_rate[:], discount[:] = rates.mean_rate(self.times)[:, None], np.exp(-integral)
-            return np.diff(integral, axis=0)
-        short_rate[0], discount[0] = rates.mean_rate(0.0), 1.0
-        brownian, integrals = shocks.stream(Stream.RATE.of()), shocks.stream(Stream.RATE_INTEGRAL.of())
-        step_rates(rates.speed, self._rate_constants, brownian, integrals, short_rate, discount)
-        return integrals
 
     def _fill_drift_and_jumps(
         self, asset: EquityModel, position: int, scenarios: range, rate_integrals: Floats, out: Floats
@@ -114,12 +102,13 @@ class Simulated:
             step_lognormal(constants[0, :-1], z, level)
             variance[:] = constants[1][:, None]
 
-    def _fill_bond_fund(self, fund: BondFund, short_rate: Floats, level: Floats, variance: Floats) -> None:
+    def _fill_bond_fund(self, fund: BondFund, paths: RatePaths, level: Floats, variance: Floats) -> None:
         """Roll over a zero-coupon bond whose maturity is at least one time step."""
         rates, times = self.model.rates, self.times[:, None]
         dt = np.diff(times, axis=0)
         tenor = np.maximum(fund.maturity, dt)
-        bought = rates.bond_price(times[:-1], tenor, short_rate[:-1])
-        sold = rates.bond_price(times[1:], tenor - dt, short_rate[1:])
+        state = [paths.short_rate, *(() if paths.rate_factor is None else paths.rate_factor)]
+        bought = rates.bond_price(times[:-1], tenor, *(values[:-1] for values in state))
+        sold = rates.bond_price(times[1:], tenor - dt, *(values[1:] for values in state))
         level[1:] = fund.spot * np.cumprod(sold / bought, axis=0)
-        variance[:] = (rates.vol * decay_integral(rates.speed, fund.maturity)) ** 2
+        variance[:] = np.maximum(rates.factors.bond_variance(times, fund.maturity), 0)

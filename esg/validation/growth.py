@@ -29,12 +29,14 @@ def growth_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[
         test, subject = "martingale", name
         if plan.measure == "real_world":
             test, subject = "moment", f"{name}: mean growth" + " over cash" * over_cash
-        for time, values in zip(plan.times, growth, strict=True):
+        premiums = plan.fund_premium(asset)[plan.dates]
+        for time, values, premium in zip(plan.times, growth, premiums, strict=True):
             mean = sampler.skewed_mean(values, outlier, _relative_variance(plan.models[asset], time))
-            yield compare(test, subject, time, mean, math.exp(rate * time))
+            yield compare(test, subject, time, mean, premium * math.exp(rate * time))
 
         mean = sampler.mean(sample.mean_return[asset], outlier / plan.horizon)
-        benchmark = "beyond its drift" if abs(rate) > 0 or not over_cash else "over cash"
+        has_drift = abs(rate) > 0 or not over_cash or np.any(premiums != 1)
+        benchmark = "beyond its drift" if has_drift else "over cash"
         subject = f"{name}: mean return {benchmark}"
         check = compare("moment", subject, plan.horizon, mean, 0 * rate, ROUNDING / min(plan.horizon, 1))
         if check.tolerance and sampler.batch is None and _is_moment_matched(growth):
@@ -85,13 +87,15 @@ def bond_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[Ch
         if tenor and np.isnan(rows).all():
             continue
         for time, values in zip(plan.times, rows, strict=True):
-            expected = float(rates.discount(time + tenor)) if rates else math.nan
+            expected = math.nan
+            if rates:
+                expected = float(rates.discount(time + tenor) * np.exp(plan.bond_premium(time, tenor)))
             yield compare("bond", subject, time, sampler.skewed_mean(values), expected)
 
-    if rates and rates.vol > 0:
+    if rates and rates.is_stochastic:
         horizon = plan.horizon
         average = -np.log(sample.discount[-1]) / horizon
-        expected = float(rates.mean_integral(horizon)) / horizon
+        expected = float(rates.mean_integral(horizon) + plan.rate_offsets(np.array(horizon))[1]) / horizon
         rounding = ROUNDING / 10 / horizon
         mean = sampler.mean(average)
         yield compare("moment", "average short rate: mean", horizon, mean, expected, rounding)

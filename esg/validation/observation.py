@@ -8,7 +8,6 @@ import numpy as np
 from esg.arrays import Floats, Ints
 from esg.models.equity import BondFund, EquityModel, StochasticVariance
 from esg.models.jumps import Jumps
-from esg.models.rates import Rates
 from esg.models.volatility import VolSurface, total_variance
 from esg.paths import Paths, Source
 from esg.pricing.variance import jump_rates
@@ -27,6 +26,7 @@ class Plan:
         times, self.assets, self.measure = source.times, source.assets, source.measure
         self.model = source.model
         self.models = [self.model.equity[name] if self.model else None for name in source.assets]
+        self._all_times = times
         self.horizon, self.step = float(times[-1]), float(times[1])
         self.dates = _nearest(times, np.array([*_TESTED_YEARS, self.horizon]))
         self.times = times[self.dates]
@@ -39,8 +39,29 @@ class Plan:
             for i, j in combinations(range(len(self.risky)), 2)
             if j - i <= _NEIGHBOURS
         ]
-        if self.model and self.model.rates.vol > 0:
+        if self.model and self.model.rates.is_stochastic:
             self.pairs += [(i, len(self.assets)) for i in self.risky]  # The short rate is the last series.
+
+    def rate_offsets(self, times: Floats) -> tuple[Floats, Floats]:
+        """The rate factors' means under the set's measure, and the integral of their sum."""
+        assert self.model is not None
+        offsets, integral = self.model.rates.real_world_offsets(times)
+        return (offsets, integral) if self.measure == "real_world" else (0 * offsets, 0 * integral)
+
+    def bond_premium(self, times: Floats, tenor: float) -> Floats:
+        """What a real-world premium in the rates adds to ln D(t)·P(t, t + tenor) on every path."""
+        assert self.model is not None
+        offsets, integral = self.rate_offsets(times)
+        return np.asarray(-integral - self.model.rates.factors.durations(tenor) @ offsets)
+
+    def fund_premium(self, asset: int) -> Floats:
+        """At each of the set's times, the factor by which that premium raises a bond fund over cash."""
+        fund, times = self.models[asset], self._all_times
+        if not isinstance(fund, BondFund):
+            return np.ones(len(times))
+        tenor = max(fund.maturity, self.step)
+        gains = self.bond_premium(times[1:], tenor - self.step) - self.bond_premium(times[:-1], tenor)
+        return np.exp(np.cumsum([0, *gains]))
 
     def trend(self, asset: int) -> tuple[bool, float]:
         """Whether the asset's growth is stated over cash, and its rate; NaN if none is stated."""
@@ -62,7 +83,7 @@ class Statistics(NamedTuple):
     """The statistics of each scenario, which is the last axis of every array."""
 
     discount: Floats  # (date): D(t)
-    bond: Floats  # (date): D(t)·P(t, t + BOND_TENOR); NaN without a model
+    bond: Floats  # (date): D(t)·P(t, t + BOND_TENOR); NaN without a model or yields
     growth: Floats  # (asset, date): S(t)/S(0)
     mean_return: Floats  # (asset): the sum of each year's return beyond the trend, over the horizon
     powers: Floats  # (asset, 4): the first powers of the yearly log returns, averaged over the years
@@ -84,9 +105,8 @@ def observe(source: Source, paths: Paths) -> Floats:
     discount = paths.discount[plan.dates]
     bond = np.full_like(discount, np.nan)
     with np.errstate(all="ignore"):
-        if plan.model and paths.short_rate is not None:
-            short_rate = paths.short_rate[plan.dates]
-            bond = discount * plan.model.rates.bond_price(plan.times[:, None], BOND_TENOR, short_rate)
+        if paths.has_curves:
+            bond = discount * paths.curves.prices(plan.dates, BOND_TENOR)
         growth = paths.equity[:, plan.dates] / paths.equity[:, :1]
         observed = Statistics(
             discount, bond, growth, *_yearly_returns(plan, paths), *_covariation(plan, paths)
@@ -107,6 +127,7 @@ def _yearly_returns(plan: Plan, paths: Paths) -> tuple[Floats, Floats]:
     for asset, ratio in enumerate(ratios):
         over_cash, rate = plan.trend(asset)
         excess = (ratio * deflators if over_cash else ratio) * np.exp(-np.nan_to_num(rate) * lengths)
+        excess /= _ratios(plan.fund_premium(asset)[plan.years, None])
         mean_return[asset] = (excess - 1).sum(axis=0) / plan.horizon
     logs = np.log(ratios[:, plan.whole_years])
     squares = logs * logs
@@ -131,9 +152,7 @@ def _covariation(plan: Plan, paths: Paths) -> tuple[Floats, Floats]:
         shocks[asset, 0] = returns + step_variance / 2 - (rate + _jump_drift(model)) * plan.step
         shocks[asset, 1] = np.sqrt(step_variance)
     if plan.model:
-        short_rate = missing if paths.short_rate is None else paths.short_rate[first]
-        shocks[-1, 0] = _rate_shocks(plan.model.rates, plan.shock_times, short_rate, log_deflators)
-        shocks[-1, 1] = plan.model.rates.vol * np.sqrt(plan.step)
+        shocks[-1, 0], shocks[-1, 1] = _rate_shocks(plan, paths, log_deflators)
     products = [np.einsum("kts,kts->ks", shocks[i], shocks[j]) for i, j in plan.pairs]
     return np.einsum("akts,akts->aks", shocks, shocks), np.array(products)
 
@@ -154,8 +173,21 @@ def _jump_drift(model: EquityModel) -> float:
     return jump_rates(model)[0] - model.jump_intensity * (float(model.jump_moment(1.0)) - 1)
 
 
-def _rate_shocks(rates: Rates, times: Floats, short_rate: Floats, log_deflators: Floats) -> Floats:
-    """vol·ΔW = Δx + speed·∫x, where x is the short rate less its mean."""
-    factor = short_rate - rates.mean_rate(times)[:, None]
-    factor_integral = -log_deflators - np.diff(rates.mean_integral(times))[:, None]
-    return np.diff(factor, axis=0) + rates.speed * factor_integral
+def _rate_shocks(plan: Plan, paths: Paths, log_deflators: Floats) -> tuple[Floats, Floats]:
+    """Each step's shock to the rate with which equities are correlated, and its covariance with ΔW/√Δt."""
+    assert plan.model is not None
+    rates, factors, times = plan.model.rates, plan.model.rates.factors, plan.shock_times
+    if not paths.has_model_state:
+        return np.full((1, 1), np.nan), np.full((1, 1), np.nan)
+    offsets, integral = plan.rate_offsets(times)
+    values = rates.factor_values(times[:, None], *paths.curves.state[:, : len(times)]) - offsets[..., None]
+    sizes = factors.covariance_with_motion(times[:-1], plan.step)
+    if len(factors) == 1:  # ∫vol·dW = Δx + speed·∫x, and the discount factor gives the integral.
+        factor_integral = -log_deflators - np.diff(rates.mean_integral(times) + integral)[:, None]
+        shocks = np.diff(values[0], axis=0) + factors.speeds[0] * factor_integral
+        size = sizes[0] + factors.speeds[0] * factors.integral_covariance_with_motion(times[:-1], plan.step)
+    else:
+        innovations = values[:, 1:] - factors.persistence(plan.step)[:, None, None] * values[:, :-1]
+        shocks = np.tensordot(factors.correlated_yield, innovations, 1)
+        size = factors.correlated_yield @ sizes
+    return shocks, size[:, None] / np.sqrt(plan.step)

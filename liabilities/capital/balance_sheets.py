@@ -21,6 +21,7 @@ from liabilities.engine.projection import month_ends, project_paths
 from liabilities.inforce.book import Book
 
 _MAX_SCENARIOS = 50_000  # Every year end of each is held in memory, for the regression and the percentiles.
+_LONG_TENOR = 10.0
 _RATE_SHIFTS = (-0.001, 0.0, 0.001)
 _YEARLY = ("year_end", "scenario")
 _SHIFTED = ("rate_shift", "scenario")
@@ -38,7 +39,7 @@ _VARIABLES = (
 
 def starting_assets(account: GeneralAccount, source: Source) -> tuple[float, float]:
     """The general account's market value and money duration on the valuation date."""
-    value, money_duration = opening_bonds(account, source.model.rates) if source.model else (0, 0)
+    value, money_duration = opening_bonds(account, source)
     return float(account.cash + value), float(money_duration)
 
 
@@ -82,7 +83,10 @@ def _project_chunk(
     }
 
 
-def _market_state(paths: Paths, steps: np.ndarray) -> tuple[Floats, Floats]:
-    """The short rate over the previous step, from the discount factors, and the assets' mean variance."""
+def _market_state(paths: Paths, steps: np.ndarray) -> list[Floats]:
+    """The short rate over the previous step, the assets' mean variance, and a long yield if not implied."""
     rate = np.log(paths.discount[np.maximum(steps - 1, 0)] / paths.discount[steps]) / paths.times[1]
-    return rate, np.zeros_like(rate) if paths.variance is None else paths.variance[:, steps].mean(axis=0)
+    state = [rate, np.zeros_like(rate) if paths.variance is None else paths.variance[:, steps].mean(axis=0)]
+    if len(paths.curves.state) > 1:
+        state.append(-paths.curves.log_prices(steps, _LONG_TENOR) / _LONG_TENOR)
+    return state

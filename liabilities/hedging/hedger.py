@@ -50,7 +50,7 @@ class Hedger:
 def hedging_model(programme: HedgeProgramme, source: Source) -> ScenarioSet:
     """The risk-neutral model in which the greeks are fitted. Refuse a programme that cannot run."""
     first = None if isinstance(source, Simulated) else source.paths(range(1))
-    if (model := source.model) is None or (first and (first.variance is None or first.short_rate is None)):
+    if (model := source.model) is None or (first and (first.variance is None or not first.has_model_state)):
         raise InputError("a hedge needs the model behind the scenarios, and external scenarios have none")
     if (steps := round(1 / source.times[1])) % programme.dates_per_year:
         raise InputError(

@@ -12,10 +12,10 @@ import numpy as np
 from esg.arrays import Floats
 from esg.core.parallel import spans
 from esg.estimate import mean_and_error
-from esg.models.curve import Curve
-from esg.models.equity import Asset, BondFund, StochasticVariance
-from esg.models.rates import HullWhite
+from esg.models.derived_rates import RestartedRates
+from esg.models.equity import Asset, StochasticVariance
 from esg.models.scenario_set import ScenarioSet
+from esg.models.short_rate import ShortRate
 from esg.models.volatility import VolSchedule, VolSurface
 from esg.paths import Paths, chunk_size
 from esg.simulation.simulate import Simulated
@@ -55,26 +55,19 @@ def nested_values(book: Book, model: ScenarioSet, outer: Paths, month: int, inne
 
 
 def _restarted_model(model: ScenarioSet, outer: Paths, step: int) -> ScenarioSet:
-    """The model from this step on. A Gaussian short rate restarts as Hull-White on that date's curve."""
-    assert outer.short_rate is not None and outer.variance is not None
+    """The model from this step on, in the outer scenario's state."""
+    assert outer.variance is not None
     now = float(outer.times[step])
-    rates = model.rates
-    steps = len(outer.times) - 1 - step
-    longest = max(asset.maturity if isinstance(asset, BondFund) else 0 for asset in model.equity.values())
-    tenors = np.arange(1, steps + 2 + longest * model.steps_per_year) / model.steps_per_year
-    spots = rates.bond_price(now, tenors, outer.short_rate[step, 0]) ** (-1 / tenors) - 1
-    curve = Curve.model_construct(maturities=tuple(tenors), rates=tuple(spots))
+    values = model.rates.factor_values(now, *outer.curves.state[:, step, 0])
+    rates = RestartedRates(base=model.rates, time=now, values=tuple(map(float, values)))
     equity = {
         name: _restarted_asset(
             asset, now, float(outer.equity[row, step, 0]), float(outer.variance[row, step, 0])
         )
         for row, (name, asset) in enumerate(model.equity.items())
     }
-    hull_white = HullWhite(speed=rates.speed, vol=rates.vol, curve=curve)
-    years = steps / model.steps_per_year
-    return model.model_copy(
-        update={"equity": equity, "rates": hull_white, "years": years, "antithetic": True}
-    )
+    years = (len(outer.times) - 1 - step) / model.steps_per_year
+    return model.model_copy(update={"equity": equity, "rates": rates, "years": years, "antithetic": True})
 
 
 def _restarted_asset(asset: Asset, now: float, level: float, variance: float) -> Asset:
@@ -92,17 +85,16 @@ def _splice(model: ScenarioSet, outer: Paths, step: int, inner: Paths) -> Paths:
     """The outer scenario up to `step`, followed by each of the inner scenarios."""
     assert inner.model is not None and inner.short_rate is not None and outer.short_rate is not None
     assert inner.variance is not None and outer.variance is not None
-    rates = model.rates
-    now = outer.times[step]
-    ahead = inner.times[:, None]
+    rates: ShortRate = inner.model.rates
+    assert isinstance(rates, RestartedRates)
 
     def joined(past: Floats, future: Floats) -> Floats:
         history = past[..., :step, :].repeat(len(inner.scenarios), axis=-1)
         return np.concatenate([history, future], axis=-2)
 
-    # A curve's forward rate is flat over each step, so the short rate takes its mean from the model itself.
-    factor = (outer.short_rate[step, 0] - rates.mean_rate(now)) * np.exp(-rates.speed * ahead)
-    short_rate = inner.short_rate - inner.model.rates.mean_rate(ahead) + rates.mean_rate(now + ahead) + factor
+    rate_factor = None
+    if outer.rate_factor is not None and inner.rate_factor is not None:
+        rate_factor = joined(outer.rate_factor, inner.rate_factor + rates.remaining(inner.times)[1:, :, None])
     return Paths(
         inner.scenarios,
         outer.times,
@@ -110,6 +102,7 @@ def _splice(model: ScenarioSet, outer: Paths, step: int, inner: Paths) -> Paths:
         joined(outer.equity, inner.equity),
         joined(outer.discount, inner.discount * outer.discount[step, 0]),
         joined(outer.variance, inner.variance),
-        joined(outer.short_rate, short_rate),
+        joined(outer.short_rate, inner.short_rate),
         model,
+        rate_factor,
     )

@@ -21,7 +21,7 @@ class PathValues(NamedTuple):
 
     @classmethod
     def zeros(cls, market: HedgeMarket) -> Self:
-        value: Floats = np.zeros(market.rate[1 :: market.per_month].shape)
+        value: Floats = np.zeros(market.discount[1 :: market.per_month].shape)
         return cls(value, market.zero_greeks(), np.zeros(value.shape[1]), np.zeros(2))
 
     def add(self, other: "PathValues") -> None:

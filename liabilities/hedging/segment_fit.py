@@ -3,7 +3,7 @@
 The value is that of future claims less fees. It is modelled as (A + B)·f(x, factors), where A and B are the
 account value and benefit base in force and x = A/(A + B). Working backwards over risk-neutral scenarios, each
 month is one regression on functions of the state, and on those functions times the month's martingale
-increments of equity, short rate and variance. This is the hedged Monte Carlo method of Potters, Bouchaud and
+increments of equity, rates and variance. This is the hedged Monte Carlo method of Potters, Bouchaud and
 Sestovic (2001), in which the increments' coefficients are the greeks. The regression has two targets:
 
 - for the value, the path's realised future net cost less hedge gains, so that fitting errors do not build up;
@@ -14,6 +14,7 @@ Known bias: different policies are summed into one state, and a few factors stan
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -29,8 +30,8 @@ from liabilities.engine.layout import LANES
 from liabilities.hedging.regression import Surface, evaluate, regress, varies
 from liabilities.hedging.state import FACTORS, Segment, State
 
-VALUE, DELTA, RHO, VEGA = range(4)
-_RATE, _VOL = 1, 2  # positions among the standardised factors, where 0 is the constant
+VALUE, DELTA, VEGA, RHO = range(4)  # Each further factor of the short rate has its rho after these.
+_VOL = 2  # its position among the standardised factors, after the constant and the short rate
 _DISPERSION = 0.5  # the largest change in the logarithm of the opening accounts
 _FIRST_KNOTS = 14  # and one more each month, as the states spread out
 _GAMMA_BUMP = 0.05
@@ -56,7 +57,7 @@ class SegmentFit:
         shares = self.segment.index_shares(market.paths.assets, market.rows)[:, None, None]
         greeks = {
             "delta": state.weights * (state.account * outputs[DELTA]),
-            "rho": (size * outputs[RHO])[None],
+            "rho": size * outputs[RHO:],
             "vega": shares * (size * outputs[VEGA]),
         }
         if gamma:
@@ -74,7 +75,7 @@ class SegmentFit:
 
     def _outputs(self, state: State, growth: float) -> Floats:
         x = ratio(growth * state.account, growth * state.account + state.base)
-        out = np.zeros((len(x), 4, x.shape[1]))
+        out = np.zeros((len(x), _output_count(len(state.factors)), x.shape[1]))
         per_month = len(x) // len(self.surfaces)
         by_date = state.factors.swapaxes(0, 1).copy()
         by_date[:, FACTORS.index("growth")] += math.log(growth)
@@ -101,12 +102,13 @@ def fit_segment(model: ScenarioSet, count: int | None, segment: Segment) -> Segm
     count = count or LANES * math.ceil(np.clip(affordable, 2048, 32768) / LANES)
     sample = _regression_data(segment, Simulated(model.replace(count=count, years=months / 12)))
     knots = int(np.clip(math.sqrt(count) / 5, 8, 48))
-    terms, penalties = _terms(sample, count / knots)
+    outputs = RHO + len(model.rates.factors)
+    terms, penalties = _terms(sample, outputs, count / knots)
     of_value = terms[:, 0] == VALUE
     surfaces: list[Surface] = []
     hedged, fitted = np.zeros((2, count))  # next month's two targets, discounted to time 0
     for month in reversed(range(months)):
-        (x, scale, net_cost), increments, factors = np.split(sample[month].astype(float), [3, 7])
+        (x, scale, net_cost), increments, factors = np.split(sample[month].astype(float), [3, 3 + outputs])
         if surfaces:  # Next month's greeks were not fitted to these increments, so the gains have mean 0.
             gains = increments[DELTA:] * _outputs(terms, ~of_value, surfaces[-1], x, factors)[DELTA:]
             hedged -= scale * gains.sum(axis=0)
@@ -119,8 +121,12 @@ def fit_segment(model: ScenarioSet, count: int | None, segment: Segment) -> Segm
     return SegmentFit(segment, count, terms, surfaces[::-1])
 
 
+def _output_count(factor_count: int) -> int:
+    return RHO + 1 + factor_count - len(FACTORS)
+
+
 def _outputs(terms: Ints, wanted: np.ndarray, surface: Surface, x: Floats, factors: Floats) -> Floats:
-    out = np.zeros((4, len(x)))
+    out = np.zeros((_output_count(len(factors)), len(x)))
     knots, scaling, coefficients = surface
     evaluate(terms[wanted], knots, scaling, np.ascontiguousarray(coefficients[:, wanted]), x, factors, out)
     return out
@@ -129,12 +135,14 @@ def _outputs(terms: Ints, wanted: np.ndarray, surface: Surface, x: Floats, facto
 def _regression_data(segment: Segment, source: Simulated) -> np.ndarray:
     """The regression data, with shape (month, row, scenario).
 
-    The rows are x, the discounted A + B, net cost, the four outputs' increments, and the factors. Each chunk
+    The rows are x, the discounted A + B, net cost, the outputs' increments, and the factors. Each chunk
     of scenarios starts from different account values, mostly near today's, so that the fit also covers
     states that risk-neutral paths seldom reach.
     """
     months = segment.book.months
-    sample = np.empty((months, 7 + len(FACTORS), source.count), np.float32)
+    factor_count = len(FACTORS) + len(source.model.rates.factors) - 1
+    first_factor = 3 + _output_count(factor_count)
+    sample = np.empty((months, first_factor + factor_count, source.count), np.float32)
     chunks = spans(source.count, min(chunk_size(source), LANES * max(1, source.count // (48 * LANES))))
     dispersion = _dispersion(segment, source.paths(chunks[0]))
     for chunk, position in zip(chunks, np.linspace(-1, 1, len(chunks)), strict=True):
@@ -146,10 +154,10 @@ def _regression_data(segment: Segment, source: Simulated) -> np.ndarray:
         equity = x * (state.weights * increments["delta"]).sum(axis=0)
         shares = segment.index_shares(source.assets, market.rows)
         variance = np.einsum("i,ids->ds", shares, increments["vega"])
-        rows = x, size * market.discount[:-1], state.net_cost, 1.0, equity, increments["rho"][0], variance
+        rows = x, size * market.discount[:-1], state.net_cost, 1.0, equity, variance, *increments["rho"]
         for row, values in enumerate((*rows, *state.factors)):
             sample[:, row, chunk.start : chunk.stop] = np.asarray(values)
-        sample[:, 3:7, chunk.start : chunk.stop] *= sample[:, 1:2, chunk.start : chunk.stop] > 0
+        sample[:, 3:first_factor, chunk.start : chunk.stop] *= sample[:, 1:2, chunk.start : chunk.stop] > 0
     return sample
 
 
@@ -159,22 +167,22 @@ def _dispersion(segment: Segment, pilot: Paths) -> float:
     return min(_DISPERSION, 2 * float(np.log(np.maximum(ends, 0.01)).std()))
 
 
-def _terms(sample: np.ndarray, per_knot: float) -> tuple[Ints, Floats]:
+def _terms(sample: np.ndarray, outputs: int, per_knot: float) -> tuple[Ints, Floats]:
     """The regression terms that vary for this segment, and their smoothness and ridge penalties.
 
     A penalty of 1 has the weight of one scenario with a typical increment. The penalties stabilise the fit
     where data are sparse, such as when nearly all accounts are exhausted.
     """
     varying = np.asarray(varies(sample[:, 3:]).any(axis=0))
-    factors = [0, *(1 + np.flatnonzero(varying[4:]))]
-    market = [i for i in factors if i <= _VOL]
+    factors = [0, *(1 + np.flatnonzero(varying[outputs:]))]
+    market = [i for i in factors if i <= _VOL or i > len(FACTORS)]
     terms = [(VALUE, i, 0) for i in factors] + [(VALUE, i, i) for i in factors[1:]]
-    terms += [(VALUE, _RATE, _VOL)] * (len(market) == 3)
+    terms += [(VALUE, i, j) for i, j in combinations(market[1:], 2)]
     terms += [(DELTA, i, 0) for i in factors if varying[DELTA]]
-    terms += [(greek, i, 0) for greek in (RHO, VEGA) for i in market if varying[greek]]
+    terms += [(greek, i, 0) for greek in range(VEGA, outputs) for i in market if varying[greek]]
     smoothness = [0.1 if output <= DELTA and i == 0 else 0.3 * per_knot for output, i, _ in terms]
     ridge = [1e-9] + [0.25] * (len(terms) - 1)
-    increments = sample[:, 3:7]
+    increments = sample[:, 3 : 3 + outputs]
     squares = np.einsum("mos,mos->o", increments, increments, dtype=float)
     mean_squares = ratio(squares, np.count_nonzero(increments, axis=(0, 2)))
     table = np.array(terms)

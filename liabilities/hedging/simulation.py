@@ -128,7 +128,11 @@ class HedgeSimulation:
 
 
 def _profile(market: HedgeMarket, values: PathValues) -> Floats:
-    """By month: the value, and its change for 1% of equity, a volatility point and 1 bp of short rate."""
+    """By month: the value, and its change for 1% of equity, a volatility point and 1 bp of short rate.
+
+    With several factors, the short rate is moved by the slowest, which is nearest to a parallel shift.
+    """
     delta, vega, rho = (values.greeks[name][:, :: market.per_month] for name in ("delta", "vega", "rho"))
     per_point = 0.02 * np.sqrt(market.variance[:, : -1 : market.per_month]) * vega
-    return np.array([values.value, 0.01 * delta.sum(axis=0), per_point.sum(axis=0), 1e-4 * rho[0]])
+    per_bp = 1e-4 * rho[market.model.rates.factors.slowest]
+    return np.array([values.value, 0.01 * delta.sum(axis=0), per_point.sum(axis=0), per_bp])

@@ -21,7 +21,7 @@ class State(NamedTuple):
 
     account: Floats  # the account value in force
     base: Floats  # the benefit base in force
-    factors: Floats  # (factor, date, scenario), in the order of FACTORS
+    factors: Floats  # (factor, date, scenario), FACTORS, then the short rate's further factors
     weights: Floats  # (index, date, scenario): shares of the account
     net_cost: Floats  # (month, scenario): claims less fees, discounted to time 0
 
@@ -89,14 +89,15 @@ class Segment:
         shares = self.index_shares(market.paths.assets, market.rows)
         vol = np.sqrt(np.einsum("i,ids->ds", shares, market.variance[:, : len(account)]))
         growth = np.log(np.maximum(self.scale * price, 0.01)) * self.is_heterogeneous
-        factors = np.stack([market.rate[: len(account)], vol, weights.sum(axis=0), floor, per_life, growth])
+        rate, *further = market.rate_state[:, : len(account)]
+        factors = np.stack([rate, vol, weights.sum(axis=0), floor, per_life, growth, *further])
         net_cost = monthly("pv_claims") - monthly("pv_fees")
         return State(account, base.repeat(per_month, axis=0), factors, weights, net_cost)
 
     def _holdings(self, market: HedgeMarket, dates: int) -> tuple[Floats, Floats, Floats]:
         """The unit price, index weights and CPPI floor. An account in several funds is not rebalanced."""
         steps = slice(0, dates * market.steps.step, market.steps.step)
-        price, floor = np.zeros((2, *market.rate[:dates].shape))
+        price, floor = np.zeros((2, *market.discount[:dates].shape))
         weights = np.zeros(market.level[:, :dates].shape)
         for fund, share in self.funds:
             held = holdings(fund, market.paths)

@@ -26,7 +26,7 @@ from liabilities.inforce.book import Book
 from liabilities.outputs.totals import Totals
 
 _Fund = TypeVar("_Fund", bound=Fund)
-_BOND_YEARS = 10
+_BOND_YEARS = (10, 2)  # a bond for each factor of the short rate
 _TIME_SCALE = 20.0  # years: the polynomials in time are finer early on, where most of the value lies
 _TIME_DEGREE = 3
 _RATIO_DEGREE = 5
@@ -187,12 +187,11 @@ def _shared_increments(paths: Paths, ends: Ints) -> Floats:
             innovations.append(excess[1:] - excess[:-1] * np.exp(-asset.kappa * elapsed))
     if innovations:
         increments.append(np.mean(innovations, axis=0))
-    if rates.vol > 0:
-        rate, discount = paths.short_rate[ends], paths.discount[ends]
-        bought = discount[:-1] * rates.bond_price(times[:-1], _BOND_YEARS, rate[:-1])
-        increments.append(
-            discount[1:] * rates.bond_price(times[1:], _BOND_YEARS - elapsed, rate[1:]) / bought - 1
-        )
+    if rates.is_stochastic:
+        discount = paths.discount[ends]
+        for years in _BOND_YEARS[: len(rates.factors)]:
+            bought = discount[:-1] * paths.curves.prices(ends[:-1], years)
+            increments.append(discount[1:] * paths.curves.prices(ends[1:], years - elapsed) / bought - 1)
     return np.reshape(increments, (len(increments), len(elapsed), len(paths.scenarios)))
 
 

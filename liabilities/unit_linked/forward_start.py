@@ -1,32 +1,10 @@
-"""Rate and equity models restarted at a future time, from a given state of the market."""
+"""An equity model restarted at a future time, from a given state of the market."""
 
 import numpy as np
 
-from esg.arrays import Floats
 from esg.core.errors import InputError
-from esg.models.curve import Curve
 from esg.models.equity import EquityModel, StochasticVariance
-from esg.models.rates import ConstantRate, HullWhite, Rates, Vasicek
 from esg.models.volatility import Vol, VolSchedule, VolSurface
-
-
-def forward_rates(rates: Rates, time: float, short_rate: float | None, maturities: Floats) -> Rates:
-    """The rate model as seen from `time`, given the short rate then, which defaults to its mean.
-
-    Its zero-coupon bond prices are exact at `maturities`, which are in years from `time`.
-    """
-    if time == 0 and short_rate is None:
-        return rates
-    rate = float(rates.mean_rate(time)) if short_rate is None else short_rate
-    match rates:
-        case ConstantRate():
-            return rates.replace(rate=rate)
-        case Vasicek():
-            return rates.replace(initial=rate)
-        case HullWhite():
-            tenors = np.union1d(maturities[maturities > 0], [1.0])
-            spots = np.expm1(-np.log(rates.bond_price(time, tenors, rate)) / tenors)
-            return rates.replace(curve=Curve(maturities=tuple(tenors), rates=tuple(spots)))
 
 
 def forward_equity(

@@ -10,19 +10,20 @@ import pandas as pd
 
 from esg.arrays import Floats
 from esg.core.errors import InputError
+from esg.models.derived_rates import RestartedRates
 from esg.models.equity import EquityModel
-from esg.models.rates import Rates
+from esg.models.rates import ShortRate
 from esg.paths import Paths
 from esg.pricing.transform import option_prices
 from esg.simulation.monte_carlo import MonteCarlo, estimate
-from liabilities.unit_linked.forward_start import forward_equity, forward_rates
+from liabilities.unit_linked.forward_start import forward_equity
 from liabilities.unit_linked.markov_chain import ExpectedPayment, expected_payments
 from liabilities.unit_linked.policy import MarkovPolicy
 
 
 def reserves(
     policy: MarkovPolicy,
-    rates: Rates,
+    rates: ShortRate,
     equity: EquityModel,
     *,
     time: float = 0.0,
@@ -41,7 +42,7 @@ def reserves(
     ----------
     policy : MarkovPolicy
         The policy's transitions and payments.
-    rates : ConstantRate, Vasicek or HullWhite
+    rates : ConstantRate, Vasicek, HullWhite or G2
         The interest rate model, as of time 0.
     equity : equity model
         The model of the fund's unit price, as of time 0.
@@ -52,7 +53,8 @@ def reserves(
     variance : float, optional
         The instantaneous variance at `time`, in a stochastic volatility model. The default is its mean.
     short_rate : float, optional
-        The short rate at `time`, as a decimal a year. The default is its mean.
+        The short rate at `time`, as a decimal a year. The default is its mean. Under `G2` the two factors
+        take the values that are expected given this rate.
     monte_carlo : MonteCarlo, optional
         Settings with which to simulate the guarantees. By default they are priced by formula.
     threads : int, optional
@@ -81,8 +83,7 @@ def reserves(
     if not 0 <= time <= policy.term:
         raise InputError(f"time = {time:g} is outside the policy's term, 0 to {policy.term:g}")
     flows = expected_payments(policy, time)
-    maturities = np.concatenate([[0.0], *(flow.times_ahead for flow in flows)])
-    rates = forward_rates(rates, time, short_rate, maturities)
+    rates = RestartedRates.given_short_rate(rates, time, short_rate)
     equity = forward_equity(equity, time, spot, variance)
     value, error = np.zeros((2, len(policy.states)))
     for flow in flows:
@@ -99,7 +100,7 @@ def reserves(
     return pd.DataFrame({"reserve": value, "std_error": error}, pd.Index(policy.states, name="state"))
 
 
-def _exact_puts(flow: ExpectedPayment, rates: Rates, equity: EquityModel) -> Floats:
+def _exact_puts(flow: ExpectedPayment, rates: ShortRate, equity: EquityModel) -> Floats:
     strike = flow.payment.amount / flow.payment.units
     puts = [
         option_prices("put", strike, maturity, rates, equity)
@@ -111,7 +112,11 @@ def _exact_puts(flow: ExpectedPayment, rates: Rates, equity: EquityModel) -> Flo
 
 
 def _simulated_puts(
-    flows: list[ExpectedPayment], rates: Rates, equity: EquityModel, settings: MonteCarlo, threads: int | None
+    flows: list[ExpectedPayment],
+    rates: ShortRate,
+    equity: EquityModel,
+    settings: MonteCarlo,
+    threads: int | None,
 ) -> tuple[Floats, Floats]:
     """Simulate the guarantees as puts. Their payoffs are bounded, so the standard error is reliable."""
     times = settings.grid(np.concatenate([flow.times_ahead for flow in flows]))

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from esg.core.errors import warn
 from esg.core.parallel import spans
 from esg.models.equity import StochasticVariance
+from esg.models.rate_drift import implausible_drift
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source, chunk_size
 from esg.scenarios.cube import Stored
@@ -44,6 +45,8 @@ def simulated_source(run: RunFile, name: str, model: ScenarioSet) -> Simulated:
                 "mean within one time step, which biases the paths. "
                 f"Raise steps_per_year to {12 * math.ceil(equity.kappa / 6)}"
             )
+    if drift := implausible_drift(model):
+        warn(f"scenarios.{name}: {drift}")
     with located(run.path, f"scenarios.{name}"):
         return Simulated(model)
 

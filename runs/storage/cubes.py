@@ -21,7 +21,7 @@ def cube_path(out: Path, name: str) -> Path:
 
 
 def cube_bytes(source: Simulated) -> int:
-    series = 2 * len(source.assets) + 2
+    series = 2 * len(source.assets) + 1 + len(source.model.rates.factors) + len(source.model.tenors or ())
     return source.count * len(source.times) * series * np.dtype(source.model.precision).itemsize
 
 

@@ -1,6 +1,5 @@
 import math
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,8 +14,10 @@ from esg.core.errors import InputError, TailcubeWarning
 from esg.estimate import mean_and_error
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths
+from esg.scenarios.cube import InMemory, generate
 from esg.simulation.simulate import Simulated
 from tests.assets.plain_fund import plain_prices
+from tests.esg.markets import BLACK_SCHOLES, scenario_set
 
 HESTON = {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "xi": 0.6, "rho": -0.6}
 JUMPS = {"jump_intensity": 1.0, "jump_mean": -0.1, "jump_vol": 0.15}
@@ -247,8 +248,10 @@ def test_a_rule_that_makes_no_sense_is_refused(table, message):
     ],
 )
 def test_a_fund_that_the_scenarios_cannot_carry_is_refused(fund, message):
+    cube = generate(scenario_set({"a": BLACK_SCHOLES, "b": BLACK_SCHOLES}, count=2, years=1))
+    external = InMemory(cube.drop_attrs().assign_attrs(measure="risk_neutral"))
     with pytest.raises(InputError, match=message):
-        check_fund(fund, SimpleNamespace(assets=("a", "b"), times=np.arange(13) / 12, model=None))
+        check_fund(fund, external)
 
 
 def test_a_window_far_from_whole_steps_gets_a_warning():

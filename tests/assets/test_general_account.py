@@ -16,7 +16,7 @@ def paths_of(rates, count, years):
 
 def test_a_bond_has_its_textbook_price_and_macaulay_duration():
     account = GeneralAccount(bonds=[{"face": 100, "coupon": 0.1, "maturity": 3}])
-    value, money_duration = opening_bonds(account, scenario_set(rates=constant(np.log(1.1))).rates)
+    value, money_duration = opening_bonds(account, Simulated(scenario_set(rates=constant(np.log(1.1)))))
     assert value == pytest.approx(100)
     assert money_duration / value == pytest.approx(1 + 1 / 1.1 + 1 / 1.21)
 
@@ -42,7 +42,7 @@ def test_spare_cash_buys_a_par_bond_and_keeps_its_share():
     bond = coupon + (1 + coupon) * rates.bond_price(1, 1, paths.short_rate[12])
     assert index[1] == pytest.approx(0.25 / paths.discount[12] + 0.75 * bond)
     duration = coupon * one + 2 * (1 + coupon) * two
-    assert opening_bonds(account, rates) == pytest.approx((0, 0.75 * duration))
+    assert opening_bonds(account, Simulated(scenario_set(rates=rates))) == pytest.approx((0, 0.75 * duration))
 
 
 @pytest.mark.parametrize("when_short", ["sell", "borrow"])
@@ -53,5 +53,5 @@ def test_the_discounted_account_less_its_flows_is_a_martingale(when_short, rates
     flows = 60 * (paths.equity[0, ends[1:]] - 1.2) * paths.discount[ends[1:]]
     values = market_values(account, paths, MONTHLY, ends, flows)
     mean, error = mean_and_error((values * paths.discount[ends])[1:] - flows.cumsum(axis=0))
-    assert values[0] == pytest.approx(20 + opening_bonds(account, paths.model.rates)[0])
+    assert values[0] == pytest.approx(20 + opening_bonds(account, Simulated(paths.model))[0])
     assert np.all(abs(mean - values[0, 0]) < 3.5 * error + 1e-9)

@@ -107,7 +107,7 @@ def test_a_puts_cost_and_greeks_match_its_exact_price(equity):
         def price(jump=0.0, variance=0.0, rate=0.0, path=path, date=date, strike=strike):
             state = {"spot": market.level[0, date, path] * (1 + jump)}
             state |= {"v0": market.variance[0, date, path] + variance} if equity is SVJD else {}
-            rates = model.rates.replace(initial=market.rate[date, path] + rate)
+            rates = model.rates.replace(initial=market.rate_state[0, date, path] + rate)
             return option_prices("put", strike, 8 / 12, rates, model.equity["index"].replace(**state))
 
         h = 1e-4
@@ -121,7 +121,7 @@ def test_a_puts_cost_and_greeks_match_its_exact_price(equity):
             price(), abs=1e-5
         )
         for name, greek in quotes.greeks.items():
-            assert greek[date, path] == pytest.approx(exact[name], rel=0.01, abs=1e-3)
+            assert greek[..., date, path].item() == pytest.approx(exact[name], rel=0.01, abs=1e-3)
 
 
 @pytest.mark.parametrize(

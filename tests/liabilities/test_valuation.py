@@ -63,7 +63,7 @@ def exact_put(model, market, month, variance=0.0, rate=0.0, jump=0.0):
         "spot": 100 * market.level[0, month, 0] * (1 + jump),
         "v0": market.variance[0, month, 0] + variance,
     }
-    rates = model.rates.replace(initial=market.rate[month, 0] + rate)
+    rates = model.rates.replace(initial=market.rate_state[0, month, 0] + rate)
     return float(option_prices("put", 100, 5 - month / 12, rates, model.equity["index"].replace(**state)))
 
 
