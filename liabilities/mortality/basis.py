@@ -8,12 +8,12 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError
-from esg.core.spec import NonNegative, Number, Spec, Whole, by_shape, decimal_between, increasing
+from esg.core.spec import NonNegative, Spec, Whole, by_shape, increasing
 from liabilities.mortality.laws import NORWAY_2018, GompertzMakeham
-from liabilities.mortality.life_tables import Improvement, LifeTable, Year
+from liabilities.mortality.life_tables import Factor, Improvement, LifeTable, SelectionFactors, Year
 
-Factor = Annotated[Number, decimal_between(0, 20)]
 _FACTOR: TypeAdapter[float] = TypeAdapter(Factor, config={"allow_inf_nan": False})
+_FACTORS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Factor, ...], config={"allow_inf_nan": False})
 
 
 class ByAge(Spec):
@@ -33,6 +33,12 @@ class ByAge(Spec):
 
 def _validate_multiplier(value: Any) -> float | ByAge:
     return ByAge.model_validate(value) if isinstance(value, dict) else _FACTOR.validate_python(value)
+
+
+def _validate_selection(value: Any) -> tuple[float, ...] | SelectionFactors:
+    if isinstance(value, dict | SelectionFactors):
+        return SelectionFactors.model_validate(value)
+    return _FACTORS.validate_python(value)
 
 
 def _validate_rates(value: Any) -> GompertzMakeham | LifeTable:
@@ -72,8 +78,10 @@ class Basis(Adjustments):
 
     rates: Annotated[GompertzMakeham | LifeTable, by_shape(_validate_rates)]
     """The unadjusted death rates: a Gompertz-Makeham law or a life table."""
-    selection: tuple[Factor, ...] = ()
-    """Factors on the death rate in the first policy years, as decimals, one for each year."""
+    selection: Annotated[tuple[float, ...] | SelectionFactors, by_shape(_validate_selection)] = ()
+    """Factors on the death rate in the first policy years, as decimals: one for each year, or a table of them
+    by age at issue.
+    """
     improvement: Improvement | None = None
     """The mortality improvement scale. It needs `base_year`, and a valuation date to project from."""
 
@@ -102,9 +110,12 @@ class Basis(Adjustments):
         They are NaN below the table and 1 beyond it. The last column applies to all later policy years.
         """
         q = self._unadjusted(ages)
-        years = np.arange(max(q.shape[1], len(self.selection) + 1))
+        selection = self.selection
+        if not isinstance(selection, SelectionFactors):
+            selection = SelectionFactors(factors=(selection,))
+        years = np.arange(max(q.shape[1], len(selection.factors[0]) + 1))
         q = q[:, np.minimum(years, q.shape[1] - 1)]
-        scale = np.append(self.selection, 1.0)[np.minimum(years, len(self.selection))]
+        scale = selection.at(ages + self.age_shift, years)
         if isinstance(self.multiplier, ByAge):
             multiplier = np.interp(ages + self.age_shift, self.multiplier.ages, self.multiplier.factors)
             return np.where(q == 1, 1.0, q * scale * multiplier[:, None])
@@ -156,6 +167,8 @@ class Basis(Adjustments):
         """Summarise the basis for the record of a run, giving tables by name."""
         adjustments = self.model_dump(mode="json", exclude={"rates", "improvement"}, exclude_defaults=True)
         improvement = {"improvement": self.improvement.name} if self.improvement else {}
+        if isinstance(self.selection, SelectionFactors):
+            adjustments["selection"] = self.selection.name
         return {"rates": self.rates.name} | improvement | adjustments
 
     def _unadjusted(self, ages: Ints) -> Floats:

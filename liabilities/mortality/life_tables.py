@@ -1,4 +1,4 @@
-"""Life tables of yearly death rates, and mortality improvement scales."""
+"""Life tables of yearly death rates, selection factors and mortality improvement scales."""
 
 from typing import Annotated, Self
 
@@ -11,8 +11,10 @@ from esg.core.spec import Number, Share, Spec, Whole, decimal_between
 
 OLDEST = 150
 MOST_IMPROVEMENT = 0.2
+_DAMPED_YEARS = 250  # longer than any projection from any base year
 Age = Annotated[Whole, Field(ge=0, le=OLDEST)]
 Year = Annotated[Whole, Field(ge=1600, le=2400)]
+Factor = Annotated[Number, decimal_between(0, 20)]
 ImprovementRate = Annotated[Number, decimal_between(-MOST_IMPROVEMENT, MOST_IMPROVEMENT)]
 
 
@@ -48,6 +50,40 @@ class LifeTable(Spec):
                 if q is not None and 0 <= issue_age + year < len(rates):
                     rates[issue_age + year, year] = q
         return rates
+
+
+class SelectionFactors(Spec):
+    """Factors on the death rates of the first policy years, by age at issue.
+
+    Issue ages beyond either end take the nearest row, as the 1980 CSO's "65 and over" does.
+
+    Examples
+    --------
+    >>> from liabilities import Basis, LifeTable
+    >>> selection = {"first_age": 60, "factors": [[0.5, 0.75], [0.25, 0.5]]}
+    >>> basis = Basis(rates=LifeTable(first_age=60, q=(0.01, 0.02, 0.04)), selection=selection)
+    >>> basis.q(61, policy_year=[0, 1, 2]).tolist()
+    [0.005, 0.015, 0.02]
+    """
+
+    name: str = "selection factors"
+    """The table's name, shown in reports."""
+    first_age: Age = 0
+    """The age at issue, in years, of the first row of `factors`."""
+    factors: Annotated[tuple[tuple[Factor, ...], ...], Field(min_length=1)]
+    """Decimals, with a row for each age at issue and a column for each policy year. Later years have 1."""
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if len(set(map(len, self.factors))) > 1:
+            raise ValueError("every age needs a factor for each policy year")
+        return self
+
+    def at(self, ages: Ints, policy_years: Ints) -> Floats:
+        """The factors by attained age and completed policy years."""
+        factors = np.pad(np.array(self.factors), ((0, 0), (0, 1)), constant_values=1)
+        rows = np.clip(ages[:, None] - policy_years - self.first_age, 0, len(factors) - 1)
+        return factors[rows, np.minimum(policy_years, factors.shape[1] - 1)]
 
 
 class Improvement(Spec):
@@ -97,6 +133,17 @@ class Improvement(Spec):
         rates = initial + (final - initial) * np.interp(np.arange(end + 1), [start, end], [0, 1])
         name = f"{self.name}, fading to {target.name} from year {start} to year {end}"
         return self.replace(name=name, first_year=base_year + 1, rates=rates.tolist())
+
+    def damped(self, start_year: int, half_time: float) -> Self:
+        """A scale that slows down, so that n years count as T·arctan(n/T), with T the `half_time`.
+
+        The rates have halved T years after `start_year`. This is the damping of Austria's AVÖ 2005 R.
+        """
+        steps = np.diff(half_time * np.arctan(np.arange(_DAMPED_YEARS + 1) / half_time))
+        years = start_year + 1 + np.arange(_DAMPED_YEARS) - (self.first_year or 0)
+        rates = np.array(self.rates)[:, np.clip(years, 0, len(self.rates[0]) - 1)] * steps
+        name = f"{self.name}, halving in {half_time:g} years"
+        return self.replace(name=name, first_year=start_year + 1, rates=rates.tolist())
 
     def factors(self, ages: Ints, base_year: int, years: ArrayLike) -> Floats:
         """The ratio q(age, year)/q(age, base_year), by age and year. Years may precede the base year."""

@@ -31,6 +31,12 @@ def basis(shared_data):
         ("soa/t886.xml", None, "F", {60: 0.003863, 80: 0.031933}),
         ("soa/t2386.xml", None, "M", {15: math.nan, 60: 0.006865, 80: 0.062626}),
         ("soa/t2790.xml", None, "M", {60: 0.00628, 80: 0.03981}),
+        ("soa/annuity2000.csv", "basic", "M", {5: 0.000324, 115: 1}),
+        ("soa/annuity2000.csv", "mortality", "F", {5: 0.000171, 60: 0.003863}),
+        ("soa/iam1971.csv", None, "M", {5: 0.000456, 114: 0.874915}),
+        ("soa/iam1971.csv", None, "F", {5: 0.000234}),
+        ("destatis/12621-0001.csv", None, "M", {0: 0.00338118, 100: 0.42042179, 101: 1}),
+        ("destatis/12621-0001.csv", None, "F", {0: 0.00299336, 1: 0.00022229}),
         ("soa/t17.csv", None, "F", {60: 0.00711, 80: 0.05656, 100: 1}),
         ("soa/t428.csv", None, "M", {60: 0.01052, 80: 0.07331}),
         ("dav/dav2004r.csv", "Aggregattafel 1. Ordnung", "M", {60: 0.005299, 80: 0.046239}),
@@ -178,3 +184,12 @@ def test_without_pymort_the_refusal_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pymort", None)
     with pytest.raises(InputError, match=r"tailcube\[soa\]"):
         read_mortality({"male": {"soa": 2581}}, tmp_path / "run.toml")
+
+
+def test_scales_saved_from_spreadsheets(basis):
+    scale = basis(
+        {"file": "soa/t887.xml", "improvement": "soa/mp2016_male.csv", "base_year": 2014}
+    ).improvement
+    assert (scale.first_age, scale.first_year, scale.rates[1][0]) == (20, 1951, -0.0146)
+    iam = basis({"file": "soa/iam1971.csv", "improvement": "soa/iam1971.csv", "base_year": 1971}, "M")
+    assert iam.q(10, year=1972) == pytest.approx(0.00039 * (1 - 0.0125))

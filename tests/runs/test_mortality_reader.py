@@ -78,6 +78,48 @@ def test_four_layouts_of_one_select_table(read, text):
     assert basis.q([61, 62, 63], [0, 1, 2]).tolist() == [0.003, 0.004, 0.5]
 
 
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (
+            "Leeftijd,Kans,Ook\n60,0.01,0\n61,0.02,0\n62,0.5,0\n",
+            {"columns": {"age": "leeftijd", "rate": "Kans"}},
+        ),
+        ("Title\nn,y,y\n60,9,0.01\n61,9,0.02\n62,9,0.5\n", {"columns": {"age": 1, "rate": 3}}),
+        ("0.01,60\n0.02,61\n0.5,62\n", {"header_row": 0, "columns": {"age": 2, "rate": 1}}),
+        ("age,g,q\n60,M,0.01\n61,M,0.02\n62,M,0.5\n60,F,1\n", {"columns": {"sex": "g"}}),
+        ("age (ANB),q\n60,10\n61,20\n62,500\n", {"per": 1000}),
+        (",q\n60 years,0.01\n61 years,0.02\n62 years,0.5\n", {}),
+        ("age,n\n60,10000\n61,9900\n62,9702\n63,4851\n64,0\n", {"values": "survivors"}),
+        ("age,lx,dx\n60,10000,100\n61,9900,198\n62,9702,4851\n63,4851,4851\n64,0,0\n", {}),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_keys_make_any_plain_table_readable(read, text, keys):
+    assert read(text, male={"file": "t"} | keys).male.q([60, 61, 62, 63]) == pytest.approx(
+        [0.01, 0.02, 0.5, 1]
+    )
+
+
+def test_a_scale_of_negative_rates_is_questioned(read):
+    def factor(**keys):
+        basis = read("age,g\n60,-0.02\n", male=LAW | {"improvement": {"file": "t"} | keys, "base_year": 2020})
+        return basis.male.q(60, year=2021) / basis.male.q(60, year=2020)
+
+    with pytest.warns(TailcubeWarning, match="negated = true"):
+        assert factor() == pytest.approx(1.02)
+    with warnings.catch_warnings(action="error"):
+        assert [factor(negated=True), factor(negated=False)] == pytest.approx([0.98, 1.02])
+        assert factor(negated=True, exponential=True, half_time=1) == pytest.approx(np.exp(-0.02 * np.pi / 4))
+
+
+def test_selection_factors_by_issue_age(read):
+    basis = read("issue age,1,2\n60,0.5,0.6\n61,0.7,0.8\n", male=LAW | {"selection": "t"}).male
+    ages = [60, 61, 62, 61, 62, 80]
+    assert basis.q(ages, [0, 1, 2, 0, 1, 0]) / basis.q(ages) == pytest.approx([0.5, 0.6, 1, 0.7, 0.8, 0.7])
+    assert Mortality.model_validate_json(Mortality(male=basis).model_dump_json()).male == basis
+
+
 def test_a_column_of_sexes_serves_both(read):
     mortality = read(BY_SEX, file="t")
     assert (mortality.male.q(60), mortality.female.q(60)) == (0.01, 0.005)

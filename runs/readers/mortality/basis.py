@@ -1,24 +1,36 @@
 """The `[mortality]` table of a run file, and the files that it names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, StrictBool, TypeAdapter, model_validator
 
 from esg.core.errors import InputError
-from esg.core.spec import Number, Whole, by_shape
-from liabilities.mortality.basis import Adjustments, Basis, Factor, Mortality
+from esg.core.spec import Number, Positive, Whole, by_shape
+from liabilities.mortality.basis import Adjustments, Basis, Mortality
 from liabilities.mortality.fit import fit_table
 from liabilities.mortality.laws import NORWAY_2018, GompertzMakeham
-from liabilities.mortality.life_tables import Age, Improvement, ImprovementRate, LifeTable
+from liabilities.mortality.life_tables import Age, Factor, Improvement, ImprovementRate, LifeTable
 from runs.readers.formats.documents import located, validated
-from runs.readers.formats.table import TableOptions
+from runs.readers.formats.table import ColumnName, TableOptions
 from runs.readers.formats.table_file import TableFile, read_grid
 from runs.readers.mortality import rates, soa
-from runs.readers.mortality.by_heading import AGE_HEADINGS, headed_tables
-from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION, SEX_KEYS, Candidate, choose
+from runs.readers.mortality.by_heading import headed_tables
+from runs.readers.mortality.candidates import (
+    IMPROVEMENT,
+    MORTALITY,
+    SELECTION,
+    SEX_KEYS,
+    Candidate,
+    Values,
+    choose,
+)
+from runs.readers.mortality.header import AGE_HEADINGS
 
+T = TypeVar("T")
 TableName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
 
@@ -34,6 +46,12 @@ class _TableSource(TableOptions):
     """
     table: TableName | None = None
     """Which of the file's tables to use, by enough words of its name to tell it from the others."""
+    columns: dict[Literal["age", "rate", "sex", "year"], ColumnName] = Field(default_factory=dict)
+    """The file's columns for `age`, `rate`, `sex` and `year`, each by heading or by position from 1, as in
+    `{ age = "Leeftijd", rate = 3 }`. Default: the usual headings.
+    """
+    per: Positive = 1
+    """What the file's numbers are divided by: 100 if they are in percent, and 1000 if they are per mille."""
 
 
 class _Scale(_TableSource):
@@ -42,6 +60,14 @@ class _Scale(_TableSource):
     exponential: StrictBool | None = None
     """Whether an improvement rate g multiplies death rates by exp(−g) a year, in place of 1 − g. Default:
     true for the DAV's trends, and otherwise false. Required for any other column headed "trend".
+    """
+    negated: StrictBool | None = None
+    """Whether the file writes a fall in death rates as a negative number. Default: true for the SOA's tables
+    that say so, and otherwise false, with a warning if most rates are negative.
+    """
+    half_time: Positive | None = None
+    """The years T after `base_year` by which the rates have halved: n years count as T·arctan(n/T). Default:
+    100 for the SOA's copy of AVÖ 2005 R, and otherwise no slowing.
     """
     target: TableName | None = None
     """The name of another scale in the same file, to which the improvement rates converge. It needs `fade`.
@@ -80,6 +106,10 @@ class _OneSex(_TableSource, Adjustments):
     """The growth rate of the Gompertz-Makeham law's exponential term, per year of age."""
     built_in: Literal["norway_2018"] | None = None
     """A built-in law, for demonstration. It is the default if no table or law is given."""
+    values: Values | None = None
+    """What the table holds: probabilities q, central rates m, or numbers alive l(x). Default: what its
+    headings say, or else probabilities.
+    """
     fit: tuple[Age, Age] | None = None
     """A first and a last age, in years. The Gompertz-Makeham law fitted to those ages replaces the table."""
     improvement: Annotated[float | _Scale, _file_or(_Scale, ImprovementRate)] | None = None
@@ -98,7 +128,7 @@ class _BothSexes(_OneSex):
 
 
 _SOURCE_KEYS = {"file", "soa", "a", "b", "c", "built_in"}
-_TABLE_KEYS = {*_TableSource.model_fields, "fit"}
+_TABLE_KEYS = {*_TableSource.model_fields, "fit", "values"}
 
 
 def read_mortality(table: dict[str, Any], run_file: Path) -> tuple[Mortality, list[Path]]:
@@ -134,7 +164,8 @@ def read_basis(value: Any, run_file: Path, key: str, sex: str | None = None) -> 
     parts |= {"rates": reader.rates(keys), "improvement": reader.improvement(keys)}
     if isinstance(keys.selection, _TableSource):
         with located(run_file, f"{key}.selection"):
-            parts["selection"] = rates.selection(*reader.find(keys.selection, SELECTION))
+            convert = partial(rates.selection, per=keys.selection.per)
+            parts["selection"], _ = reader.read(keys.selection, SELECTION, convert)
     return validated(Basis, parts, run_file, key), list(dict.fromkeys(reader.files))
 
 
@@ -153,7 +184,9 @@ class _BasisReader:
             if sum([bool(law), keys.built_in is not None, keys.file is not None, keys.soa is not None]) != 1:
                 raise InputError("give just one of: file, soa, built_in, or a law's a, b and c")
             if keys.file is not None or keys.soa is not None:
-                table = rates.life_table(*self.find(keys, MORTALITY))
+                table, _ = self.read(
+                    keys, MORTALITY, partial(rates.life_table, values=keys.values, per=keys.per)
+                )
                 return table if keys.fit is None else fit_table(table, *keys.fit)
             if unused := sorted(keys.model_fields_set & _TABLE_KEYS):
                 raise InputError(f"{unused[0]} is for a table, not a law; remove it")
@@ -168,13 +201,21 @@ class _BasisReader:
         if not isinstance(given, _Scale):
             return None if given is None else Improvement.flat(given)
         with located(self.run_file, f"{self.key}.improvement"):
-            scale = rates.improvement(*self.find(given, IMPROVEMENT), given.exponential)
-            if given.fade is None or keys.base_year is None:
+            convert = partial(rates.improvement, negated=given.negated, per=given.per)
+            scale, table = self.read(given, IMPROVEMENT, partial(convert, exponential=given.exponential))
+            if keys.base_year is None:
                 return scale
-            found = self.find(given.replace(table=given.target), IMPROVEMENT)
-            return scale.fading_to(rates.improvement(*found, scale.exponential), keys.base_year, *given.fade)
+            if given.fade is not None:
+                convert = partial(convert, exponential=scale.exponential)
+                target, _ = self.read(given.replace(table=given.target), IMPROVEMENT, convert)
+                scale = scale.fading_to(target, keys.base_year, *given.fade)
+            damping = table.damping if given.half_time is None else (keys.base_year, given.half_time)
+            return scale if damping is None else scale.damped(*damping)
 
-    def find(self, source: _TableSource, wanted: str) -> tuple[Path, Candidate]:
+    def read(
+        self, source: _TableSource, wanted: str, convert: Callable[[Path, Candidate], T]
+    ) -> tuple[T, Candidate]:
+        """Choose a table of the file. Return it converted, and as the file describes it."""
         if (source.file is None) == (source.soa is None):
             raise InputError("give either file or soa")
         file = str(soa.library_path(source.soa)) if source.soa else source.file
@@ -182,13 +223,22 @@ class _BasisReader:
         folder = self.run_file.parent
         path = settings.path(folder)
         self.files.append(path)
-        return path, choose(path, _candidates(settings, folder, wanted), wanted, source.table, self.sex)
+        tables = _candidates(settings, folder, wanted, dict(source.columns.items()))
+        chosen = choose(path, tables, wanted, source.table, self.sex, partial(convert, path))
+        return convert(path, chosen), chosen
 
 
-def _candidates(settings: TableFile, folder: Path, wanted: str) -> list[Candidate]:
-    if soa.is_xml(settings.path(folder)):
-        return soa.xtbml_tables(settings.path(folder), settings.encoding)
-    grid = read_grid(settings, folder, expect=(*AGE_HEADINGS, "q", "qx", "row\\column"))
-    if soa.is_soa_export(grid):
-        return soa.export_tables(settings, folder, grid)
-    return headed_tables(settings, folder, grid, wanted)
+def _candidates(settings: TableFile, folder: Path, wanted: str, columns: dict[str, str]) -> list[Candidate]:
+    path = settings.path(folder)
+    if soa.is_xml(path):
+        tables = soa.xtbml_tables(path, settings.encoding)
+    else:
+        grid = read_grid(
+            settings, folder, expect=(*AGE_HEADINGS, "q", "qx", "row\\column", *columns.values())
+        )
+        if not soa.is_soa_export(grid):
+            return headed_tables(settings, folder, grid, wanted, columns)
+        tables = soa.export_tables(settings, folder, grid)
+    if columns:
+        raise InputError(f"{path}: columns does not apply to the SOA's formats; choose with `table`")
+    return tables

@@ -1,8 +1,10 @@
 """The tables that a mortality file holds, and the choice of one by name, kind and sex."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, warn
@@ -11,6 +13,7 @@ from runs.readers.formats.cells import words
 MORTALITY = "death rates"
 IMPROVEMENT = "an improvement scale"
 SELECTION = "selection factors"
+Values = Literal["probabilities", "central_rates", "survivors"]
 SEX_KEYS = {"M": "male", "F": "female"}
 
 _SEX_WORDS = {
@@ -47,8 +50,10 @@ class Candidate:
     rates: Callable[[], RateGrid]
     select: Callable[[], RateGrid] | None = None
     by_issue_age: bool = True  # whether the select rates are by issue age, as opposed to attained age
-    central: bool = False  # whether the rates are central death rates m, as opposed to probabilities q
+    values: Values = "probabilities"
     exponential: bool | None = False  # whether improvement is exp(−g), as opposed to 1 − g; None if unknown
+    negated: bool | None = None  # whether an improvement is written as a negative change; None if not stated
+    damping: tuple[int, float] | None = None  # the year from which a trend slows, and the years to halve it
     by_default: bool = True  # False for a part of another table, which is read only by name
 
 
@@ -61,8 +66,18 @@ def sex_in(text: str, *, initials: bool = False) -> str | None:
     return named[0] if len(named) == 1 else None
 
 
-def choose(path: Path, tables: list[Candidate], wanted: str, name: str | None, sex: str | None) -> Candidate:
-    """Choose the one table of the `wanted` kind whose name has every word of `name`, preferring `sex`."""
+def choose(
+    path: Path,
+    tables: list[Candidate],
+    wanted: str,
+    name: str | None,
+    sex: str | None,
+    read: Callable[[Candidate], object],
+) -> Candidate:
+    """Choose the one table of the `wanted` kind whose name has every word of `name`, preferring `sex`.
+
+    If several remain, the refusal suggests one that `read` accepts.
+    """
     matching = [table for table in tables if table.by_default]
     if name is not None:
         asked = words(name)
@@ -75,15 +90,32 @@ def choose(path: Path, tables: list[Candidate], wanted: str, name: str | None, s
         first = matching[0]
         raise InputError(f"{path}: '{first.title}' holds {first.holds}, not {wanted}{_advice(first)}")
     matching = [table for table in matching if table.holds in (wanted, None)]
+    if wanted != MORTALITY:  # Beside a column that is labelled as a scale, the others are death rates.
+        matching = [table for table in matching if table.holds] or matching
     matching = [table for table in matching if sex and table.sex == sex] or matching
     if len(matching) > 1:
+        example = _last_readable(matching, read).name.partition(":")[0]
         raise InputError(
             f"{path}: the file holds several tables{f' that match {name!r}' if name else ''}. Name one by "
-            f'enough of its words, as in table = "{matching[-1].name}":{_listing(matching)}'
+            f'enough of its words, as in table = "{example}":{_listing(matching)}'
         )
     if sex and matching[0].sex not in (sex, None):
         warn(f"{path}: '{matching[0].title}' is for the other sex, but is used for {SEX_KEYS[sex]} lives")
     return matching[0]
+
+
+def _last_readable(tables: list[Candidate], read: Callable[[Candidate], object]) -> Candidate:
+    """Return the last table that can be read. If none can, raise the last one's error."""
+    errors = []
+    with warnings.catch_warnings(action="ignore"):
+        for table in reversed(tables):
+            try:
+                read(table)
+            except InputError as error:
+                errors.append(error)
+            else:
+                return table
+    raise errors[0]
 
 
 def _advice(table: Candidate) -> str:

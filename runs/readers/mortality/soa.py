@@ -6,9 +6,9 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
 from esg.core.errors import InputError
 from runs.readers.formats.cells import Cell, as_text, normalised, quoted
@@ -20,7 +20,14 @@ from runs.readers.mortality.candidates import IMPROVEMENT, MORTALITY, SELECTION,
 _BY_ATTAINED_AGE = r"q\[x-t\]\+t|\(AM92\)"
 # Ultimate rates are by attained age, but these tables have them by age at issue, and do not say so.
 _ULTIMATE_BY_ISSUE_AGE = "1975-80 Mortality Tables with Manulife Extensions"
+_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?\s*", re.ASCII)
 _NOT_DEATHS = r"(?i)claim|termination|persistency|remarriage|recovery|AD&D"
+# These have the content type of a mortality table, and only their names tell that they are not.
+_MISFILED = r"Remarriage|Adjustment Factors|Factoring out factors"
+# The comments alone give a scale's sign and formula.
+_NEGATED = "Values are negative reflecting rate of decrease"
+_EXPONENTIAL = r"\*\s*e\^"
+_DAMPED = r"arctan \[\(t . (\d{4})\)/t\(1/2\)\] where t\(1/2\) = (\d+)"
 
 
 @dataclass(frozen=True)
@@ -54,16 +61,17 @@ def is_xml(path: Path) -> bool:
 def xtbml_tables(path: Path, encoding: str | None) -> list[Candidate]:
     declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", read_bytes(path, 200))
     text = read_text(path, encoding or (declared[1].decode() if declared else None))
+    if "<!ENTITY" in text:  # Entities could expand without limit.
+        raise InputError(f"{path}: the file declares XML entities, so it is not XTbML")
     try:
         root = ElementTree.fromstring(text.strip())
-    except DefusedXmlException as error:
-        raise InputError(f"{path}: the file declares XML entities, so it is not XTbML") from error
     except ElementTree.ParseError as error:
         raise InputError(f"{path}: the file is not well-formed XML, and may be cut short: {error}") from error
     parts = [_xml_part(path, table) for table in root.iterfind("{*}Table")]
     if not parts:
         raise InputError(f"{path}: the file is XML with no Table element, so it is not XTbML")
-    return _candidates(path, _text(root, "TableName"), _text(root, "ContentType"), parts)
+    title, content, comments = (_text(root, tag) for tag in ("TableName", "ContentType", "Comments"))
+    return _candidates(path, title, content, comments, parts)
 
 
 def _text(element: Any, tag: str) -> str:
@@ -72,7 +80,7 @@ def _text(element: Any, tag: str) -> str:
 
 def _xml_part(path: Path, table: Any) -> _Part:
     def number(text: str | None, what: str) -> float:
-        if not re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?\s*", text or "", re.ASCII):
+        if not _NUMBER.fullmatch(text or ""):
             raise InputError(f"{path}: {what} is {quoted(text or '')}, which is not a number")
         return float(text or "")
 
@@ -126,17 +134,34 @@ def export_tables(settings: TableFile, folder: Path, grid: list[list[Cell]]) -> 
     is_select = "select" in metadata.get("keywords", [""])[0].casefold()
     if is_select and parts[-1].rates.columns and len(parts) == 1:
         raise InputError(f"{path}: the file has select rates but no ultimate ones; it may be cut short")
-    return _candidates(path, metadata.get("tablename", [""])[0], metadata.get("contenttype", [""])[0], parts)
+    title, content, comments = (
+        metadata.get(key, [""])[0] for key in ("tablename", "contenttype", "comments")
+    )
+    return _candidates(path, title, content, comments, parts)
 
 
-def _candidates(path: Path, title: str, content: str, parts: list[_Part]) -> list[Candidate]:
+def _candidates(path: Path, title: str, content: str, comments: str, parts: list[_Part]) -> list[Candidate]:
     title = title or path.name
+    misfiled = re.search(_MISFILED, title)
     holds = _kind_of_rates(content)
+    if misfiled and holds == MORTALITY:
+        holds = "rates of Remarriage" if misfiled[0] == "Remarriage" else "factors to adjust another table"
+    parts = _join_age_ranges(parts)
+    has_counts = content == "Life Table" and any(np.any(part.rates.values > 1) for part in parts)
+    damped = re.search(_DAMPED, comments)
+    stated: dict[str, Any] = {
+        "values": "survivors"
+        if has_counts or "data on the number of survivors" in comments
+        else "probabilities",
+        "negated": True if _NEGATED in comments else None,
+        "exponential": bool(re.search(_EXPONENTIAL, comments)),
+        "damping": (int(damped[1]), float(damped[2])) if damped else None,
+    }
 
     def candidate(name: str, part: _Part, column: int | None = None) -> Candidate:
         sex = sex_in(name) or sex_in(title) or sex_in(part.description)
         full = title if name == title else f"{title}, {name}"
-        return Candidate(name, full, holds, sex, partial(_checked_rates, path, part, column))
+        return Candidate(name, full, holds, sex, partial(_checked_rates, path, part, column), **stated)
 
     first = parts[0]
     if len(parts) == 2 and not parts[1].rates.columns and _is_select(first):
@@ -155,6 +180,22 @@ def _candidates(path: Path, title: str, content: str, parts: list[_Part]) -> lis
     return [candidate(title, first)]
 
 
+def _join_age_ranges(parts: list[_Part]) -> list[_Part]:
+    """Join the parts of a table that is split where the step between its ages widens."""
+    joined = parts[:1]
+    for part in parts[1:]:
+        young, old = joined[-1].rates, part.rates
+        follows = len(old.ages) > 1 and np.all(young.ages < old.ages[0]) and old.ages[1] - old.ages[0] > 1
+        if follows and (young.columns, joined[-1].axes) == (old.columns, part.axes):
+            both = RateGrid(
+                np.append(young.ages, old.ages), np.vstack([young.values, old.values]), old.columns
+            )
+            joined[-1] = replace(joined[-1], rates=both)
+        else:
+            joined.append(part)
+    return joined
+
+
 def _kind_of_rates(content: str) -> str | None:
     if re.search(_NOT_DEATHS, content):
         return f"rates of {content}"
@@ -164,11 +205,14 @@ def _kind_of_rates(content: str) -> str | None:
 
 def _is_select(part: _Part) -> bool:
     """Whether the part holds select rates. A one-year select table may say so only in its description."""
-    return part.rates.columns[0] <= 1 if part.rates.columns else "Select Age" in part.description
+    if part.rates.columns:
+        return part.rates.columns[0] <= 1
+    return bool(re.search("Select Age|one year select", part.description))
 
 
 def _checked_rates(path: Path, part: _Part, column: int | None) -> RateGrid:
-    if part.axes and "age" not in part.axes[0].casefold():
+    # The second axis cannot be age if it holds calendar years, whatever the file calls it.
+    if part.axes and "age" not in part.axes[0].casefold() and min(part.rates.columns, default=0) < 1600:
         raise InputError(f"{path}: the table is by {' and '.join(part.axes)}, but its first axis must be age")
     if part.scaling.strip("0."):
         raise InputError(f"{path}: the scaling factor {part.scaling} is not supported; give unscaled rates")
