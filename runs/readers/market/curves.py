@@ -1,13 +1,12 @@
-"""Read the initial yield curve from EIOPA's workbook, US Treasury par yields or a table of spot rates."""
+"""Read the initial yield curve from EIOPA, the US Treasury, the Bank of England or a plain table."""
 
-import datetime
 import re
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from esg.arrays import Floats
 from esg.core.errors import InputError, warn
@@ -15,18 +14,19 @@ from esg.core.spec import Number, Years, decimal_between
 from esg.curves.bonds import bootstrap, par_bond, zero_coupon_bond
 from esg.curves.smith_wilson import smith_wilson
 from esg.models.curve import Curve
-from runs.readers.formats.table import Table
+from runs.readers.formats.table import ColumnName, Table
 from runs.readers.formats.table_file import read_table, sheet_names
-from runs.readers.market import eiopa
+from runs.readers.market import bank_of_england, eiopa
 from runs.readers.market import market_file as market
 
 _MATURITY = ("maturity", "term", "tenor")
 _RATE = market.with_percent("rate", "spot_rate", "zero_rate")
+_DISCOUNT = ("discount_factor", "discount", "DF")
 _MAX_QUOTES = 2400  # Smith-Wilson solves a dense system of this size for each alpha that it tries.
 
 
 class CurveFile(market.MarketFile):
-    """The `curve` of a Hull-White model: EIOPA's workbook, US Treasury par yields or a table of spot rates.
+    """The `curve` of a rate model, from EIOPA, the US Treasury, the Bank of England or a plain table.
 
     The file's layout shows which it is. Without `ufr`, forward rates are constant between maturities and
     beyond the last. With `ufr`, the Smith-Wilson method interpolates and extrapolates the quotes.
@@ -36,8 +36,18 @@ class CurveFile(market.MarketFile):
     """The curve to read from EIOPA's workbook, by name ("Euro", "Sweden") or code ("EUR", "SE")."""
     volatility_adjustment: StrictBool = False
     """Whether to read EIOPA's curve with the volatility adjustment."""
-    date: datetime.date | None = None
-    """The day whose Treasury par yields to use, as in 2023-10-10. Default: the latest in the file."""
+    date: market.Day | None = None
+    """The day whose curve to use, as in 2023-10-10. Default: the latest in the file."""
+    columns: dict[Literal["maturity", "rate", "discount_factor", "date"], ColumnName] = Field({})
+    """The table's columns for `maturity`, `rate` or `discount_factor`, and `date`, each by heading or by
+    position from 1, as in `{ maturity = "Years", rate = 3 }`. Default: the usual headings.
+    """
+    quotes: Literal["spot", "par"] | None = None
+    """Whether a table holds spot rates, or the par yields of bonds with half-yearly coupons. Default: par for
+    the US Treasury's layout, and spot for a column of rates.
+    """
+    compounding: Literal["annual", "semiannual", "continuous"] | None = None
+    """How a table's spot rates are compounded. Default: annually."""
     ufr: Annotated[Number, decimal_between(-0.05, 0.2)] | None = None
     """The ultimate forward rate for Smith-Wilson, as an annually compounded decimal. Default: none."""
     last_liquid_point: Years | None = None
@@ -52,13 +62,6 @@ class CurveFile(market.MarketFile):
     """With `ufr`, the speed of convergence, per year. Default: the least value from 0.05 that meets the
     convergence point.
     """
-
-    @field_validator("date", mode="before")
-    @classmethod
-    def _written_as_a_date(cls, date: object) -> object:
-        if isinstance(date, int | float) or (isinstance(date, str) and date[4:5] != "-"):
-            raise ValueError("write the date as year-month-day, as in 2023-10-10")
-        return date
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -75,9 +78,10 @@ class CurveFile(market.MarketFile):
 def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
     """Read the curve, recognising the kind of file by its layout."""
     path = settings.path(folder)
-    published = eiopa.SHEETS[False] in sheet_names(path)
+    sheets = sheet_names(path)
+    published = eiopa.SHEETS[False] in sheets
     if published or settings.country is not None:
-        _refuse_keys(settings, path, "EIOPA's workbook", "date", "units")
+        _refuse_keys(settings, path, "EIOPA's workbook", "date", "units", "columns", "quotes", "compounding")
         if not published and settings.volatility_adjustment:
             raise InputError(f"{path}: volatility_adjustment needs the missing sheet {eiopa.SHEETS[True]}")
         sheet = settings.sheet or (eiopa.SHEETS[settings.volatility_adjustment] if published else None)
@@ -85,12 +89,28 @@ def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
         if settings.ufr is not None and settings.last_liquid_point is None:
             raise InputError(f"{path}: the curve is extrapolated already, so ufr needs a last_liquid_point")
         return _build_curve(settings, path, *quotes, at_par=False)
-    table = read_table(settings, folder, (*_MATURITY, *_RATE, "date", *market.TREASURY_HEADINGS))
-    if market.tenor_columns(table) and table.find(*market.DATE_HEADINGS):
-        _refuse_keys(settings, path, "a table of par yields", "volatility_adjustment")
-        return _build_curve(settings, path, *_par_yields(table, settings), at_par=True)
-    _refuse_keys(settings, path, "a table of spot rates", "volatility_adjustment", "date")
-    return _build_curve(settings, path, *_spot_rates(table, settings), at_par=False)
+    _refuse_keys(settings, path, "a table of rates", "volatility_adjustment")
+    sheet = settings.sheet or bank_of_england.spot_sheet(sheets)
+    expected = (*_MATURITY, *_RATE, *_DISCOUNT, "date", *market.TREASURY_HEADINGS, bank_of_england.YEARS)
+    settings = settings.model_copy(update={"sheet": sheet})
+    table = read_table(settings, folder, (*expected, *settings.columns.values()))
+    if table.find("months:"):  # The Bank's sheets for the short end give months, and then years.
+        table = read_table(settings.model_copy(update={"header_row": int(table.rows[0])}), folder)
+    if table.find(bank_of_england.YEARS):
+        _refuse_keys(settings, path, "the Bank of England's curve", "quotes", "compounding", "columns")
+        maturities, rates = bank_of_england.read_spot_rates(table, settings, folder, settings.date)
+        return _build_curve(settings, path, maturities, np.expm1(rates), at_par=False)
+    has_maturities = market.find_column(table, settings.columns, "maturity", *_MATURITY)
+    has_dates = market.find_column(table, settings.columns, "date", *market.DATE_HEADINGS)
+    by_date = bool(has_dates and market.tenor_columns(table)) or bool(settings.quotes and not has_maturities)
+    maturities, rates = _row_of_yields(table, settings) if by_date else _column_of_rates(table, settings)
+    if settings.quotes == "par" or (by_date and settings.quotes is None):
+        _refuse_keys(settings, path, "a table of par yields", "compounding")
+        return _build_curve(settings, path, maturities, rates, at_par=True)
+    annual = {"continuous": np.expm1(rates), "semiannual": (1 + rates / 2) ** 2 - 1}
+    return _build_curve(
+        settings, path, maturities, annual.get(settings.compounding or "", rates), at_par=False
+    )
 
 
 def _refuse_keys(settings: CurveFile, path: Path, kind: str, *keys: str) -> None:
@@ -99,35 +119,50 @@ def _refuse_keys(settings: CurveFile, path: Path, kind: str, *keys: str) -> None
             raise InputError(f"{path}: the file is read as {kind}, to which the key {key} does not apply")
 
 
-def _par_yields(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
-    for heading in table.headings:
-        # Other publishers' tables by date and tenor often hold spot rates, which must not be read as par
-        # yields.
-        if heading[:1].isdigit() and not (market.tenor_years(heading) and re.search("(?i)mo|yr", heading)):
+def _row_of_yields(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
+    """Read one day's yields from a table with a row for each date and a column for each tenor."""
+    tenors = market.tenor_columns(table)
+    for heading in filter(lambda heading: heading[:1].isdigit(), table.headings):
+        # Other publishers' tables by date and tenor often hold spot rates, not par yields.
+        if settings.quotes is None and not (heading in tenors and re.search("(?i)mo|yr", heading)):
             raise table.error(
                 f"'{heading}' is not a tenor as the US Treasury writes it (3 Mo, 10 Yr). "
-                "If these are not its par yields, give spot rates in the columns maturity and rate"
+                'To say what the table holds, set quotes = "spot" or "par"'
             )
-    yields = pd.DataFrame(market.treasury_yields(table, settings.units), market.row_dates(table))
+        if heading not in tenors:
+            if not re.fullmatch(r"[0-9]+([.,][0-9]+)?", heading):
+                raise table.error(f"'{heading}' is not a tenor, such as 6M, or a number of years")
+            tenors[heading] = float(heading.replace(",", "."))
+    if not tenors:
+        market.require_column(table, settings.columns, "maturity")
+    dates = market.row_dates(table, market.date_heading(table, settings.columns))
+    yields = pd.DataFrame(market.yields_by_tenor(table, tenors, settings.units), dates)
     # The Treasury's files sometimes have 0.00 for a bond that was not quoted. A bill may really yield that.
-    tenors = pd.Series(market.tenor_columns(table))
-    yields = yields.mask((yields == 0) & (tenors > 5) & (yields.max(axis=1).to_numpy()[:, None] > 0.01))
-    yields = yields.dropna(how="all").sort_index()
-    if yields.empty:
-        raise table.error("the table has no yields")
-    date = yields.index[-1] if settings.date is None else pd.Timestamp(settings.date)
-    if date not in yields.index:
-        nearest = yields.index[abs(yields.index - date).argmin()]
-        raise table.error(f"the table has no yields for {date:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}")
-    quoted = yields.loc[date].dropna()
-    return tenors[quoted.index].to_numpy(), quoted.to_numpy()
+    years = pd.Series(tenors)
+    yields = yields.mask((yields == 0) & (years > 5) & (yields.max(axis=1).to_numpy()[:, None] > 0.01))
+    yields = yields.loc[:, years.between(0, 200, inclusive="right")].dropna(how="all")
+    quoted = yields.loc[market.choose_date(table, yields.index, settings.date, "yields")].dropna()
+    return years[quoted.index].to_numpy(), quoted.to_numpy()
 
 
-def _spot_rates(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
-    maturity_heading = table.require(*_MATURITY)
-    rate_heading = table.require(*_RATE)
+def _column_of_rates(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
+    """Read a table with a row for each maturity, which may hold the curves of several dates."""
+    columns = settings.columns
+    maturity_heading = market.require_column(table, columns, "maturity", *_MATURITY)
+    if settings.date or "date" in columns:
+        dates = pd.Index(table.dates(market.require_column(table, columns, "date", *market.DATE_HEADINGS)))
+        table = table.select(dates == market.choose_date(table, dates.dropna(), settings.date, "rates"))
     maturities = market.read_maturities(table, maturity_heading)
-    rates = market.read_rate_column(table, rate_heading, settings.units)
+    discount = market.find_column(table, columns, "discount_factor", *_DISCOUNT)
+    if discount and ("discount_factor" in columns or not market.find_column(table, columns, "rate", *_RATE)):
+        _refuse_keys(settings, table.path, "a table of discount factors", "quotes", "compounding", "units")
+        factors = table.numbers(discount, market.MISSING)
+        table.refuse((factors <= 0) | (factors > 5), discount, "the value is not a discount factor")
+        rates = factors ** (-1 / np.where(maturities > 0, maturities, 1)) - 1
+        table.refuse(abs(rates) > 0.5, discount, "the factor does not give a rate between -50% and 50%")
+    else:
+        rate_heading = market.require_column(table, columns, "rate", *_RATE)
+        rates = market.read_rate_column(table, rate_heading, settings.units)
     table.refuse(pd.Index(maturities).duplicated(), maturity_heading, "the row repeats an earlier maturity")
     kept = (maturities > 0) & ~np.isnan(rates)
     if not kept.any():

@@ -1,12 +1,16 @@
 """Read what tables of market data have in common: dates, tenors, missing values and percentages."""
 
+import datetime
 import re
-from typing import Literal
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import BeforeValidator
 
 from esg.arrays import Floats
+from esg.core.errors import suggest
 from runs.readers.formats.cells import matches
 from runs.readers.formats.table import CellError, Table
 from runs.readers.formats.table_file import TableFile
@@ -21,14 +25,37 @@ _PER_YEAR = {"w": 365 / 7, "m": 12, "y": 1}
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[\s_-]*(w|wk|week|m|mo|month|y|yr|year)s?", re.IGNORECASE)
 
 
+def _written_as_a_date(date: object) -> object:
+    if isinstance(date, int | float) or (isinstance(date, str) and date[4:5] != "-"):
+        raise ValueError("write the date as year-month-day, as in 2023-10-10")
+    return date
+
+
+Day = Annotated[datetime.date, BeforeValidator(_written_as_a_date)]
+Columns = Mapping[Any, str]  # the user's heading for each of a reader's columns
+
+
 class MarketFile(TableFile):
     """A table of market data in a file."""
 
     units: Units | None = None
     """Whether rates and volatilities without a % sign are decimals (0.02) or percentages (2). Needed where
-    the file does
-    not show which.
+    the file does not show which.
     """
+
+
+def find_column(table: Table, columns: Columns, key: str, *usual: str) -> str | None:
+    """Return the heading that the user gave for `key`, or else the first of the `usual` ones in the table."""
+    return table.require(columns[key]) if key in columns else table.find(*usual)
+
+
+def require_column(table: Table, columns: Columns, key: str, *usual: str) -> str:
+    if heading := find_column(table, columns, key, *usual):
+        return heading
+    raise table.error(
+        f"the table has no column '{key}'; {suggest(key, filter(None, table.headings))}\n"
+        f"  Name the column by heading or position, as in columns.{key} = 2"
+    )
 
 
 def tenor_years(text: str) -> float | None:
@@ -50,17 +77,28 @@ def read_maturities(table: Table, heading: str) -> Floats:
     return years
 
 
-def date_heading(table: Table) -> str:
-    """Return the heading of the dates: a usual name for them, or else the first heading."""
-    return table.find(*DATE_HEADINGS) or table.headings[0]
+def date_heading(table: Table, columns: Columns) -> str:
+    """Return the heading of the dates: the user's, a usual one, or else that of the first filled column."""
+    first = next((i for i, column in enumerate(table.columns) if column.filled().any()), 0)
+    return find_column(table, columns, "date", *DATE_HEADINGS) or table.heading_at(first)
 
 
-def row_dates(table: Table) -> pd.DatetimeIndex:
-    heading = date_heading(table)
+def row_dates(table: Table, heading: str) -> pd.DatetimeIndex:
     dates = pd.DatetimeIndex(table.dates(heading))
     table.refuse(dates.isna(), heading, "the row needs a date")
     table.refuse(dates.duplicated(), heading, "the row repeats the date of an earlier row")
     return dates
+
+
+def choose_date(table: Table, dates: pd.Index, day: datetime.date | None, what: str) -> pd.Timestamp:
+    """Return `day`, which must be one of `dates`, or else the latest of them."""
+    if dates.empty:
+        raise table.error(f"the table has no {what}")
+    date = dates.max() if day is None else pd.Timestamp(day)
+    if date not in dates:
+        nearest = dates[abs(dates - date).argmin()]
+        raise table.error(f"the table has no {what} for {date:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}")
+    return date
 
 
 def with_percent(*names: str) -> tuple[str, ...]:
@@ -89,9 +127,8 @@ def read_decimals(table: Table, heading: str, units: Units | None, usual: tuple[
     return values
 
 
-def treasury_yields(table: Table, units: Units | None) -> dict[str, Floats]:
+def yields_by_tenor(table: Table, tenors: Collection[str], units: Units | None) -> dict[str, Floats]:
     """Read each tenor's yields. They are published in percent, but a table of small values is ambiguous."""
-    tenors = tenor_columns(table)
     if units is None and any((abs(table.numbers(name, MISSING)) > USUAL_RATES[1]).any() for name in tenors):
         units = "percent"
     return {heading: read_rate_column(table, heading, units, usual=(0, 0)) for heading in tenors}
