@@ -41,8 +41,6 @@ def _run(
         store_analysis("tail_parts", contributions, {}, study, name, source, out)
         if changes.sizes["stress"]:
             store_analysis("stresses", changes, settings, study, name, source, out)
-        else:
-            (out / "results" / "stresses" / f"{name}.nc").unlink(missing_ok=True)
         results.append(changes)
     warn_of_no_effect(results)
 
