@@ -14,8 +14,9 @@ import pytest
 import xarray as xr
 
 import runs
-from esg.core.errors import InputError
+from esg.core.errors import InputError, noting, warn
 from runs.config.file_names import file_stem, is_same_file
+from runs.execution.cluster import mapper_for
 from runs.storage.staging import Staging
 from tests.reports.reading import tables, text
 from tests.runs.command import tailcube
@@ -273,3 +274,11 @@ def test_a_folder_beyond_ascii_works_under_an_ascii_locale(run_file, out, tmp_pa
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)
     assert runs.report(folder).summary["pricing"].equals(runs.report(out).summary["pricing"])
+
+
+def test_warnings_on_a_cluster_are_noted():
+    pytest.importorskip("distributed")
+    messages = []
+    with noting(messages), mapper_for(workers=1) as mapper:
+        list(mapper(warn, ["from a worker"]))
+    assert messages == ["from a worker"]
