@@ -40,6 +40,7 @@ _NOT_AN_AGE = "It counts years from issue, and is not an age or a number of mont
 _MULTIPLE = Usual(0.25, 3, "It is a multiple of the benefit base, so a return of premium is 1")
 _ROLLUP = {"rollup": Usual(0.001, 0.15), "rollup_years": Usual(0, 50, _NOT_AN_AGE, unlimited=99)}
 _INTEREST = Usual(-0.03, 0.15)
+_RATE_VOL = Usual(0, 0.05, "It is the absolute volatility of the rate, so 100 basis points a year is 0.01")
 _LEVERAGE = Usual(-3, 3, "It is a share of the fund, so 60% is 0.6")
 _ESTIMATE = Usual(0, 5, "It is in years, so a month is 0.083")
 
@@ -84,7 +85,8 @@ FUND_TERMS = {
 }
 RATE_TERMS = {
     **dict.fromkeys(("rate", "initial", "mean", "rates"), _INTEREST),
-    "vol": Usual(0, 0.05, "It is the absolute volatility of the rate, so 100 basis points a year is 0.01"),
+    "vol": _RATE_VOL,
+    "vols": Usual(0, 0.2, _RATE_VOL.advice),  # Two fitted factors can be large and nearly cancel.
 }
 EQUITY_TERMS = {
     "vol": Usual(0, 0.9),
@@ -109,9 +111,9 @@ def _numbers(name: str, value: Any) -> list[float]:
     """The numbers by which a term is judged."""
     match value:
         case dict() if name == "deferral_years":
-            return [int(years) for years in value if years.isdecimal()]
+            return [int(years) for years in value if str(years).isdecimal()]
         case dict():
-            return list(value.values())
+            return _numbers("", tuple(value.values()))
         case tuple() if name in ("lapse", "surrender_charge"):
             return [value[-1]]  # One policy year may well be extreme, but the last entry repeats for ever.
         case tuple():

@@ -6,7 +6,7 @@ from reports.excel.content import Block, Heading, Note, Sheet, Table
 from reports.stored.results import BOOK, Results
 
 AMOUNT = "#,##0.00"
-TOTALS = {"item": "Item", "rows": "Rows with a value", "sum": "Sum", "total": "Sum of count × value"}
+TOTALS = {"item": "Item", "rows": "Rows with a value", "sum": "Sum", "total": "Sum times count"}
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:

@@ -72,7 +72,7 @@ def _policy_data(found: "Checked") -> list[Any]:
     ]
     return [
         *shown,
-        table("Control totals", ["Item", "Rows with a value", "Sum", "Sum of count × value"], totals),
+        table("Control totals", ["Item", "Rows with a value", "Sum", "Sum times count"], totals),
     ]
 
 
