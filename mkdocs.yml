@@ -53,6 +53,7 @@ nav:
           - tasks/policies.md
           - tasks/mortality.md
           - tasks/funds.md
+          - tasks/fund-formulas.md
           - tasks/products.md
           - tasks/riders.md
       - Pricing, risk and capital:

@@ -3,6 +3,7 @@ from .fund_option.api import fund_paths
 from .fund_option.laguerre import Laguerre
 from .fund_option.terms import FundOption
 from .funds.api import unit_prices
+from .funds.formula import FormulaFund
 from .funds.rules import Cppi, FixedMix, MultiTargetVol, TargetVol
 from .general_account.portfolio import CouponBond, GeneralAccount
 from .hedging.programme import Futures, HedgeProgramme, PutOption, VarianceSwap, ZeroCouponBond
@@ -13,6 +14,7 @@ __all__ = [
     "Cppi",
     "CppiGuarantee",
     "FixedMix",
+    "FormulaFund",
     "FundOption",
     "Futures",
     "GeneralAccount",

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 import numpy as np
 from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
-from assets.funds.rules import CppiMultiplier, FixedMix, TargetVol, TransactionCost
+from assets.funds.rules import CppiMultiplier, FixedMix, TargetVol
+from assets.funds.terms import TransactionCost
 from esg.arrays import Floats
 from esg.core.spec import NonNegative, Number, Positive, Rate, Share, Whole, Years, by_shape, increasing
 from esg.models.equity import Equity, KnownVolatility

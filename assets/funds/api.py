@@ -15,7 +15,7 @@ def unit_prices(fund: Fund, cube: xr.Dataset) -> xr.DataArray:
 
     Parameters
     ----------
-    fund : FixedMix, TargetVol, MultiTargetVol or Cppi
+    fund : FixedMix, TargetVol, MultiTargetVol, Cppi or FormulaFund
         The fund's investment rule.
     cube : xarray.Dataset
         Scenarios, as `esg.generate` returns them. The fund can trade only at the cube's time steps.

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from assets.funds.prices import monthly_growth
-from assets.funds.rules import Fund
+from assets.funds.rules import Cppi, Fund, MultiTargetVol
 from esg.arrays import Floats
 from esg.paths import Paths
 
@@ -28,10 +28,11 @@ def monthly_costs(fund: Fund, paths: Paths, months: int) -> Floats | None:
 
 def _without_costs(fund: Fund) -> Fund:
     changes: dict[str, Any] = {}
-    if getattr(fund, "transaction_cost", 0):
+    if fund.transaction_cost:
         changes["transaction_cost"] = 0.0
-    if any(getattr(fund, "carry", {}).values()):
+    if isinstance(fund, MultiTargetVol) and any(fund.carry.values()):
         changes["carry"] = {}
-    if (underlying := getattr(fund, "underlying", None)) and (underlying.fee or has_costs(underlying)):
+    underlying = fund.underlying if isinstance(fund, Cppi) else None
+    if underlying and (underlying.fee or has_costs(underlying)):
         changes["underlying"] = _without_costs(underlying).replace(fee=0.0)
     return fund.replace(**changes) if changes else fund

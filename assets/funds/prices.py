@@ -3,6 +3,8 @@
 import numpy as np
 
 from assets.funds import kernels
+from assets.funds.formula import FormulaFund
+from assets.funds.formula_prices import check_formula, run_formula
 from assets.funds.rules import Cppi, FixedMix, Fund, MultiTargetVol, TargetVol, VolTargeting
 from assets.funds.schedule import step_length, trading, whole_steps
 from esg.arrays import Floats, Ints
@@ -17,6 +19,8 @@ def unit_prices(fund: Fund, paths: Paths) -> Floats:
     match fund:
         case FixedMix():
             return _basket_prices(fund, paths, np.ones(paths.discount[1:].shape))
+        case FormulaFund():
+            return run_formula(fund, paths, opening_market(fund, paths)).price
         case Cppi():
             return _cppi_prices(fund, paths)
         case MultiTargetVol(is_realised=False):
@@ -98,6 +102,8 @@ def check_fund(fund: Fund, source: Source, *, quiet: bool = False) -> None:
     too_coarse = f"but the scenarios have only {per_year:.4g} steps a year; raise steps_per_year"
     if (fund.rebalances_per_year or 0) > per_year + 1e-3:
         raise InputError(f"rebalances_per_year is {fund.rebalances_per_year}, {too_coarse}")
+    if isinstance(fund, FormulaFund):
+        check_formula(fund, source)
     if isinstance(fund, Cppi):
         if fund.bond_floor and not has_curves(source):
             raise InputError(
@@ -155,7 +161,7 @@ def _weights(fund: FixedMix | TargetVol | MultiTargetVol) -> Floats:
 
 def _indices(fund: Fund, assets: tuple[str, ...]) -> Ints:
     """The position of each of the fund's assets among the scenarios' assets."""
-    if not fund.asset_names and len(assets) > 1:
+    if not fund.asset_names and len(assets) > 1 and not isinstance(fund, FormulaFund):
         raise InputError(f"asset is missing, and the scenarios have several: {', '.join(assets)}")
     for name in fund.asset_names:
         if name not in assets:

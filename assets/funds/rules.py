@@ -12,15 +12,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from assets.funds.formula import FormulaFund
+from assets.funds.terms import FundTerms
 from esg.core.spec import (
-    Fee,
     NonNegative,
     Number,
     Rate,
     Share,
-    Spec,
     Volatility,
-    Whole,
     Years,
     decimal_between,
 )
@@ -29,31 +28,9 @@ Multiple = Annotated[Number, decimal_between(0, 10)]
 Weight = Annotated[Number, decimal_between(-10, 10)]
 Weights = Annotated[dict[str, Weight], Field(min_length=1)]
 CppiMultiplier = Annotated[Number, Field(ge=0, le=100)]
-TransactionCost = Annotated[Number, decimal_between(0, 0.1)]
 
 
-class _FundRule(Spec):
-    """The fee and the trading terms that every fund has.
-
-    A fund starts at its target weights, at no cost. Between rebalancing dates its weights drift with the
-    market.
-    """
-
-    fee: Fee = 0.0
-    """The management fee, as a decimal a year, deducted continuously from the unit price."""
-    rebalances_per_year: Annotated[Whole, Field(ge=1)] | None = None
-    """The number of rebalancing dates a year, each moved to the nearest time step. By default the fund
-    rebalances at every step. It cannot exceed the scenarios' steps a year.
-    """
-    band: Share = 0.0
-    """The no-trade band, as a share of the fund's value. The fund rebalances only if its purchases and sales
-    of risky assets would add up to more than this.
-    """
-    transaction_cost: TransactionCost = 0.0
-    """The cost of trading, as a share of the value of the risky assets bought and sold."""
-
-
-class FixedMix(_FundRule):
+class FixedMix(FundTerms):
     """A fund that rebalances to constant weights in risky assets, and holds the rest in cash.
 
     Give either `weight`, for one asset, or `weights`, for several.
@@ -88,7 +65,7 @@ class FixedMix(_FundRule):
         return tuple(self.weights or ()) if self.asset is None else (self.asset,)
 
 
-class VolTargeting(_FundRule):
+class VolTargeting(FundTerms):
     """The terms that target-volatility funds share.
 
     The risky weight is w = min(`cap`, `target`/√V), where V is the annualised variance estimated `lag` years
@@ -206,7 +183,7 @@ class MultiTargetVol(VolTargeting):
         return tuple(self.weights)
 
 
-class Cppi(_FundRule):
+class Cppi(FundTerms):
     """A constant proportion portfolio insurance (CPPI) fund.
 
     The risky weight is min(`cap`, `multiplier`·max(U − F, 0)/U), where U is the unit price and F is the
@@ -263,4 +240,4 @@ class Cppi(_FundRule):
         return () if self.asset is None else (self.asset,)
 
 
-Fund = Annotated[FixedMix | TargetVol | Cppi | MultiTargetVol, Field(discriminator="kind")]
+Fund = Annotated[FixedMix | TargetVol | Cppi | MultiTargetVol | FormulaFund, Field(discriminator="kind")]

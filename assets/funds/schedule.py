@@ -3,7 +3,7 @@
 import numpy as np
 
 from assets.funds.kernels import Trading
-from assets.funds.rules import Fund
+from assets.funds.terms import FundTerms
 from esg.arrays import Floats
 
 
@@ -18,7 +18,7 @@ def whole_steps(years: float, times: Floats) -> int:
     return round(round(years / step_length(times), 6))
 
 
-def trading(fund: Fund, times: Floats) -> Trading:
+def trading(fund: FundTerms, times: Floats) -> Trading:
     """The fund's trading terms by step. It rebalances at time 0 and at the step nearest to each date."""
     steps = np.diff(times)
     due = np.ones(len(steps), dtype=bool)

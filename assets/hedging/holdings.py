@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assets.funds.formula import FormulaFund
+from assets.funds.formula_prices import run_formula
 from assets.funds.kernels import capped_exposure
 from assets.funds.prices import instantaneous_variance, realised_variance, squared_returns, unit_prices
 from assets.funds.rules import Cppi, FixedMix, Fund, TargetVol
@@ -22,6 +24,9 @@ class Holdings(NamedTuple):
 
 def holdings(fund: Fund, paths: Paths) -> Holdings:
     """The fund's holdings, using only what is known at the start of each step."""
+    if isinstance(fund, FormulaFund):
+        price, weights = run_formula(fund, paths, paths)
+        return Holdings(price, weights, np.zeros(price[1:].shape))
     price = unit_prices(fund, paths)
     if isinstance(fund, Cppi):
         return _cppi_holdings(fund, paths, price)
@@ -41,7 +46,9 @@ def basket(fund: Fund, assets: tuple[str, ...]) -> Floats:
     """The weight of each asset before the fund's rule scales it."""
     if isinstance(fund, Cppi) and fund.underlying is not None:
         return basket(fund.underlying, assets)
-    if isinstance(fund, Cppi | TargetVol):
+    if isinstance(fund, FormulaFund):
+        weights = dict.fromkeys(fund.asset_names or assets, 1.0)
+    elif isinstance(fund, Cppi | TargetVol):
         weights = {fund.asset or assets[0]: 1.0}
     elif isinstance(fund, FixedMix) and fund.weight is not None:
         weights = {fund.asset or assets[0]: fund.weight}

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 import xarray as xr
 
+from assets.funds.formula import FormulaFund
 from assets.funds.prices import unit_prices
 from assets.funds.rules import Cppi, FixedMix, Fund, MultiTargetVol, TargetVol
 from esg.arrays import Floats, Ints
@@ -140,6 +141,9 @@ def martingale_proxy(fund: _Fund) -> _Fund:
     It has no costs, and is neither short nor leveraged, since such a price is floored at zero.
     """
     changes: dict[str, object] = {"fee": 0.0, "transaction_cost": 0.0}
+    if isinstance(fund, FormulaFund):
+        exposure = 1.0 if fund.max_exposure is None else min(fund.max_exposure, 1.0)
+        return fund.replace(**changes, long_only=True, max_exposure=exposure)
     weights = {name: max(weight, 0.0) for name, weight in (getattr(fund, "weights", None) or {}).items()}
     total = max(1.0, sum(weights.values()))
     if weights:

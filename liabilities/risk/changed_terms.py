@@ -40,9 +40,13 @@ def changed_terms(
 
 
 def _merged_by_name(specs: Mapping[str, Spec], changes: Table) -> Any:
-    return merged(
-        {name: as_table(spec) if name in changes else spec for name, spec in specs.items()}, changes
-    )
+    """A user's own class cannot be found again from its `kind`, so it is rebuilt here."""
+    tables = {name: as_table(spec) if name in changes else spec for name, spec in specs.items()}
+    result = merged(tables, changes)
+    for name, table in result.items():
+        if isinstance(table, dict) and table.get("kind") == "formula":
+            result[name] = type(specs[name])(**table)
+    return result
 
 
 def _merged_mortality(mortality: Mortality, changes: Table | Mortality) -> Any:

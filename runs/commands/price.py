@@ -12,6 +12,7 @@ from assets.cppi.contract import price_cppi
 from assets.cppi.terms import CppiGuarantee
 from assets.fund_option.contract import price_fund_option
 from assets.fund_option.terms import FundOption
+from assets.funds.formula import FormulaFund
 from assets.worst_case.contract import price_worst_case
 from assets.worst_case.terms import WorstCase
 from esg.core.errors import InputError
@@ -21,6 +22,7 @@ from esg.pricing.european import European, price_european
 from liabilities.unit_linked.contract import UnitLinked, price_unit_linked
 from reports.stored.settings import flatten
 from reports.tables import TableSheet, write_tables
+from runs.config.formulas import with_formula
 from runs.config.run_file import Tables
 from runs.config.scenario_tables import with_curve
 from runs.readers.formats.documents import located, read_toml, validated
@@ -140,6 +142,8 @@ def read_contracts(path: Path) -> dict[str, Contract]:
         table, _ = with_curve(given, path, key)
         if table.get("kind") == "unit_linked" and "mortality" in table:
             table["mortality"], _ = read_basis(table["mortality"], path, f"{key}.mortality", table.get("sex"))
+        if "fund" in table:
+            table["fund"] = with_formula(table["fund"], FormulaFund, path, f"{key}.fund")
         contracts[name] = validated(Annotated[Contract, Field(discriminator="kind")], table, path, key)
     return contracts
 
@@ -170,7 +174,7 @@ def _sheets(contracts: dict[str, Contract], prices: dict[str, Figures]) -> Itera
     terms = [
         (name, ".".join(map(str, key)), value)
         for name, contract in contracts.items()
-        for key, value in flatten(contract.model_dump(mode="json", exclude_none=True))
+        for key, value in flatten(contract.model_dump(mode="json", exclude_none=True, serialize_as_any=True))
     ]
     yield TableSheet(
         "Terms", pd.DataFrame(terms, columns=["Contract", "Key", "Value"]), units={"Value": "exact"}

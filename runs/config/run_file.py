@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from assets.funds.formula import FormulaFund
 from assets.funds.rules import Fund
 from assets.general_account.portfolio import GeneralAccount
 from assets.hedging.programme import HedgeProgramme
@@ -16,6 +17,7 @@ from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.inforce.book import Projection
 from liabilities.products.kinds import Product
 from liabilities.risk.settings import Greeks, Stress
+from runs.config.formulas import with_formulas
 from runs.config.input_files import InputFile
 from runs.config.scenario_tables import read_set
 from runs.readers.formats.digests import Digests, recording_reads
@@ -83,6 +85,7 @@ def read_run_file(path: Path | str) -> RunFile:
 
 def run_file_of(document: dict[str, Any], path: Path) -> RunFile:
     """Validate a parsed TOML document. `path` names it in errors and anchors its relative paths."""
+    document = with_formulas(document, "funds", FormulaFund, path)
     tables: Tables = validated(Tables, document, path)
     sets = {}
     set_inputs = {}
