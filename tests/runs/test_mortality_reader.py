@@ -142,6 +142,7 @@ def test_improvement_as_a_number_a_column_or_a_grid(read):
         ("", "is empty"),
         ("age,q\n", "has no rows"),
         ("60,0.01\n61,0.5\n", "needs the columns age and q"),
+        (",Leeftijd,q\n0,60,0.01\n1,61,0.5\n", "as in columns = { age = 1, rate = 2 }"),
         (PLAIN.replace("61,0.02\n", ""), "row 3, age 62: this age follows age 60, so age 61 is missing"),
         (PLAIN.replace("61,", "60,"), "row 3, age 60: this age is given twice"),
         (PLAIN.replace("0.02", ""), "row 3, age 61: the cell has no rate"),

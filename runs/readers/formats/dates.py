@@ -142,7 +142,7 @@ def _readings(text: str, epoch: Epoch = 1900) -> dict[DateOrder, datetime.date]:
 
 
 def _parts(text: str) -> list[str]:
-    day = re.sub(rf"{_TIME}|{_WEEKDAY}|(?<=\d)(st|nd|rd|th)\b", "", text[:60].casefold())
+    day = re.sub(rf"{_TIME}|{_WEEKDAY}|(?<=\d)(st|nd|rd|th)\b", "", " ".join(text[:60].casefold().split()))
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", day):
         return list(compact.groups())
     return re.findall(r"[0-9]{1,4}|[^\W\d]+|[^-/., ]", day)

@@ -43,10 +43,10 @@ def _repeats_headings(row: Sequence[Cell], below: Sequence[Cell], expect: Collec
 
 
 def _has_blank_corner(above: Sequence[Cell], row: Sequence[Cell]) -> bool:
-    """Whether `above` heads every column of a row of data but the first, as pandas writes a series."""
-    filled = [i for i, cell in enumerate(row) if cell != ""]
-    is_data = all(re.search(r"\d", as_text(row[i])) for i in filled)
-    return is_data and len(filled) > 1 and [i for i, cell in enumerate(above) if cell != ""] == filled[1:]
+    """Whether `above` heads every column of a row of data but its dates or numbers, as pandas writes them."""
+    filled, headed = ({i for i, cell in enumerate(cells) if cell != ""} for cells in (row, above))
+    unheaded = [as_text(row[i]) for i in filled - headed]
+    return bool(headed) and headed < filled and len(unheaded) == 1 and unheaded[0][0].isdigit()
 
 
 def data_rows(columns: list[Column]) -> Ints:

@@ -108,7 +108,8 @@ def _read_header(
     width = _checked_width(path, len(rows[index]))
     headings = [as_text(cell) for cell in rows[index]]
     numeric = sum(bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)? ?%?", heading)) for heading in headings)
-    numeric += bool(re.match(r"\d+[-/.]\w+[-/.]\d", headings[0]))  # a date
+    if sum(bool(re.match(r"\d+[-/.]\w+[-/.]\d", heading)) for heading in headings) == 1:
+        numeric += 1  # One date is a row's own, while several are headings.
     is_header = settings.header_row or header_score([rows[index]], expect)[0] or numeric <= width / 2
     if header_optional and not is_header:
         end = max(i + 1 for i, heading in enumerate(headings) if heading)

@@ -119,12 +119,12 @@ def _read_history(settings: HistoryFile) -> Table:
 def _without_ticker_rows(table: Table) -> Table:
     """Drop the rows Ticker and Date that yfinance writes below its headings. Its corner says Price."""
     labels = table.columns[0].typed[:2].to_pylist()
-    count = sum(label in ("Ticker", "Date", "Datetime") for label in labels)
-    if not count or table.headings[0] != "Price":
+    count = sum(normalised(label) in ("ticker", "date", "datetime") for label in labels)
+    if not count or normalised(table.headings[0]) != "price":
         return table
     headings = table.headings[1:]
     tickers = [column.typed[0].as_py() for column in table.columns[1:]]
-    if labels[0] == "Ticker" and len(set(tickers)) > 1:
+    if normalised(labels[0]) == "ticker" and headings.count(headings[0]) > 1:
         headings = [f"{heading} {ticker}" for heading, ticker in zip(headings, tickers, strict=True)]
     return replace(table.select(np.arange(count, len(table))), headings=["Date", *headings], unfiltered=None)
 
@@ -149,7 +149,8 @@ def _choose_heading(table: Table, settings: HistoryFile, *usual: str) -> str:
         return table.require(name)
     dates = market.date_heading(table, settings.columns)
     filled = [table.heading_at(i) for i, column in enumerate(table.columns) if column.filled().any()]
-    others = [heading for heading in filled if heading != dates]
+    headed = [heading for heading in table.headings if heading and heading != dates]
+    others = headed or [heading for heading in filled if heading != dates]
     numeric = [heading for heading in others if matches(table.column(heading).text(), r"^\W*\d").any()]
     if len(others) == 1 or (len(numeric) == 1 and not table.find(*usual)):
         return (numeric or others)[0]

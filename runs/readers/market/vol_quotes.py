@@ -76,7 +76,9 @@ def _read_maturities(
     expiry = market.find_column(table, columns, "expiry", *_EXPIRY)
     if not expiry or ("expiry" not in columns and market.find_column(table, columns, "maturity", *_MATURITY)):
         expiry = market.require_column(table, columns, "maturity", *_MATURITY)
-    if not matches(table.column(expiry).text(), r"(^|[^.,\d])\d{4}").any():  # no year, so these are terms
+    if not matches(
+        table.column(expiry).text(), r"(^|[^.,\d])\d{4}|\d\.\d+\.\d"
+    ).any():  # no year, so these are terms
         return table, market.read_maturities(table, expiry)
     if quoted_on := market.find_column(table, columns, "date", "quote_date", "trade_date", "date"):
         dates = pd.Index(table.dates(quoted_on))

@@ -158,9 +158,9 @@ def _table_across_columns(table: Table, columns: list[_Column], wanted: str) -> 
     if wanted == SELECTION and not has_ultimate:
         by_issue_age = normalised(columns[0].ages) != "attainedage"
         return [replace(_candidate(table, columns, "", years), by_issue_age=by_issue_age)]
-    heading = re.sub(r"\(.*\)$", "", normalised(columns[0].ages))
-    by_issue_age = heading in ISSUE_AGES
-    if not by_issue_age and heading != "attainedage" and (years[0] or has_ultimate):
+    heading = normalised(columns[0].ages)
+    by_issue_age = heading in ISSUE_AGES or bool(re.search("issue|entry", heading))
+    if not by_issue_age and "attained" not in heading and (years[0] or has_ultimate):
         raise table.error("the ages of select rates need the heading 'issue age' or 'attained age'")
 
     def ultimate() -> RateGrid:

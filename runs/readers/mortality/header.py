@@ -11,7 +11,7 @@ from runs.readers.formats.table_file import TableFile
 
 ISSUE_AGES = ("issueage", "ageatissue", "ageatentry", "entryage", "[x]")
 AGE_HEADINGS = ("age", "ages", "x", "age(x)", "agex", "alter", "âge", "attainedage", *ISSUE_AGES)
-AGE = re.compile(r"(?i)(?:≤|<=)? ?([0-9]{1,3})(?:[.,]0*)? ?(?:\+|jahre?|years?|ans?)?")
+AGE = re.compile(r"(?i)(?:≤|<=)? ?([0-9]{1,3})(?:[.,]0*)?\s?(?:\+|jahre?|years?|ans?)?")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Header:
 def find_header(
     settings: TableFile, folder: Path, grid: list[list[Cell]], named: dict[str, str], by_policy_year: bool
 ) -> Header:
-    """Find the ages by their heading, or else as a run of whole numbers under a blank corner."""
+    """Find the ages by their heading, or else in the first column, under a blank corner."""
     path = settings.path(folder)
     skipped = -1 if settings.header_row == 0 else (settings.header_row or 1) - 1
     rows = [[*map(as_text, row)] for row in grid[max(skipped, 0) : max(skipped, 0) + HEAD_ROWS]]
@@ -100,7 +100,11 @@ def _find_ages(
         while top - 1 in labelled and not rows[top][corner] and not rows[top - 1][corner]:
             top -= 1
         is_selection = by_policy_year or re.search("(?i)faktoren|selection factor", str(rows[:first]))
-        if column is not None or is_selection or not rows[top][corner]:
+        # Bare numbers under a blank corner may be the row numbers that pandas writes, unless years head
+        # the other columns.
+        by_year = all(re.fullmatch(r"(\d{4}\+?)?", cell) for cell in rows[top])
+        are_ages = not rows[top][corner] and (by_year or re.search(r"[^\d.,]", rows[first][corner]))
+        if column is not None or is_selection or are_ages:
             return top, [corner]
     seen = next(", ".join(filter(None, row))[:80] for row in rows if any(row))
     advice = "" if labelled else "set header_row = 0 if it has no header, and "

@@ -78,6 +78,8 @@ def test_a_column_of_par_yields_is_bootstrapped(saved):
         (",SP500\n2024-01-02,10\n2024-01-03,11\n", {}),
         (",My index\n2024-01-02,10\n2024-01-03,11\n", {}),
         ("2024-01-02,10\n2024-01-03,11\n", {}),
+        ("10,2024-01-02\n11,2024-01-03\n", {"columns": {"date": 2}}),
+        (",Date,My index\n0,2024-01-02,10\n1,2024-01-03,11\n", {}),
         ("Price,Close,Low\nTicker,X,X\nDate,,\n2024-01-02,10,1\n2024-01-03,11,1\n", {}),
         ("Price,Close,Close\nTicker,X,Y\nDate,,\n2024-01-02,1,10\n2024-01-03,1,11\n", {"column": "Close Y"}),
         ("a,b,Tag\n1,10,2024-01-02\n1,11,2024-01-03\n", {"columns": {"date": "Tag", "value": 2}}),
@@ -116,7 +118,7 @@ def test_published_histories(shared_data, file, day, level, count):
     [
         ("T,K,s\n1,100,0.2\n", {"columns": {"maturity": "T", "strike": "K", "vol": 3}}),
         ("expiry,strike,vol\n1,100,0.2\n", {}),
-        ("expiry,strike,vol\n2023-01-01,100,0.2\n", {"date": "2022-01-01"}),
+        ("expiry,strike,vol\n23.01.2023,100,0.2\n", {"date": "2022-01-23"}),
         ("date,expiry,strike,vol\n2021-12-31,20230101,100,0.3\n2022-01-01,20230101,100,0.2\n", {}),
         ("term,strike,vol,b,a\n1,100,0.9,0.1,0.3\n", {"columns": {"bid": "b", "ask": "a"}}),
     ],
