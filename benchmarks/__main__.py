@@ -8,6 +8,7 @@ BENCHMARKS = {
     "projection": "projection:against_numpy_and_c",
     "heston": "scenario_generation:heston",
     "heston_feller": "scenario_generation:heston_feller",
+    "g2": "rate_paths:g2",
     "cube": "scenario_generation:stored_cube",
     "gmab": "gmab:against_lifelib_and_gaspatchio",
     "calibration": "calibration:against_quantlib",

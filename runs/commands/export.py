@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain
@@ -18,10 +18,11 @@ from esg.arrays import Floats
 from esg.core.errors import InputError, suggest, warn
 from esg.core.parallel import Progress, silent, spans
 from esg.paths import Paths, Source, chunk_size
-from esg.scenarios.cube import Stored
+from esg.scenarios.cube import Stored, has_curves
 from runs.config.file_names import file_stem, is_same_file
 from runs.readers.formats.text import read_bytes
 from runs.readers.scenarios.external import EQUITY, VARIANCE
+from runs.readers.scenarios.yields import ZERO_YIELD
 from runs.storage.files import atomic_write
 
 FORMATS = ("csv", "parquet", "xlsx", "academy")
@@ -37,7 +38,12 @@ class Export:
 
 
 def export(
-    path: Path | str, out: Path | str = "out", *, format: str | None = None, progress: Progress = silent
+    path: Path | str,
+    out: Path | str = "out",
+    *,
+    format: str | None = None,
+    tenors: Sequence[float] | None = None,
+    progress: Progress = silent,
 ) -> Export:
     """Export a scenario cube as one long table, or as fund files in the layout of the Academy's generator.
 
@@ -50,6 +56,9 @@ def export(
     format : {"csv", "parquet", "xlsx", "academy"}, optional
         The first three have a row for each scenario and time. "academy" has a file for each fund, with a row
         for each scenario. By default the format follows the suffix of `out`, and is otherwise "csv".
+    tenors : list of float, optional
+        The tenors, in years, at which to export continuously compounded zero-coupon yields. By default they
+        are those that the cube carries, if any.
     progress : callable, optional
         Receives progress reports, as in `run`.
 
@@ -77,15 +86,30 @@ def export(
         raise InputError(f"{out}: its suffix does not match the format {format}")
     read_bytes(path, 0)  # Refuses a missing or unreadable file in the same words as the other readers.
     with Stored(path) as source:
-        chunks = _chunks(source, progress, f"Exporting {path.name}")
+        wanted = _checked_tenors(source, tenors or ())
+        chunks = (paths.with_yields(wanted) for paths in _chunks(source, progress, f"Exporting {path.name}"))
         if format == "academy":
-            files, keys = _write_funds(source, chunks, out / path.stem)
+            files, keys = _write_funds(source, chunks, out / path.stem, wanted or source.tenors)
         else:
             files = [out if suffix_format else out / f"{path.stem}.{format}"]
             _write_long(source, chunks, files[0], format)
             keys = [f"file = {_toml_string(files[0].as_posix())}"]
     name = path.stem if re.fullmatch(r"[\w-]+", path.stem, re.ASCII) else _toml_string(path.stem)
     return Export(files, "\n".join([f"[scenarios.{name}]", *keys]))
+
+
+def _checked_tenors(source: Stored, tenors: Sequence[float]) -> tuple[float, ...]:
+    if wrong := [tenor for tenor in tenors if not 0 < tenor <= 200]:
+        raise InputError(f"tenors: {wrong[0]:g} is not a number of years from above 0 to 200")
+    if tenors and not has_curves(source):
+        raise InputError(
+            f"{source.path}: has no rate model and no yields, so it cannot give yields at tenors"
+        )
+    return tuple(sorted(set(map(float, tenors))))
+
+
+def _tenor_text(tenor: float) -> str:
+    return repr(tenor).removesuffix(".0")
 
 
 def _toml_string(text: str) -> str:
@@ -125,6 +149,10 @@ def _long_table(source: Source, paths: Paths) -> pa.Table:
     for prefix, values in ((EQUITY, paths.equity), (VARIANCE, paths.variance)):
         if values is not None:
             series |= {prefix + asset: one for asset, one in zip(paths.assets, values, strict=True)}
+    if paths.zero_yield is not None:
+        series |= {
+            ZERO_YIELD + _tenor_text(t): y for t, y in zip(paths.tenors, paths.zero_yield, strict=True)
+        }
     columns = {"scenario": np.repeat(scenarios + 1, times), "time": np.tile(paths.times, len(scenarios))}
     columns |= {heading: values.T.ravel() for heading, values in series.items() if values is not None}
     if source.batch is not None:
@@ -157,23 +185,28 @@ def _write_sheet(path: Path, headings: list[str], tables: Iterable[pa.Table]) ->
         raise error.args[0] from None
 
 
-def _write_funds(source: Source, chunks: Iterable[Paths], folder: Path) -> tuple[list[Path], list[str]]:
-    """Write a file for each asset and one for cash. Each row has one scenario's accumulation factors."""
+def _write_funds(
+    source: Source, chunks: Iterable[Paths], folder: Path, tenors: Sequence[float]
+) -> tuple[list[Path], list[str]]:
+    """Write a file for each asset, for cash and for each tenor. Each row is one scenario."""
     if source.batch is not None:
         warn("fund files cannot record antithetic or Sobol batches, so standard errors will ignore them")
     taken = {asset.casefold() for asset in source.assets}
     cash = "money"
     while cash in taken:
         cash += "_"
-    names = [*source.assets, cash]
+    yields = {text: ZERO_YIELD + text for text in map(_tenor_text, tenors)}
+    names = [*source.assets, cash, *yields.values()]
     files = [folder / f"{stem}.csv" for stem in _file_stems(names)]
     options = pyarrow.csv.WriteOptions(include_header=False)
     with ExitStack() as stack:
         partials = [stack.enter_context(atomic_write(file)) for file in files]
         sinks = [stack.enter_context(partial.open("wb")) for partial in partials]
         for paths in chunks:
-            for sink, levels in zip(sinks, [*paths.equity, 1 / paths.discount], strict=True):
-                table = pa.table({str(step): values for step, values in enumerate(levels / levels[0])})
+            funds = [levels / levels[0] for levels in (*paths.equity, 1 / paths.discount)]
+            curves = () if paths.zero_yield is None else paths.zero_yield
+            for sink, series in zip(sinks, [*funds, *curves], strict=True):
+                table = pa.table({str(step): values for step, values in enumerate(series)})
                 pyarrow.csv.write_csv(table, sink, options)
     return files, [
         *(
@@ -181,6 +214,8 @@ def _write_funds(source: Source, chunks: Iterable[Paths], folder: Path) -> tuple
             for n, file in zip(names, files, strict=True)
         ),
         f"cash = {_toml_string(cash)}",
+        *(f"yields.{_toml_string(text)} = {_toml_string(name)}" for text, name in yields.items()),
+        *['compounding = "continuous"'] * bool(yields),
         'values = "levels"',
         f"steps_per_year = {round(1 / source.times[1])}",
         f"measure = {_toml_string(source.measure)}",

@@ -26,6 +26,7 @@ from runs.readers.scenarios.series import (
     discount_factors,
     index_levels,
 )
+from runs.readers.scenarios.yields import ZERO_YIELD, by_tenor, zero_yields
 
 EQUITY, VARIANCE = "equity.", "variance."  # followed by an asset's name
 
@@ -76,6 +77,10 @@ def _fund_cube(settings: ScenarioFile, funds: dict[str, Series]) -> xr.Dataset:
     if settings.assets:
         raise InputError(f"{place}: assets is for long tables; name funds as in file = {{ NAME = …, … }}")
     measure = _measure(settings, place, set())
+    for name in settings.yields.values():
+        if name not in funds:
+            raise InputError(f"{place}: yields: '{name}' is not one of the files; {suggest(name, funds)}")
+    yields = {tenor: funds.pop(name) for tenor, name in by_tenor(settings.yields.items()).items()}
     cash = _cash(settings, funds, place)
     steps_per_year = fund_steps_per_year(list(funds.values()), settings.steps_per_year)
     _check_kinds(settings, funds, place)
@@ -86,7 +91,9 @@ def _fund_cube(settings: ScenarioFile, funds: dict[str, Series]) -> xr.Dataset:
             for n, v in levels.items()
         ]
         raise InputError(f"the fund files must hold the same scenarios, but {', and '.join(sizes)}")
-    return _dataset(levels, deflator(funds[cash], levels[cash]), steps_per_year, measure)
+    discount = deflator(funds[cash], levels[cash])
+    dataset = _dataset(levels, discount, steps_per_year, measure)
+    return dataset.assign(_yield_variables(settings, yields, discount, steps_per_year))
 
 
 def _long_cube(settings: ScenarioFile, table: Table) -> xr.Dataset:
@@ -96,7 +103,8 @@ def _long_cube(settings: ScenarioFile, table: Table) -> xr.Dataset:
     long = LongTable.of(table, scenario, time, settings.steps_per_year)
     stated = table.column(roles["measure"]).text().unique().to_pylist() if "measure" in roles else []
     measure = _measure(settings, table.place, set(stated))
-    headings = _asset_headings(settings, table, roles.values())
+    tenors = _yield_headings(settings, table)
+    headings = _asset_headings(settings, table, [*roles.values(), *tenors.values()])
     series = {s.name: s for s in read_together(partial(long.total, *pair) for pair in headings.items())}
     _warn_of_price_returns(table, headings)
     _check_kinds(settings, [*series, "discount"], table.place)
@@ -114,7 +122,29 @@ def _long_cube(settings: ScenarioFile, table: Table) -> xr.Dataset:
         kind = settings.kind_of("discount") or ("levels" if declared else None)
         discount = discount_factors(long.series("discount", roles["discount"]), kind)
     dataset = _dataset(levels, discount, long.steps_per_year, measure)
-    return dataset.assign(_optional_variables(long, roles, list(levels)))
+    yields = dict(
+        zip(tenors, read_together(partial(long.series, h, h) for h in tenors.values()), strict=True)
+    )
+    curves = _yield_variables(settings, yields, discount, long.steps_per_year)
+    return dataset.assign(_optional_variables(long, roles, list(levels)) | curves)
+
+
+def _yield_headings(settings: ScenarioFile, table: Table) -> dict[float, str]:
+    own = [(h[len(ZERO_YIELD) :], h) for h in table.headings if h.lower().startswith(ZERO_YIELD)]
+    named = [(tenor, table.require(heading)) for tenor, heading in settings.yields.items()]
+    try:
+        return by_tenor(named or own)
+    except InputError as error:
+        raise table.error(str(error)) from None
+
+
+def _yield_variables(
+    settings: ScenarioFile, yields: Mapping[float, Series], discount: Floats, steps_per_year: int
+) -> dict[str, xr.Variable]:
+    if not yields:
+        return {}
+    values = zero_yields(yields, settings.compounding or "continuous", discount, steps_per_year)
+    return _variable("zero_yield", values) | cube.TENOR.of(list(yields))
 
 
 def _asset_headings(settings: ScenarioFile, table: Table, roles: Collection[str]) -> dict[str, list[str]]:
@@ -127,7 +157,11 @@ def _asset_headings(settings: ScenarioFile, table: Table, roles: Collection[str]
         return named
     other = {normalised(heading) for heading in (*roles, *SCENARIO, *TIME, "variance", "")}
     headings = [h for h in table.headings if normalised(h) not in other]
-    headings = [h for h in headings if not h.lower().startswith(VARIANCE) and _holds_numbers(table.column(h))]
+    headings = [
+        h
+        for h in headings
+        if not h.lower().startswith((VARIANCE, ZERO_YIELD)) and _holds_numbers(table.column(h))
+    ]
     if not headings:
         raise table.error("the table has no column for an asset; add a column of levels or returns")
     return {h[len(EQUITY) :] if h.lower().startswith(EQUITY) else h: [table.require(h)] for h in headings}

@@ -1,9 +1,9 @@
 """The run-file keys of an external scenario set."""
 
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from esg.core.errors import InputError, suggest
 from esg.core.spec import Whole
@@ -13,6 +13,7 @@ from runs.readers.formats.table import TableOptions
 from runs.readers.formats.table_file import locate
 from runs.readers.scenarios.layouts import SCENARIO, TIME
 from runs.readers.scenarios.series import Values
+from runs.readers.scenarios.yields import Compounding, by_tenor
 
 HEADINGS = {
     "scenario": SCENARIO,
@@ -52,6 +53,14 @@ class ScenarioFile(TableOptions):
     """In a long table, the columns that are assets, as a list of headings or a table of name = heading. In
     the table, a list of headings is summed, such as a price return and an income return. Default: every other
     column of numbers.
+    """
+    yields: dict[str, Any] = Field(default_factory=dict)
+    """The zero-coupon yields, as a table of tenor in years = heading or fund file's name, as in `{ "0.25" =
+    "3m", "10" = "10y" }`. Default: the columns `zero_yield.TENOR`. They price bonds and annuities.
+    """
+    compounding: Compounding | None = None
+    """How the yields are compounded: "continuous", "annual" or "semiannual". Required with `yields`; the
+    columns `zero_yield.TENOR` are continuous by default.
     """
     bonds: Durations | None = None
     """The assets that hold bonds, each with its duration in years, as in `{ intgov = 5 }`. In every analysis
@@ -96,6 +105,20 @@ class ScenarioFile(TableOptions):
             if not headings or not all(isinstance(heading, str) for heading in headings):
                 raise ValueError(f"{name} must be a heading in quotes, or a list of them")
         return assets
+
+    @field_validator("yields")
+    @classmethod
+    def _tenors(cls, yields: dict[str, Any]) -> dict[str, Any]:
+        if not all(isinstance(name, str) for name in yields.values()):
+            raise ValueError('each tenor and its heading must be in quotes, as in { "0.25" = "3m" }')
+        by_tenor(yields.items())
+        return yields
+
+    @model_validator(mode="after")
+    def _check_compounding(self) -> Self:
+        if self.yields and self.compounding is None:
+            raise ValueError('yields need compounding = "continuous", "annual" or "semiannual"')
+        return self
 
     def files(self, folder: Path = Path()) -> list[str]:
         """List every file that the set is read from, relative to the run file's `folder`."""
