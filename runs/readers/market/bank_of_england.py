@@ -38,8 +38,8 @@ def read_spot_rates(
     rates = np.column_stack(
         [market.read_rate_column(table, h, settings.units or "percent") for h in headings]
     )
-    has_rates = ~np.isnan(rates).all(axis=1)
-    curves = pd.DataFrame(rates[has_rates], market.row_dates(table.select(has_rates), YEARS))
+    with_rates = np.flatnonzero(~np.isnan(rates).all(axis=1))
+    curves = pd.DataFrame(rates[with_rates], market.row_dates(table.select(with_rates), YEARS))
     quoted = curves.loc[market.choose_date(table, curves.index, day, "rates")].dropna()
     years = np.array([float(heading.replace(",", ".")) for heading in headings])
     months = np.round(12 * years)  # The Bank writes a month as 0.08333333 years.

@@ -148,9 +148,9 @@ def _choose_heading(table: Table, settings: HistoryFile, *usual: str) -> str:
     if name := settings.column or settings.columns.get("value"):
         return table.require(name)
     dates = market.date_heading(table, settings.columns)
-    filled = [table.heading_at(i) for i, column in enumerate(table.columns) if column.filled().any()]
-    headed = [heading for heading in table.headings if heading and heading != dates]
-    others = headed or [heading for heading in filled if heading != dates]
+    headed = [i for i, heading in enumerate(table.headings) if heading and table.heading_at(i) != dates]
+    filled = [i for i, column in enumerate(table.columns) if column.filled().any()]
+    others = [heading for heading in map(table.heading_at, headed or filled) if heading != dates]
     numeric = [heading for heading in others if matches(table.column(heading).text(), r"^\W*\d").any()]
     if len(others) == 1 or (len(numeric) == 1 and not table.find(*usual)):
         return (numeric or others)[0]

@@ -180,7 +180,7 @@ def _sorted_by_age(path: Path, grid: RateGrid) -> RateGrid:
 
 
 def _is_grouped(grid: RateGrid) -> bool:
-    return np.sum(np.diff(np.sort(grid.ages)) >= 5) > 1
+    return bool(np.sum(np.diff(np.sort(grid.ages)) >= 5) > 1)
 
 
 def _take_rows(grid: RateGrid, keep: slice | np.ndarray) -> RateGrid:
