@@ -44,6 +44,7 @@ nav:
   - Tasks:
       - Scenarios:
           - tasks/scenario-sets.md
+          - tasks/interest-rates.md
           - tasks/curves.md
           - tasks/calibration.md
           - tasks/external-scenarios.md
