@@ -8,10 +8,11 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 
 from esg.arrays import Floats
-from esg.core.errors import InputError, suggest
+from esg.core.errors import InputError, suggest, warn
 from esg.models.equity import Heston, Svjd
 from esg.models.rates import Vasicek
 from esg.models.scenario_set import Measure
+from esg.simulation.feller import feller_warning, share_near_zero
 
 VarianceModel = Literal["heston", "svjd"]
 AT_BOUND = "it ran to the end of its range"
@@ -41,7 +42,10 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted model, with its parameter estimates, goodness of fit, and notes for the user."""
+    """A fitted model, with its parameter estimates, goodness of fit, and notes for the user.
+
+    `warnings` are the reasons for which the model may be unfit for use.
+    """
 
     kind: type[Heston | Svjd | Vasicek]
     measure: Measure
@@ -49,6 +53,7 @@ class Fit:
     quality: dict[str, Any]
     notes: tuple[str, ...] = ()
     data: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @property
     def table(self) -> dict[str, Any]:
@@ -72,6 +77,17 @@ class Fit:
     def noting(self, *notes: str, **data: Any) -> Self:
         """Return a copy with more notes and more facts about the data."""
         return replace(self, notes=(*notes, *self.notes), data=data | self.data)
+
+    def checking_feller(self, advice: str) -> Self:
+        """Return a copy with the Feller ratio in its `quality`, and warn if the violation is bad."""
+        model = self.model
+        assert isinstance(model, Heston | Svjd)
+        figures = {"feller_ratio": model.feller_ratio, "share_near_zero": share_near_zero(model)}
+        fit = replace(self, quality=self.quality | figures)
+        if problem := feller_warning(model):
+            warn(message := f"{problem}. {advice}")
+            return replace(fit, warnings=(*fit.warnings, message))
+        return fit
 
 
 VARIANCE = {
@@ -132,7 +148,8 @@ class Search:
             else:
                 estimates[name] = Estimate(value, error)
         for name, parameter in self.parameters.items():
-            if parameter.needs and estimates[parameter.needs].doubt and not estimates[name].doubt:
+            needed = estimates.get(parameter.needs or "")
+            if needed and needed.doubt and not estimates[name].doubt:
                 estimates[name] = estimates[name]._replace(doubt=f"it depends on {parameter.needs}")
         return estimates
 

@@ -79,7 +79,8 @@ def fit_index_history(
     if not 0.75 * vol < quality["vol_of_model"] < vol / 0.75:
         notes.append("The model's long-run volatility is far from the history's. Check theta before use.")
     data = sampling.description() | {"averaged": averaged, "vix_observations": int(np.isfinite(quotes).sum())}
-    return Fit(kind, "real_world", estimates, quality, tuple(notes), data)
+    fit = Fit(kind, "real_world", estimates, quality, tuple(notes), data)
+    return fit.checking_feller("Consider a smaller xi")
 
 
 def _log_returns(levels: pd.Series, sampling: Sampling) -> Floats:

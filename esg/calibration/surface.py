@@ -1,6 +1,7 @@
 """Risk-neutral Heston and SVJD, fitted to implied volatilities."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,45 +21,90 @@ from esg.calibration.fit import (
     standard_errors,
     variance_model,
 )
+from esg.calibration.quote_pricer import MIN_PRICE, QuotePricer
+from esg.calibration.surface_settings import SurfaceSettings, Weights
 from esg.core.errors import InputError
 from esg.models.equity import Heston, Svjd
-from esg.pricing.black import black_price, black_vega, implied_vol
-from esg.pricing.characteristic import heston_cumulant, jump_cumulant
-from esg.pricing.fourier import fixed_rule
+from esg.models.rates import ConstantRate, Rates
+from esg.pricing.black import black_price, black_vega
+from esg.pricing.transform import model_vols
 
-_MIN_PRICE = 1e-11  # As a share of the forward. A smaller price is below the integration error.
 _HESTON = {"v0": Parameter(1e-4, 4)} | VARIANCE
 _PRIOR_ERROR = 0.001  # An extra residual, so that a perfect fit does not give zero standard errors.
-_RATES_NOTE = "The fit assumes deterministic rates. A stochastic short rate raises long-dated volatilities."
 _HESTON_STARTS = [(1.0, 0.5, -0.6), (4.0, 1.5, -0.6), (0.3, 0.3, 0.0)]  # kappa, xi, rho
 _JUMP_STARTS = [(0.05, -0.5, 0.4), (0.3, -0.15, 0.15), (1.5, -0.03, 0.06)]
+_ADVICE = "For long guarantees, fit again with --weights long_term, or bound the ratio with --feller"
 
 
-def fit_surface(quotes: pd.DataFrame, model: VarianceModel = "heston") -> Fit:
-    """Minimise the sum of squared errors in implied volatility, with each quote weighted equally.
+def fit_surface(
+    quotes: pd.DataFrame,
+    model: VarianceModel = "heston",
+    *,
+    weights: Weights = "equal",
+    long_run_vol: float | None = None,
+    feller: float | None = None,
+    rates: Rates | None = None,
+) -> Fit:
+    """Fit a risk-neutral Heston or SVJD model, by least squares in implied volatility.
 
-    `quotes` has the columns maturity, strike, forward and vol. The short rate is taken as deterministic.
+    A fit that violates the Feller condition badly gives a `TailcubeWarning`.
+
+    Parameters
+    ----------
+    quotes : pandas.DataFrame
+        The columns `maturity` in years, `strike`, `forward` and `vol`, as a decimal.
+    model : {"heston", "svjd"}
+        The model to fit.
+    weights : {"equal", "vega", "long_term"}
+        The weight of each squared error. "vega" weights it by the square of its vega, which fits prices.
+        "long_term" weights each expiry by its maturity, and shares that among its quotes as "vega" does.
+    long_run_vol : float, optional
+        Fix the index's long-run volatility: the square root of `theta` plus the jumps' variance.
+    feller : float, optional
+        The least value of 2·kappa·theta/xi². At 1 the Feller condition holds.
+    rates : short-rate model, optional
+        The stochastic rates with which the model will be simulated. The index is taken to be uncorrelated
+        with them. By default rates are deterministic.
+
+    Returns
+    -------
+    Fit
+        The fitted `model`, its run-file `table`, the `estimates` with standard errors, and notes on the fit.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = [(t, k, 100, 0.3 - k / 1000) for t in (1, 2, 5) for k in (80, 100, 120)]
+    >>> quotes = pd.DataFrame(rows, columns=["maturity", "strike", "forward", "vol"])
+    >>> fit = fit_surface(quotes, weights="long_term", long_run_vol=0.22, feller=1)
+    >>> fit.model.theta, round(fit.quality["feller_ratio"], 3)
+    (0.0484, 1.0)
     """
     kind = variance_model(model)
-    parameters = _HESTON | JUMPS if kind is Svjd else _HESTON
+    settings = SurfaceSettings(weights=weights, long_run_vol=long_run_vol, feller=feller, rates=rates)
     quotes, notes = _usable_quotes(quotes)
-    if len(quotes) < len(parameters):
-        raise InputError(f"{model} has {len(parameters)} parameters, but there are only {len(quotes)} quotes")
+    if len(quotes) < (count := len(_HESTON | JUMPS if kind is Svjd else _HESTON)):
+        raise InputError(f"{model} has {count} parameters, but there are only {len(quotes)} quotes")
     maturities, moneyness, vols = quotes[["maturity", "moneyness", "vol"]].to_numpy().T
-    pricer = QuotePricer(maturities, moneyness)
-    atm_variance = quotes.loc[np.log(quotes.moneyness).abs().groupby(quotes.maturity).idxmin(), "vol"] ** 2
-    levels = {"v0": atm_variance.iloc[0], "theta": atm_variance.iloc[-1]}
-    problem = _SurfaceProblem(Heston, _HESTON, pricer, vols)
-    best = problem.solve([levels | dict(zip(("kappa", "xi", "rho"), s, strict=True)) for s in _HESTON_STARTS])
+    central = quotes.loc[np.log(quotes.moneyness).abs().groupby(quotes.maturity).idxmin()]
+    atm_variance = settings.without_rates(central.maturity.to_numpy(), central.vol.to_numpy())
+    pricer = QuotePricer(maturities, moneyness, settings.rates)
+    heston = _SurfaceProblem(Heston, pricer, vols, settings.scales(maturities, moneyness, vols), settings)
+    levels = {"v0": atm_variance[0], "theta": atm_variance[-1]}
+    starts = [levels | dict(zip(("kappa", "xi", "rho"), s, strict=True)) for s in _HESTON_STARTS]
+    problem, best = heston.solve(starts)
     if kind is Svjd:
-        problem = _SurfaceProblem(Svjd, parameters, pricer, vols)
         reduced = best | {name: 0.7 * best[name] for name in ("v0", "theta", "xi")}
         starts = [reduced | dict(zip(JUMPS, shape, strict=True)) for shape in _JUMP_STARTS]
-        best = problem.solve([*starts, best | dict.fromkeys(JUMPS, 0.0)])
+        problem, best = replace(heston, kind=Svjd).solve([*starts, best | dict.fromkeys(JUMPS, 0.0)])
     errors = problem.errors(problem.search.point(best))
-    data = {"quotes": len(quotes), "expiries": len(atm_variance)}
-    notes += (_RATES_NOTE,)
-    return Fit(kind, "risk_neutral", problem.estimates(best), _quality(errors, maturities), notes, data)
+    quality = _quality(errors, maturities)
+    if weights != "equal":
+        quality["weighted_rms_error"] = root_mean_square(errors * problem.scales)
+    data = {"quotes": len(quotes), "expiries": len(atm_variance)} | settings.record()
+    notes += settings.notes(problem.at_feller_bound)
+    fit = Fit(kind, "risk_neutral", problem.estimates(best), quality, notes, data)
+    return replace(fit, quality=quality | _long_vols(fit, settings.rates)).checking_feller(_ADVICE)
 
 
 def _usable_quotes(quotes: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
@@ -67,86 +113,86 @@ def _usable_quotes(quotes: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]
         raise InputError("each quote needs a maturity, strike, forward and vol that are above zero")
     moneyness = quotes.strike / quotes.forward
     low, high = np.minimum(moneyness, 1), np.maximum(moneyness, 1)
-    kept = black_price("call", low, high, quotes.vol**2 * quotes.maturity) > 100 * _MIN_PRICE
+    kept = black_price("call", low, high, quotes.vol**2 * quotes.maturity) > 100 * MIN_PRICE
     note = f"{np.sum(~kept)} quotes are left out, as their options are worth under 1e-9 of the forward."
     if kept.mean() < 0.5:
         raise InputError(f"{note} Are the strikes in the same units as the forward?")
     return quotes.assign(moneyness=moneyness)[kept], () if kept.all() else (note,)
 
 
-class QuotePricer:
-    """Prices a fixed list of options under any model. `moneyness` is strike over forward."""
-
-    def __init__(self, maturities: Floats, moneyness: Floats) -> None:
-        self.maturities, self.moneyness = maturities, moneyness
-        self._low, self._high = np.minimum(moneyness, 1), np.maximum(moneyness, 1)
-        expiries = np.unique(maturities)
-        self._expiries: Any = expiries[:, None]
-        self._z, weights = fixed_rule(np.log(moneyness), 4000 / min(expiries[0], 1))
-        self._rows = [np.flatnonzero(maturities == expiry) for expiry in expiries]
-        # Viewed as pairs of reals, the dot product of conj(w) and φ is Re(w·φ).
-        self._weights = [weights[rows].conj().view(float) for rows in self._rows]
-
-    def prices(self, model: Heston | Svjd) -> Floats:
-        """Each out-of-the-money option's price, as a share of the forward."""
-        z, expiries = self._z, self._expiries
-        transforms = np.exp(heston_cumulant(z, expiries, model) + jump_cumulant(z, expiries, model))
-        prices = self._low.copy()
-        for rows, weights, transform in zip(self._rows, self._weights, transforms, strict=True):
-            prices[rows] -= weights @ transform.view(float)
-        return np.clip(prices, _MIN_PRICE, self._low * (1 - 1e-9))
-
-    def vols(self, prices: Floats) -> Floats:
-        return implied_vol("call", prices, self._low, self._high, self.maturities)
-
-
+@dataclass
 class _SurfaceProblem:
-    """One model's errors in implied volatility, as a function of the optimiser's coordinates."""
+    """One model's errors in implied volatility, as a function of the optimiser's coordinates.
 
-    def __init__(
-        self,
-        kind: type[Heston | Svjd],
-        parameters: Mapping[str, Parameter],
-        pricer: QuotePricer,
-        vols: Floats,
-    ) -> None:
-        self.kind, self.search, self.pricer = kind, Search(parameters), pricer
-        self.vols = vols
+    A long-run volatility determines theta, and the Feller bound, where it binds, determines xi.
+    """
+
+    kind: type[Heston | Svjd]
+    pricer: QuotePricer
+    vols: Floats
+    scales: Floats  # The square root of each quote's weight.
+    settings: SurfaceSettings
+    at_feller_bound: bool = False
+
+    def __post_init__(self) -> None:
+        self.parameters = _HESTON | JUMPS if self.kind is Svjd else _HESTON
+        implied = {"theta": self.settings.long_run_vol is not None, "xi": self.at_feller_bound}
+        self.search = Search({name: each for name, each in self.parameters.items() if not implied.get(name)})
+
+    def values(self, point: Floats) -> dict[str, Any]:
+        return self.settings.constrained(self.search.values(point), self.at_feller_bound)
 
     def prices(self, point: Floats) -> Floats:
-        values: dict[str, Any] = self.search.values(point)
-        return self.pricer.prices(self.kind.model_construct(**values))
+        return self.pricer.prices(self.kind.model_construct(**self.values(point)))
 
     def errors(self, point: Floats) -> Floats:
         return self.pricer.vols(self.prices(point)) - self.vols
+
+    def residuals(self, point: Floats) -> Floats:
+        return self.scales * self.errors(point)
 
     def jacobian(self, point: Floats) -> Floats:
         prices = self.prices(point)
         bumped = np.array([self.prices(point + step) for step in 1e-5 * np.eye(len(point))])
         vegas = black_vega(1.0, self.pricer.moneyness, self.pricer.vols(prices), self.pricer.maturities)
-        return ((bumped - prices) / (1e-5 * vegas)).T
+        return (self.scales * (bumped - prices) / (1e-5 * vegas)).T
 
-    def solve(self, starts: list[dict[str, float]]) -> dict[str, float]:
-        """Minimise roughly from each starting point, and then precisely from the best result."""
-        best = min((self._minimise(self.search.point(start), 1e-2) for start in starts), key=lambda r: r.cost)
-        return self.search.values(self._minimise(best.x, 1e-9).x)
+    def solve(self, starts: list[dict[str, float]]) -> tuple["_SurfaceProblem", dict[str, float]]:
+        """Minimise roughly from each starting point, and then precisely from the best result.
+
+        If that breaks the Feller bound, solve again on the bound. Return the last problem and its solution.
+        """
+        rough = min((self._minimise(self.search.point(s), 1e-2) for s in starts), key=lambda r: r.cost)
+        best = self.values(self._minimise(rough.x, 1e-9).x)
+        if not self.at_feller_bound and best["xi"] > self.settings.largest_xi(best):
+            return replace(self, at_feller_bound=True).solve([*starts, best])
+        return self, best
 
     def _minimise(self, start: Floats, tolerance: float) -> Any:
         bounds = (self.search.low, self.search.high)
         return least_squares(
-            self.errors, start, self.jacobian, bounds, ftol=tolerance, gtol=1e-12, max_nfev=150
+            self.residuals, start, self.jacobian, bounds, ftol=tolerance, gtol=1e-12, max_nfev=150
         )
 
     def estimates(self, best: Mapping[str, float]) -> dict[str, Estimate]:
         """Standard errors are clustered by expiry, because a model's errors are correlated within one."""
         point = self.search.point(best)
         free = self.search.inside(point)
-        errors, jacobian = self.errors(point), self.jacobian(point)[:, free]
+        errors, jacobian = self.residuals(point), self.jacobian(point)[:, free]
         variance = (errors @ errors + _PRIOR_ERROR**2) / (len(errors) - free.sum() + 1)
         scores = pd.DataFrame(jacobian * errors[:, None]).groupby(self.pricer.maturities).sum().to_numpy()
         std_errors = np.full(len(point), np.inf)
         std_errors[free] = standard_errors(jacobian.T @ jacobian / variance, scores / variance)
-        return self.search.estimates(point, std_errors)
+        searched = self.search.estimates(point, std_errors)
+        unsearched = Estimate(0.0, None)
+        return {name: searched.get(name, unsearched)._replace(value=best[name]) for name in self.parameters}
+
+
+def _long_vols(fit: Fit, rates: Rates | None) -> dict[str, float]:
+    """The at-the-money forward implied volatilities that the fit extrapolates to 10 and 30 years."""
+    model, rates = fit.model, rates or ConstantRate(rate=0)
+    assert isinstance(model, Heston | Svjd)
+    return {f"vol_{t}_years": float(model_vols(1 / rates.discount(t), t, rates, model)) for t in (10, 30)}
 
 
 def _quality(errors: Floats, maturities: Floats) -> dict[str, Any]:

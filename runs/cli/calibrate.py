@@ -24,6 +24,12 @@ class Model(StrEnum):
     svjd = "svjd"
 
 
+class Weights(StrEnum):
+    equal = "equal"
+    vega = "vega"
+    long_term = "long_term"
+
+
 class Dividends(StrEnum):
     included = "included"
     excluded = "excluded"
@@ -58,12 +64,25 @@ def surface(
     spot: Annotated[float | None, option("LEVEL", "Today's index level, if FILE has no forwards.")] = None,
     rate: Annotated[float | None, option("DECIMAL", "The continuously compounded rate, with --spot.")] = None,
     dividend_yield: Annotated[float | None, option("DECIMAL", "The dividend yield, with --spot.")] = None,
+    weights: Annotated[
+        Weights, typer.Option(help="How the quotes are weighted; long_term suits long guarantees.")
+    ] = Weights.equal,
+    long_run_vol: Annotated[float | None, option("DECIMAL", "Fix the index's long-run volatility.")] = None,
+    feller: Annotated[
+        float | None, option("RATIO", "The least 2·kappa·theta/xi²; at 1 the Feller condition holds.")
+    ] = None,
+    rates: Annotated[
+        Path | None, option("FILE.toml", "Allow for the stochastic rates of a run file or a [rates] table.")
+    ] = None,
+    rates_set: Annotated[str | None, option("NAME", "The scenario set whose rates --rates takes.")] = None,
     read: Read = None,
 ) -> Printout:
     """Fit a risk-neutral Heston or SVJD model to implied volatilities."""
     selection = {"min_maturity": min_maturity, "moneyness": moneyness, "read": _parse_keys(read)}
-    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}
-    return _fit(runs.calibrate_surface, file, model.value, **selection, **market)
+    market: dict[str, Any] = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}
+    market |= {"rates": rates, "rates_set": rates_set}
+    settings = {"weights": weights.value, "long_run_vol": long_run_vol, "feller": feller}
+    return _fit(runs.calibrate_surface, file, model.value, **selection, **market, **settings)
 
 
 @app.command()

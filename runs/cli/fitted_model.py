@@ -20,6 +20,7 @@ def fit_summary(fit: Fit) -> dict[str, Any]:
         "quality": fit.quality,
         "data": fit.data,
         "notes": list(fit.notes),
+        "warnings": list(fit.warnings),
     }
 
 
@@ -36,6 +37,7 @@ def fit_toml(fit: Fit) -> str:
         lines.append(f"{setting:<28} # {'  '.join(remarks)}" if remarks else setting)
     figures = {key: value for key, value in fit.quality.items() if key != "by_expiry"}
     comments = [f"Data: {_listed(fit.data)}", f"Fit: {_listed(figures)}", *fit.notes]
+    comments += [f"WARNING: {text}." for text in fit.warnings]
     lines += ["", *(line for text in comments for line in _comment(text))]
     if "by_expiry" in fit.quality:
         table = pd.DataFrame(fit.quality["by_expiry"]).to_string(index=False, float_format="{:.4f}".format)

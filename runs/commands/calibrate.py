@@ -13,8 +13,11 @@ from esg.calibration.index_history import fit_index_history
 from esg.calibration.market_data import continuous_from_semiannual, forward_prices, select_quotes
 from esg.calibration.rate_history import fit_rate_history
 from esg.calibration.surface import fit_surface
+from esg.calibration.surface_settings import FellerBound, LongRunVol, Weights
 from esg.core.errors import InputError
 from esg.core.spec import Positive, Rate
+from esg.models.rates import Rates
+from runs.config.rate_model import read_rate_model
 from runs.readers.formats.documents import validated
 from runs.readers.market.histories import HistoryFile, IndexHistory, read_index, read_rates, read_vix
 from runs.readers.market.market_file import MarketFile
@@ -34,6 +37,11 @@ def calibrate_surface(
     spot: float | None = None,
     rate: float | None = None,
     dividend_yield: float | None = None,
+    weights: Weights = "equal",
+    long_run_vol: float | None = None,
+    feller: float | None = None,
+    rates: Rates | Path | str | None = None,
+    rates_set: str | None = None,
     read: Keys = None,
 ) -> Fit:
     """Fit a risk-neutral Heston or SVJD model to a file of implied volatilities.
@@ -51,6 +59,12 @@ def calibrate_surface(
     spot, rate, dividend_yield : float, optional
         Today's index level, and the continuously compounded yearly rate and dividend yield. A file without
         forwards needs `spot` and `rate`; a file with forwards takes none of the three.
+    weights, long_run_vol, feller : optional
+        The weights, long-run volatility and Feller bound that suit long guarantees, as in `esg.fit_surface`.
+    rates : short-rate model or path, optional
+        The stochastic rates to allow for, or a TOML file that has them: a run file, or a `[rates]` table.
+    rates_set : str, optional
+        The scenario set of that file whose rates are meant, if its sets differ in them.
     read : dict, optional
         Keys that say how to read the file, as for any table in a run file: `sheet`, `units` and so on.
 
@@ -84,9 +98,18 @@ def calibrate_surface(
         )
     elif (spot, rate, dividend_yield) != (None, None, None):
         raise InputError(f"{path}: has its own forwards, so --spot, --rate and --dividend-yield do not apply")
+    if isinstance(rates, Path | str):
+        rates = read_rate_model(Path(rates), rates_set)
+    elif rates_set is not None:
+        raise InputError("--rates-set names a set in the file of --rates, which is not given")
+    long_run_vol = validated(LongRunVol | None, long_run_vol, "--long-run-vol")
+    feller = validated(FellerBound | None, feller, "--feller")
     quotes, notes = select_quotes(quotes, min_maturity, moneyness)
     with _naming_file(path, *notes):
-        return fit_surface(quotes, model).noting(*notes, file=str(path))
+        fit = fit_surface(
+            quotes, model, weights=weights, long_run_vol=long_run_vol, feller=feller, rates=rates
+        )
+    return fit.noting(*notes, file=str(path))
 
 
 def calibrate_index(
