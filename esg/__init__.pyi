@@ -1,3 +1,4 @@
+from .calibration.surface import fit_surface
 from .core.errors import InputError, TailcubeWarning
 from .curves.bonds import bootstrap, par_bond
 from .curves.smith_wilson import smith_wilson
@@ -11,6 +12,7 @@ from .pricing.transform import option_prices
 from .scenarios.cube import generate
 from .scenarios.term_structure import forward_variance, variance_swap, zero_coupon_price, zero_coupon_yield
 from .simulation.monte_carlo import MonteCarlo
+from .simulation.return_correlation import return_correlations
 
 __all__ = [
     "G2",
@@ -31,11 +33,13 @@ __all__ = [
     "TailcubeWarning",
     "Vasicek",
     "bootstrap",
+    "fit_surface",
     "forward_variance",
     "generate",
     "implied_vol",
     "option_prices",
     "par_bond",
+    "return_correlations",
     "smith_wilson",
     "variance_swap",
     "zero_coupon_price",

@@ -15,6 +15,7 @@ from esg.core.errors import warn
 from esg.estimate import mean_and_error
 from esg.models.jumps import Jumps
 from esg.pricing.figures import with_std_error
+from esg.simulation.feller import feller_warning
 
 __all__ = ["FundOption", "price_fund_option"]
 
@@ -36,6 +37,8 @@ def price_fund_option(contract: FundOption, threads: int | None = None) -> dict[
     has_jumps = isinstance(equity, Jumps) and equity.jump_intensity > 0
     if has_jumps and contract.signal is None and not contract.averages_returns:
         warn('under method "laguerre" the fund does not see jumps, unless you set signal = "returns"')
+    if problem := feller_warning(equity, contract.steps_per_year, contract.maturity):
+        warn(f"equity: {problem}")
     outcomes = simulate(contract, maturity, threads)
     estimates = values_and_vols(contract.option, np.array([contract.strike]), outcomes, 0)
     result: dict[str, Any] = {key: None if np.isnan(x) else float(x) for key, (x,) in estimates.items()}

@@ -6,11 +6,14 @@ from esg.core.spec import Spec
 
 Table = dict[str, Any]
 _TAGS = ("model", "kind")
-_ALTERNATIVES = {
-    "drift": "risk_premium",
-    "risk_premium": "drift",
-    "term_premium": "long_run_rate",
-    "long_run_rate": "term_premium",
+_ALTERNATIVES = {  # Each key, and the keys that replace it.
+    "drift": {"risk_premium"},
+    "risk_premium": {"drift"},
+    "term_premium": {"long_run_rate"},
+    "long_run_rate": {"term_premium"},
+    "correlation": {"return_correlation"},
+    "variance_correlation": {"return_correlation"},
+    "return_correlation": {"correlation", "variance_correlation"},
 }
 
 
@@ -18,7 +21,9 @@ def merged(base: Table, changes: Table) -> Table:
     """Merge nested tables key by key. A table that names another model or kind replaces the old one."""
     if any(tag in base and changes.get(tag, base[tag]) != base[tag] for tag in _TAGS):
         return changes
-    result = {key: value for key, value in base.items() if _ALTERNATIVES.get(key) not in changes}
+    result = {
+        key: value for key, value in base.items() if changes.keys().isdisjoint(_ALTERNATIVES.get(key, ()))
+    }
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
         result[key] = merged(base[key], value) if both_tables else value

@@ -4,12 +4,13 @@ import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import Field, PrivateAttr, StrictBool, field_validator, model_validator
 
 from esg.arrays import Floats, Ints
 from esg.core.errors import suggest
-from esg.core.spec import Correlation, Number, Spec, Whole, Years, increasing
-from esg.models.equity import Asset, BondFund, EquityModel
+from esg.core.spec import Number, Spec, Whole, Years, increasing
+from esg.models.correlation import CorrelationStructure, Matrix
+from esg.models.equity import Asset, BondFund, EquityModel, StochasticVariance
 from esg.models.rates import Rates
 
 Measure = Literal["risk_neutral", "real_world"]
@@ -63,9 +64,18 @@ class ScenarioSet(Spec):
     """
     equity: Annotated[dict[str, Asset], Field(min_length=1, max_length=200)]
     """The model of each index by its name: an equity model or a `BondFund`."""
-    correlation: tuple[tuple[Correlation, ...], ...] | None = None
+    correlation: Matrix | None = None
     """The correlation matrix of the indices' Brownian motions, in the order of `equity` and without its bond
-    funds. By default they are uncorrelated. Jumps are always independent.
+    funds. By default they are uncorrelated. Jumps are always independent. Jumps and stochastic variance make
+    returns less correlated than this.
+    """
+    variance_correlation: Matrix | None = None
+    """The correlation matrix of the variances' Brownian motions, for the Heston and SVJD indices in the order
+    of `equity`. By default the variances are correlated only through their indices.
+    """
+    return_correlation: Matrix | None = None
+    """The correlation matrix that monthly log returns are to show over the set's `years`, in the same order
+    as `correlation`. It takes the place of `correlation` and `variance_correlation`, which are solved for.
     """
     bonds: Durations | None = None
     """The indices that hold bonds, each with its duration in years, as in `{ gilts = 8 }`. In every analysis
@@ -73,6 +83,8 @@ class ScenarioSet(Spec):
     """
     horizon_years: Horizon | None = None
     """The years after which projections on this set end, in place of `[projection] horizon_years`."""
+
+    _solution: dict[str, Matrix | None] = PrivateAttr(default_factory=dict)
 
     @field_validator("steps_per_year")
     @classmethod
@@ -95,10 +107,27 @@ class ScenarioSet(Spec):
 
     def _check_correlation(self) -> None:
         names = list(self.risky_assets)
-        size = len(names)
-        if self.correlation is not None and [len(row) for row in self.correlation] != [size] * size:
-            raise ValueError(f"correlation must be {size} by {size}, for {', '.join(names)}")
+        stochastic = [name for name in names if isinstance(self.equity[name], StochasticVariance)]
+        covered = {"correlation": names, "return_correlation": names, "variance_correlation": stochastic}
+        for key, assets in covered.items():
+            size, matrix = len(assets), getattr(self, key)
+            if matrix is not None and [len(row) for row in matrix] != [size] * size:
+                raise ValueError(f"{key} must be {size} by {size}, for {', '.join(assets) or 'no asset'}")
+        if self.return_correlation:
+            if self.correlation is not None or self.variance_correlation is not None:
+                raise ValueError("give return_correlation in place of correlation and variance_correlation")
+            check_correlation(np.array(self.return_correlation), names)
+            # The solution needs a simulation, whose modules import this one.
+            from esg.simulation.return_correlation import solve_correlations
+
+            self._solution = solve_correlations(self)
         check_correlation(self.brownian_correlation(), ["the short rate", *names])
+        if self.variance_correlation:
+            variances = np.array(self.variance_correlation)
+            check_correlation(variances, [f"the variance of {name}" for name in stochastic])
+            self.correlation_structure().check_variances(
+                self.brownian_correlation()[1:, 1:], variances, stochastic
+            )
 
     @property
     def risky_assets(self) -> dict[str, EquityModel]:
@@ -107,13 +136,32 @@ class ScenarioSet(Spec):
 
     def brownian_correlation(self) -> Floats:
         """The correlations of the short rate (first) and the risky assets."""
-        models = self.risky_assets.values()
-        matrix = np.eye(len(models) + 1)
-        if self.correlation is not None:
-            matrix[1:, 1:] = self.correlation
-        if self.rates.is_stochastic:
-            matrix[0, 1:] = matrix[1:, 0] = [model.rate_correlation for model in models]
+        matrix = np.eye(len(self.risky_assets) + 1)
+        if given := self._solution.get("correlation", self.correlation):
+            matrix[1:, 1:] = given
+        matrix[0, 1:] = matrix[1:, 0] = self._rate_correlations()
         return matrix
+
+    def residual_correlation(self) -> Floats:
+        """The correlations of what each risky asset leaves unexplained of its variance's Brownian motion."""
+        if not (variances := self._solution.get("variance_correlation", self.variance_correlation)):
+            return np.eye(len(self.risky_assets))
+        structure = self.correlation_structure()
+        return structure.residual(structure.partial(self.brownian_correlation()[1:, 1:]), np.array(variances))
+
+    def correlation_structure(self) -> CorrelationStructure:
+        return CorrelationStructure(list(self.risky_assets.values()), self._rate_correlations())
+
+    def _rate_correlations(self) -> Floats:
+        stated = np.array([model.rate_correlation for model in self.risky_assets.values()])
+        return stated if self.rates.is_stochastic else np.zeros_like(stated)
+
+    def with_brownian_correlations(self) -> Self:
+        """The same scenarios, with `correlation` and `variance_correlation` in place of `return_correlation`.
+
+        Unlike this set, the result keeps its Brownian correlations when its other terms are replaced.
+        """
+        return self.replace(return_correlation=None, **self._solution) if self._solution else self
 
     @property
     def times(self) -> Floats:

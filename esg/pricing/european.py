@@ -75,7 +75,7 @@ def price_european(contract: European, threads: int | None = None) -> dict[str, 
         def discounted_payoff(paths: Paths) -> Floats:
             return paths.discount[-1] * payoff(option, paths.equity[0, -1], strike)
 
-        source = contract.source(rates, equity, contract.grid(maturity))
+        source = contract.source(rates, equity, contract.grid(maturity), rate_views=True)
         value, error = estimate(source, discounted_payoff, threads)
         discount = rates.discount(maturity)
         vol = implied_vol(option, value, spot / discount, strike, maturity, discount)

@@ -18,6 +18,7 @@ from esg.models.rate_drift import implausible_drift
 from esg.models.scenario_set import Measure, ScenarioSet
 from esg.paths import Paths, Source, chunk_size
 from esg.scenarios.cube_checks import check_layout, check_values, stated_bonds, stated_tenors, stored_model
+from esg.simulation.model_warnings import model_warnings
 from esg.simulation.simulate import Simulated
 
 SCENARIO = Variable("scenario", ("scenario",), "1", "Scenario", "The scenario's number, from 1")
@@ -71,7 +72,9 @@ def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Datase
     >>> generate(ScenarioSet(measure="risk_neutral", count=100, years=2, **market)).equity.shape
     (100, 25, 1)
     """
-    source = Simulated(scenario_set)
+    source = Simulated(scenario_set, rate_views=True)
+    for message in model_warnings(scenario_set):
+        warn(message)
     if drift := implausible_drift(scenario_set):
         warn(drift)
     first = _stored_paths(source, range(1))

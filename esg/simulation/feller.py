@@ -15,6 +15,7 @@ from esg.simulation.monte_carlo import MonteCarlo, estimate
 
 LONG_TERM = 30
 """The years over which a model is judged where no horizon is given."""
+MAX_PILOT_STEPS_PER_YEAR = 480
 _NEAR_ZERO = 0.01  # A volatility below this counts as near zero.
 _BAD_SHARE = 0.15  # A violation is bad if the volatility is near zero for more of the time than this.
 _PILOT_STEPS = 500_000  # The paths times the steps of each pilot simulation.
@@ -77,12 +78,12 @@ def feller_warning(model: EquityModel, steps_per_year: int = 12, years: float = 
         return None
     if not (exact := share_near_zero(model, years)) > _BAD_SHARE:
         return None
-    steps = min(steps_per_year, 480)
+    steps = min(steps_per_year, MAX_PILOT_STEPS_PER_YEAR)
     simulated, bias = simulated_share_near_zero(model, steps, years), step_bias(model, steps)
     return (
-        f"the Feller condition is badly violated: 2·kappa·theta/xi² is {model.feller_ratio:.2f}, far below "
-        f"1. Over {years:g} years the volatility is under {_NEAR_ZERO:.0%} for {exact:.0%} of the time, and "
-        f"for {simulated:.0%} as simulated at {steps} steps a year. The step bias in the one-year "
+        f"the Feller condition is badly violated: 2·kappa·theta/xi² is {model.feller_ratio:.2f}, not 1 or "
+        f"more. Over {years:g} years the volatility is under {_NEAR_ZERO:.0%} for {exact:.0%} of the time, "
+        f"and for {simulated:.0%} as simulated at {steps} steps a year. The step bias in the one-year "
         f"at-the-money implied volatility is {100 * bias.value:+.2f} ± {100 * bias.std_error:.2f} points. "
         "Guarantees on target-volatility and CPPI funds are sensitive to such calm spells and the bursts "
         "between them"

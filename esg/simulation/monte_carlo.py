@@ -58,14 +58,22 @@ class MonteCarlo(Spec):
         return np.concatenate([[0.0], *pieces])
 
     def source(
-        self, rates: ShortRate, equity: EquityModel, times: Floats, measure: Measure = "risk_neutral"
+        self,
+        rates: ShortRate,
+        equity: EquityModel,
+        times: Floats,
+        measure: Measure = "risk_neutral",
+        *,
+        rate_views: bool = False,
     ) -> Simulated:
         """Return a source of paths at `times` for one index, which is named "equity"."""
         sampling = self.model_dump(include={"count", "seed", "antithetic", "sobol"})
         model = ScenarioSet(
             measure=measure, rates=ConstantRate(rate=0), equity={"equity": equity}, **sampling
         )
-        return Simulated(model.model_copy(update={"rates": rates}), times)  # A derived model serves too.
+        return Simulated(
+            model.model_copy(update={"rates": rates}), times, rate_views=rate_views
+        )  # A derived model serves too.
 
 
 def sample(source: Source, payoff: Callable[[Paths], Floats], threads: int | None = None) -> Floats:

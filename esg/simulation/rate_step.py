@@ -51,15 +51,17 @@ class RateSteps:
             self._constants = np.column_stack([*means, self._offsets[-1, 1:], *decay[0], *decay[1]])
             self._loadings = step_loadings(self._factors, times)
 
-    def simulate(self, shocks: Shocks, count: int) -> RatePaths:
+    def simulate(self, shocks: Shocks, count: int, views: bool = False) -> RatePaths:
+        """With `views`, deterministic rates are read-only views of a single path."""
         shape = len(self._mean), count
-        short_rate, discount = np.empty(shape), np.empty(shape)
         further = np.zeros((len(self._factors) - 1, *shape))
         rate_factor = further if len(further) else None
         if not self._is_stochastic:
             integral = self._mean_integral[:, None]
-            short_rate[:], discount[:] = self._mean[:, None], np.exp(-integral)
+            repeated = [np.broadcast_to(path, shape) for path in (self._mean[:, None], np.exp(-integral))]
+            short_rate, discount = repeated if views else [values.copy() for values in repeated]
             return RatePaths(short_rate, discount, rate_factor, np.diff(integral, axis=0))
+        short_rate, discount = np.empty(shape), np.empty(shape)
         short_rate[0], discount[0] = self._mean[0], 1.0
         brownian, integrals = map(shocks.stream, _STREAMS[:2])
         if self._has_one_vol:

@@ -2,7 +2,8 @@
 
 Each asset's Brownian motion has one component along the short rate's and one that is independent of rates.
 Its variance is correlated only with the second component. So variance is independent of rates, and the
-variances of two assets are correlated only through the assets themselves.
+variances of two assets are correlated through the assets themselves and through their residuals, as
+`esg.models.correlation` describes.
 """
 
 import math
@@ -40,7 +41,8 @@ def asset_loadings(model: ScenarioSet) -> list[tuple[Loadings, Loadings]]:
     factor = _cholesky(model.brownian_correlation())
     stream = np.eye(_STREAMS_PER_ASSET * len(factor))
     sources = [stream[Stream.RATE]]
-    loadings = []
+    residual_factor = _cholesky(model.residual_correlation())
+    residual_sources, loadings = [], []
     for i, asset in enumerate(model.risky_assets.values()):
         rho = asset.leverage if isinstance(asset, StochasticVariance) else 0.0
         on_rate, *on_assets = factor[i + 1, : i + 2]
@@ -51,7 +53,9 @@ def asset_loadings(model: ScenarioSet) -> list[tuple[Loadings, Loadings]]:
         first, second = stream[Stream.ASSET.of(i)], stream[Stream.VARIANCE.of(i)]
         sources.append(sine * first + cosine * second)
         off_rate = np.dot(on_assets, sources[1:])
-        variance = cosine * off_rate / off_rate_scale + sine * (sine * second - cosine * first)
+        residual_sources.append(sine * second - cosine * first)
+        residual = np.dot(residual_factor[i, : i + 1], residual_sources)
+        variance = cosine * off_rate / off_rate_scale + sine * residual
         rest = on_rate * sources[0] + off_rate - rho * variance
         loadings.append((_normalised(rest), _normalised(variance)))
     return loadings

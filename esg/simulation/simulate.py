@@ -19,9 +19,14 @@ _MAX_STEPS = 250_000
 
 
 class Simulated:
-    """A `Source` that simulates each chunk on request. `times`, from 0, overrides the set's time grid."""
+    """A `Source` that simulates each chunk on request. `times`, from 0, overrides the set's time grid.
 
-    def __init__(self, model: ScenarioSet, times: Floats | None = None) -> None:
+    With `rate_views`, deterministic rates are read-only views of one path. That saves a tenth of the time,
+    but kernels need contiguous arrays.
+    """
+
+    def __init__(self, model: ScenarioSet, times: Floats | None = None, *, rate_views: bool = False) -> None:
+        self._rate_views = rate_views and model.precision == "float64"
         self.model = model
         self.measure: Measure = model.measure
         self.count = model.count
@@ -45,7 +50,7 @@ class Simulated:
     def paths(self, scenarios: range) -> Paths:
         shape = len(self.times), len(scenarios)
         shocks = Shocks(self.model, scenarios, len(self.times) - 1, self._knot_stride)
-        rates = self._rate_steps.simulate(shocks, len(scenarios))
+        rates = self._rate_steps.simulate(shocks, len(scenarios), self._rate_views)
         equity, variance = np.empty((len(self.assets), *shape)), np.empty((len(self.assets), *shape))
         position = 0
         for asset, level, asset_variance in zip(self.model.equity.values(), equity, variance, strict=True):

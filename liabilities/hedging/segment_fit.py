@@ -92,7 +92,9 @@ def pricing_model(model: ScenarioSet, stream: int) -> ScenarioSet:
     }
     seed = (model.seed + stream * 0x9E3779B97F4A7C15) % 2**63
     plain = {"antithetic": False, "sobol": False, "precision": "float64", "count": 1, "years": None}
-    return model.replace(measure="risk_neutral", equity=equity, seed=seed, **plain)
+    return model.with_brownian_correlations().replace(
+        measure="risk_neutral", equity=equity, seed=seed, **plain
+    )
 
 
 def fit_segment(model: ScenarioSet, count: int | None, segment: Segment) -> SegmentFit:

@@ -6,7 +6,7 @@ from typing import Any
 from esg.core.errors import InputError, suggest
 from esg.core.merge import Table
 from esg.models.rates import Rates
-from runs.config.scenario_tables import _extended, with_curve
+from runs.config.scenario_tables import extended_table, with_curve
 from runs.readers.formats.documents import read_toml, validated
 
 
@@ -20,7 +20,7 @@ def read_rate_model(path: Path, name: str | None = None) -> Rates:
     if name is None and "rates" in document:
         return _validated_rates(document, path, "")
     sets = validated(dict[str, dict[str, Any]], document.get("scenarios", {}), path, "scenarios")
-    tables = {each: table for each in sets if "rates" in (table := _extended(each, sets, path))}
+    tables = {each: table for each in sets if "rates" in (table := extended_table(each, sets, path))}
     if not tables:
         raise InputError(f"{path}: has no [rates] table, and no scenario set with rates")
     if name is None:

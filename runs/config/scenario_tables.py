@@ -36,7 +36,7 @@ def read_set(
         raise InputError(
             f"{file}: {key}: this locale cannot use the name as a file name; set PYTHONUTF8=1"
         ) from None
-    table = _extended(name, tables, file)
+    table = extended_table(name, tables, file)
     if "file" in table or "files" in table:
         settings = validated(ScenarioFile, table, file, key)
         return settings, [
@@ -46,7 +46,7 @@ def read_set(
     return validated(ScenarioSet, table, file, key), inputs
 
 
-def _extended(name: str, tables: dict[str, Table], file: Path) -> Table:
+def extended_table(name: str, tables: dict[str, Table], file: Path) -> Table:
     """A set's table, merged over those of the sets that it extends."""
     ancestry = [name]
     while (parent := tables[ancestry[-1]].get("extends")) is not None:

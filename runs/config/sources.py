@@ -1,17 +1,16 @@
 """A run file's scenario sets, opened as sources of paths."""
 
-import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from esg.core.errors import warn
 from esg.core.parallel import spans
-from esg.models.equity import StochasticVariance
 from esg.models.rate_drift import implausible_drift
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source, chunk_size
 from esg.scenarios.cube import Stored
 from esg.scenarios.cube_checks import stated_bonds
+from esg.simulation.model_warnings import model_warnings
 from esg.simulation.simulate import Simulated
 from runs.config.run_file import RunFile
 from runs.config.study import Study
@@ -38,13 +37,8 @@ def open_sources(study: Study, names: Iterable[str] | None = None) -> Iterator[d
 
 def simulated_source(run: RunFile, name: str, model: ScenarioSet) -> Simulated:
     """The source that simulates the set `name` from its model and seed."""
-    for asset, equity in model.risky_assets.items():
-        if isinstance(equity, StochasticVariance) and equity.kappa > model.steps_per_year:
-            warn(
-                f"scenarios.{name}.equity.{asset}: with kappa = {equity.kappa:g} the variance reverts to its "
-                "mean within one time step, which biases the paths. "
-                f"Raise steps_per_year to {12 * math.ceil(equity.kappa / 6)}"
-            )
+    for message in model_warnings(model):
+        warn(f"scenarios.{name}.{message}")
     if drift := implausible_drift(model):
         warn(f"scenarios.{name}: {drift}")
     with located(run.path, f"scenarios.{name}"):

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 from esg.calibration.index_history import fit_index_history
-from esg.calibration.rate_history import fit_rate_history
 from esg.calibration.quote_pricer import QuotePricer
+from esg.calibration.rate_history import fit_rate_history
 from esg.calibration.surface import fit_surface
 from esg.calibration.time_grid import sampling_of
 from esg.calibration.variance_filter import Observed, filter_variance
