@@ -71,7 +71,8 @@ def with_curve(table: Table, file: Path, key: str) -> tuple[Table, list[InputFil
         return table, []
     from runs.readers.market.curves import CurveFile, read_curve
 
-    settings = validated(CurveFile, curve, file, f"{key}.rates.curve")
-    with located(file, f"{key}.rates.curve"):
+    place = f"{key}.rates.curve".removeprefix(".")
+    settings = validated(CurveFile, curve, file, place)
+    with located(file, place):
         read = read_curve(settings, file.parent)
     return table | {"rates": rates | {"curve": read}}, [InputFile("curve", settings.path(file.parent))]

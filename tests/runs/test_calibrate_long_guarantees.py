@@ -63,7 +63,7 @@ def test_the_flags_reach_the_fit(shared_data, tmp_path):
     assert (fit["data"]["weights"], fit["data"]["rates"], fit["warnings"]) == ("long_term", "hull_white", [])
 
 
-def test_the_default_spx_fit_is_warned_of_and_long_term_weights_agree_with_the_long_central_quotes(
+def test_long_term_weights_agree_with_the_long_central_spx_quotes(
     shared_data,
 ):
     with pytest.warns(TailcubeWarning, match=r"for 44% of the time, and for 7[3-6]% as simulated"):
