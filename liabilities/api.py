@@ -45,7 +45,7 @@ def project(
         The death rates of each sex. The default is the Gompertz-Makeham fit to Norway in 2018.
     horizon_years : float, optional
         Ends the projection after this many years, and so excludes later claims and fees. By default the
-        scenarios must last as long as the policies.
+        horizon is the scenario set's, and without one the scenarios must last as long as the policies.
     valuation_date : datetime.date, optional
         The date of time 0. It is needed for policies with dates, and for mortality improvement.
     threads : int, optional

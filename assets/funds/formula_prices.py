@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def run_formula(fund: FormulaFund, paths: Paths, opening: Paths) -> FormulaPath:
     rule = trading(fund, paths.times)
     price = np.ones(paths.discount.shape)
     weights = np.zeros(paths.equity[:, 1:].shape)
-    held = np.zeros((len(names), price.shape[1]))
+    held = np.zeros((len(names), len(paths.scenarios)))
     state = SimpleNamespace()
     with reporting_mistakes(fund.start.__code__.co_filename):
         fund.start(state)
@@ -56,7 +56,7 @@ def run_formula(fund: FormulaFund, paths: Paths, opening: Paths) -> FormulaPath:
     return FormulaPath(price, weights)
 
 
-def _target(fund: FormulaFund, given: object, names: tuple[str, ...], step: FundStep, paths: range) -> Floats:
+def _target(fund: FormulaFund, given: Any, names: tuple[str, ...], step: FundStep, paths: range) -> Floats:
     """Check what `allocate` returned, and arrange it by asset and scenario within the fund's limits."""
 
     def mistake(cause: str) -> InputError:

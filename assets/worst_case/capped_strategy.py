@@ -60,4 +60,5 @@ def _weights(
     grid: Floats, tradeoffs: list[Floats], market: Market, step: Step, state: State, vols: Floats
 ) -> Floats:
     on_grid = tradeoffs[np.searchsorted(market.steps.start, step.start)]
-    return capped_weights(market, step, state, vols, np.interp(state.log_moneyness, grid, on_grid))
+    by_path = np.asarray(np.interp(state.log_moneyness, grid, on_grid))
+    return capped_weights(market, step, state, vols, by_path)

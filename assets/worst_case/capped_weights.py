@@ -73,9 +73,9 @@ def _best_weights(
 @kernel
 def _gain_and_variance(problem: _Problem, covariance: Floats, weights: Floats) -> tuple[float, float]:
     """The fund's, after the basket is scaled by its exposure."""
-    variance = weights @ covariance @ weights
+    variance = np.dot(weights, covariance @ weights)
     exposure = min(problem.cap, problem.target / math.sqrt(variance))
-    return exposure * (problem.gains @ weights), exposure**2 * variance
+    return exposure * np.dot(problem.gains, weights), exposure**2 * variance
 
 
 @kernel
@@ -88,7 +88,7 @@ def _best_at_target(problem: _Problem, covariance: Floats, uncapped: Floats) -> 
     if problem.gains @ uncapped > 0:
         best = _on_frontier(problem, covariance, uncapped, needed)
         if best @ covariance @ best >= needed:
-            most = problem.gains @ best
+            most = np.dot(problem.gains, best)
     for index in range(len(problem.vertices)):
         vertex = problem.vertices[index]
         marginal_risk = covariance @ vertex
@@ -115,7 +115,7 @@ def _best_at_target(problem: _Problem, covariance: Floats, uncapped: Floats) -> 
 @kernel
 def _on_frontier(problem: _Problem, covariance: Floats, uncapped: Floats, variance: float) -> Floats:
     """Bisect the risk aversion, from the uncapped optimum's own towards 0, until `variance` is reached."""
-    low, high = 0.0, (problem.gains @ uncapped) / (uncapped @ covariance @ uncapped)
+    low, high = 0.0, np.dot(problem.gains, uncapped) / np.dot(uncapped, covariance @ uncapped)
     weights, best = uncapped.copy(), uncapped
     for _ in range(32):
         aversion = (low + high) / 2

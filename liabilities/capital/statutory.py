@@ -60,7 +60,7 @@ def calculate_reserves(
     task = partial(_project_chunk, book, source, account, hedger, period)
     chunks = scenario_chunks(book, source, source.count, period)
     reserves = run_chunks(task, chunks, executor, f"Reserves on {place}")["scenario_reserve"]
-    values = reserve_and_capital(reserves, rules.error_factor, source.batch) | {
+    values: dict[str, Any] = reserve_and_capital(reserves, rules.error_factor, source.batch) | {
         "scenario_reserve": reserves,
         "hedging": _BASES[: len(reserves)],
         "surrender_value": book.surrender_value.sum(),
