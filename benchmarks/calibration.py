@@ -9,8 +9,7 @@ import QuantLib as ql
 
 from benchmarks.timing import Comparison, best_times
 from esg.calibration.surface import fit_surface
-from runs.readers.market.market_file import MarketFile
-from runs.readers.market.vol_quotes import read_vol_quotes
+from runs.readers.market.vol_quotes import QuoteFile, read_vol_quotes
 
 SURFACE = Path(__file__).parents[2] / "shared" / "data" / "vol" / "spx_iv_20230215.csv"
 NAMES = ("theta", "kappa", "xi", "rho", "v0")  # In QuantLib's order.
@@ -49,7 +48,7 @@ def against_quantlib(size: float) -> Iterator[Comparison | str]:
     if not SURFACE.is_file():
         yield f"Skipped, because the third-party quotes {SURFACE} are absent."
         return
-    quotes = read_vol_quotes(MarketFile(file=str(SURFACE))).dropna().query("maturity >= 0.25")
+    quotes = read_vol_quotes(QuoteFile(file=str(SURFACE))).dropna().query("maturity >= 0.25")
     quotes = quotes.iloc[:: max(round(1 / size), 1)]
     fit = fit_surface(quotes)
     peer = QuantLibHeston(quotes)

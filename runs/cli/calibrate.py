@@ -38,7 +38,7 @@ class Dividends(StrEnum):
 File = Annotated[Path, argument("FILE", "A CSV, Excel or Parquet table.")]
 ModelName = Annotated[Model, typer.Option(help="The model to fit.")]
 Read = Annotated[
-    list[str] | None, option("KEY=VALUE", "How to read FILE, as in units=percent or sheet=Data.")
+    list[str] | None, option("KEY=VALUE", "How to read FILE, as in sheet=Data or columns.date=Day.")
 ]
 Column = Annotated[str | None, option("HEADING", "The column that holds the series.")]
 Start = Annotated[
@@ -138,8 +138,11 @@ def _parse_keys(settings: list[str] | None, column: str | None = None) -> dict[s
             raise InputError(f"--read takes KEY=VALUE, as in units=percent, not '{setting}'")
         if key == "missing":
             keys[key] = [*keys.get(key, []), value.strip("[]\"'")]
+        elif key.startswith("columns.") and isinstance(keys.setdefault("columns", {}), dict):
+            keys["columns"][key.partition(".")[2]] = int(value) if value.isdecimal() else value.strip("\"'")
         else:
-            keys[key] = int(value) if key.endswith("_row") and value.isdecimal() else value.strip("\"'")
+            is_number = key.endswith(("_row", "_epoch")) and value.isdecimal()
+            keys[key] = int(value) if is_number else value.strip("\"'")
     return keys
 
 
@@ -151,7 +154,7 @@ def _fit(calibrate: Callable[..., Any], *arguments: Any, **options: Any) -> Prin
     except InputError as error:
         # The readers advise setting a run-file key, so restate their advice as a flag.
         flag = "--vix-read" if str(error).startswith(f"{options.get('vix')}") else "--read"
-        advice = re.sub(r'\b(set |Set |as in )(\w+) = \[?("[^"]*"|\d+)\]?', rf"\1{flag} \2=\3", str(error))
+        advice = re.sub(r'\b(set |Set |as in )([\w.]+) = \[?("[^"]*"|\d+)\]?', rf"\1{flag} \2=\3", str(error))
         raise InputError(advice.replace("--read column=", "--column ")) from error
     if fit.unidentified:
         warn(f"the data cannot identify {', '.join(fit.unidentified)}")

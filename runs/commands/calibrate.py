@@ -21,7 +21,7 @@ from runs.config.rate_model import read_rate_model
 from runs.readers.formats.documents import validated
 from runs.readers.market.histories import HistoryFile, IndexHistory, read_index, read_rates, read_vix
 from runs.readers.market.market_file import MarketFile
-from runs.readers.market.vol_quotes import read_vol_quotes
+from runs.readers.market.vol_quotes import QuoteFile, read_vol_quotes
 
 Dividends = Literal["included", "excluded"]
 Keys = Mapping[str, Any] | None
@@ -84,7 +84,7 @@ def calibrate_surface(
     >>> round(fit.model.v0, 3)
     0.04
     """
-    quotes = read_vol_quotes(_file_settings(MarketFile, path, read))
+    quotes = read_vol_quotes(_file_settings(QuoteFile, path, read), imply_forwards=spot is None)
     if "forward" not in quotes:
         if spot is None or rate is None:
             raise InputError(

@@ -16,8 +16,7 @@ from esg.pricing.transform import model_vols
 from runs.cli.calibrate import app
 from runs.commands.calibrate import calibrate_index, calibrate_rates, calibrate_surface
 from runs.readers.market.histories import HistoryFile, read_index, read_rates, read_vix
-from runs.readers.market.market_file import MarketFile
-from runs.readers.market.vol_quotes import read_vol_quotes
+from runs.readers.market.vol_quotes import QuoteFile, read_vol_quotes
 
 pytestmark = pytest.mark.filterwarnings("ignore:the data cannot identify")
 SURFACE = "vol/spx_iv_20230215.csv"
@@ -64,7 +63,7 @@ def test_rate_spot_values(shared_data):
 
 
 def test_quote_spot_values(shared_data):
-    quotes = read_vol_quotes(MarketFile(file=f"{shared_data}/{SURFACE}"))
+    quotes = read_vol_quotes(QuoteFile(file=f"{shared_data}/{SURFACE}"))
     assert (len(quotes), quotes.maturity.nunique(), quotes.vol.count()) == (7423, 48, 6749)
     quote = quotes[(quotes.maturity.round(2) == 1) & (quotes.strike.round() == 4300)].squeeze()
     assert (quote.vol, quote.forward) == pytest.approx(((0.181635 + 0.182620) / 2, 4307.8925), rel=3e-6)
@@ -78,7 +77,7 @@ def test_a_zero_rate_is_missing_only_among_high_ones(tmp_path):
 
 def test_spx_fit_is_as_close_as_quantlibs(shared_data):
     quotes = (
-        read_vol_quotes(MarketFile(file=f"{shared_data}/{SURFACE}")).dropna().query("maturity >= 0.25")[::12]
+        read_vol_quotes(QuoteFile(file=f"{shared_data}/{SURFACE}")).dropna().query("maturity >= 0.25")[::12]
     )
     fit, peer = fit_surface(quotes), QuantLibHeston(quotes)
     peer.calibrate()
@@ -89,7 +88,7 @@ def test_spx_fit_is_as_close_as_quantlibs(shared_data):
 
 def test_a_fit_that_wants_more_xi_than_a_run_file_allows_says_so(shared_data):
     """On these quotes QuantLib, which has no bounds, goes on to xi = 26 and fits a little closer."""
-    quotes = read_vol_quotes(MarketFile(file=f"{shared_data}/{SURFACE}")).dropna().query("maturity >= 0.25")
+    quotes = read_vol_quotes(QuoteFile(file=f"{shared_data}/{SURFACE}")).dropna().query("maturity >= 0.25")
     fit = fit_surface(quotes[::40])
     assert fit.model.xi == 10
     assert "end of its range" in fit.estimates["xi"].doubt
@@ -173,3 +172,14 @@ def test_ten_months_of_yields_do_not_identify_mean_reversion(shared_data):
 def test_refusals(tmp_path, command, text, cause):
     with pytest.raises(InputError, match=cause):
         printed(command, written(tmp_path, text + "\n"))
+
+
+def test_columns_are_named_from_the_command_line(tmp_path):
+    rates = 0.03 + 0.01 * np.sin(np.arange(40))
+    days = pd.date_range("2020-01-01", periods=40, freq="MS")
+    plain = pd.DataFrame({"date": days, "rate": rates}).to_csv(index=False)
+    expected = printed("calibrate", "rates", written(tmp_path, plain)).partition("\n\n")[0]
+    sas = pd.DataFrame({"a": 1, "b": rates, "Tag": (days - pd.Timestamp("1960-01-01")).days})
+    keys = ("--read", "columns.date=Tag", "--read", "columns.value=2", "--read", "date_epoch=1960")
+    found = printed("calibrate", "rates", written(tmp_path, sas.to_csv(index=False)), *keys)
+    assert "vasicek" in expected and found.startswith(expected)

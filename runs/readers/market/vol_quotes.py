@@ -36,13 +36,12 @@ class QuoteFile(market.MarketFile):
     """The day of the quotes, from which expiry dates are counted. Default: the latest in the file."""
 
 
-def read_vol_quotes(settings: market.MarketFile, imply_forwards: bool = True) -> pd.DataFrame:
+def read_vol_quotes(settings: QuoteFile, imply_forwards: bool = True) -> pd.DataFrame:
     """Read the columns maturity, strike, vol and, if the file has it, forward, indexed by row number.
 
     Without a column of volatilities, vol is the midpoint of bid and ask. It is NaN where a quote is missing.
     With `imply_forwards`, the forwards of Cboe's table come from its prices, by put-call parity.
     """
-    settings = QuoteFile(**dict(settings))
     columns = settings.columns
     expected = (*_MATURITY, *_EXPIRY, *_FORWARD, *_VOL, "strike", "bid", "ask", *columns.values())
     table = read_table(settings, Path(), expected)
