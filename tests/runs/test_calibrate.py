@@ -175,11 +175,12 @@ def test_refusals(tmp_path, command, text, cause):
 
 
 def test_columns_are_named_from_the_command_line(tmp_path):
-    rates = 0.03 + 0.01 * np.sin(np.arange(40))
+    rates = 0.03 + 0.01 * np.sin(np.arange(40) / 2)
     days = pd.date_range("2020-01-01", periods=40, freq="MS")
     plain = pd.DataFrame({"date": days, "rate": rates}).to_csv(index=False)
-    expected = printed("calibrate", "rates", written(tmp_path, plain)).partition("\n\n")[0]
+    expected = printed("rates", written(tmp_path, plain)).partition("\n\n")[0]
     sas = pd.DataFrame({"a": 1, "b": rates, "Tag": (days - pd.Timestamp("1960-01-01")).days})
     keys = ("--read", "columns.date=Tag", "--read", "columns.value=2", "--read", "date_epoch=1960")
-    found = printed("calibrate", "rates", written(tmp_path, sas.to_csv(index=False)), *keys)
-    assert "vasicek" in expected and found.startswith(expected)
+    found = printed("rates", written(tmp_path, sas.to_csv(index=False)), *keys)
+    assert "vasicek" in expected
+    assert found.startswith(expected)
