@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from esg.arrays import Floats
+from esg.core.errors import InputError
 from esg.core.spec import Spec
 from esg.models.rate_factors import GaussianFactors
 from esg.models.short_rate import ShortRate
@@ -115,6 +116,8 @@ class RestartedRates(ShortRate):
     @classmethod
     def given_short_rate(cls, base: ShortRate, time: float, short_rate: float | None) -> Self:
         """Restart with the factors that are expected given this short rate, by default its mean."""
+        if short_rate is not None and not -0.5 <= short_rate <= 0.5:
+            raise InputError(f"short_rate: {short_rate:g} is outside -0.5 to 0.5; for 3% write 0.03")
         surprise = 0.0 if short_rate is None else short_rate - float(base.mean_rate(time))
         covariances = base.factors.covariance(0.0, max(time, 1e-6)).sum(axis=1)
         shares = covariances if covariances.sum() > 0 else np.ones(len(covariances))

@@ -171,7 +171,7 @@ class GaussianFactors:
         for vols, start, end in self._periods(time, tenor):
             weights = vols * self.correlated_yield
             correlations = self.correlation @ weights
-            correlations /= np.sqrt(max(weights @ correlations, 1e-30))
+            correlations /= np.sqrt(max(float(weights @ correlations), 1e-30))
             for i, speed in enumerate(self.speeds):
                 total[i] += correlations[i] * vols[i] * (integral(speed, start) - integral(speed, end))
         return total

@@ -42,7 +42,11 @@ class CertaintyEquivalent:
     def spot_rates(self) -> tuple[Floats, Floats]:
         """Maturities, and today's continuously compounded rates for them."""
         if self.model is None:
-            return self.times[1:], -np.log(self._paths.discount[1:, 0]) / self.times[1:]
+            later = np.arange(1, 12 * max(self._paths.tenors, default=0) + 1) / 12
+            logs = np.log(self._paths.discount[1:, 0])
+            logs = np.append(logs, logs[-1] + self._paths.curves.log_prices(-1, later[:, None]))
+            maturities = np.append(self.times[1:], self.times[-1] + later)
+            return maturities, -logs / maturities
         maturities = np.arange(1, 12 * _MAX_MATURITY + 1) / 12
         return maturities, self.model.rates.mean_integral(maturities) / maturities
 

@@ -17,7 +17,14 @@ from esg.core.variables import Variable
 from esg.models.rate_drift import implausible_drift
 from esg.models.scenario_set import Measure, ScenarioSet
 from esg.paths import Paths, Source, chunk_size
-from esg.scenarios.cube_checks import check_layout, check_values, stated_bonds, stated_tenors, stored_model
+from esg.scenarios.cube_checks import (
+    check_layout,
+    check_rate_factors,
+    check_values,
+    stated_bonds,
+    stated_tenors,
+    stored_model,
+)
 from esg.simulation.model_warnings import model_warnings
 from esg.simulation.simulate import Simulated
 
@@ -162,12 +169,14 @@ class InMemory:
         self.model = stored_model(dataset)
         self.bonds = stated_bonds(dataset.attrs.get("bonds", {}), self.assets, name)
         self.horizon_years = dataset.attrs.get("horizon_years", self.model and self.model.horizon_years)
+        check_rate_factors(dataset, self.model, name)
         self.attrs = dataset.attrs
         self.batch: Ints | None = dataset["batch"].values if "batch" in dataset else None
         self._dataset = dataset
 
     def paths(self, scenarios: range) -> Paths:
-        arrays = {each.name: self._read(each, scenarios) for each in SERIES if each.name in self._dataset}
+        stored = [each for each in SERIES if each.name in self._dataset]
+        arrays: dict[str, Any] = {each.name: self._read(each, scenarios) for each in stored}
         paths = Paths(scenarios, self.times, self.assets, model=self.model, tenors=self.tenors, **arrays)
         check_values(paths, self.name)
         return paths

@@ -98,6 +98,15 @@ def stated_bonds(given: object, assets: Collection[str], name: str) -> dict[str,
     return bonds
 
 
+def check_rate_factors(cube: xr.Dataset, model: ScenarioSet | None, name: str) -> None:
+    """Refuse a cube that holds only part of its rate model's state."""
+    if model and "short_rate" in cube and cube.sizes.get("factor", 0) < len(model.rates.factors) - 1:
+        raise InputError(
+            f"{name}: has no variable 'rate_factor', which its rate model needs. To use it as external "
+            "scenarios, remove its attribute 'parameters'"
+        )
+
+
 def check_values(paths: Paths, name: str) -> None:
     """Refuse NaN, infinity and impossible values, naming the first."""
     tiny = np.finfo(float).tiny

@@ -183,7 +183,7 @@ def _term_structure(cube: xr.Dataset) -> tuple[TermStructure, list[xr.DataArray]
     first = InMemory(cube).paths(range(1))
     if not first.has_curves:
         if first.model is not None:
-            _cube_model(cube, "short_rate", "rate_factor")
+            _cube_model(cube, "short_rate")
         raise InputError(
             "this cube does not state its model and has no zero_yield, one of which bond prices need"
         )

@@ -6,6 +6,7 @@ import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad_vec
+from scipy.stats import linregress
 
 from esg import InputError, generate, option_prices, zero_coupon_price
 from esg.estimate import mean_and_error
@@ -165,3 +166,16 @@ def test_g2_does_not_price_bonds_from_the_short_rate_alone():
         model.rates.bond_price(1, 5, 0.03)
     with pytest.raises(InputError, match="no variable 'rate_factor'"):
         zero_coupon_price(generate(model).drop_vars("rate_factor"), 5)
+
+
+def test_a_restart_from_the_short_rate_takes_the_factors_expected_given_it():
+    model = scenario_set(BLACK_SCHOLES, G2)
+    paths = Simulated(model, np.array([0, 4.0])).paths(range(model.count))
+    short_rate, second = paths.curves.state[:, 1]
+    fit = linregress(short_rate, second)
+    surprise = 0.06 - float(model.rates.mean_rate(4))
+    restarted = RestartedRates.given_short_rate(model.rates, 4, 0.06)
+    assert restarted.mean_rate(0) == pytest.approx(0.06)
+    assert restarted.values[1] / surprise == pytest.approx(fit.slope, abs=4 * fit.stderr)
+    with pytest.raises(InputError, match=r"write 0\.03"):
+        RestartedRates.given_short_rate(model.rates, 4, 3)

@@ -83,6 +83,7 @@ def test_the_certainty_equivalent_has_the_mean_price_of_each_bond():
     certain, paths = CertaintyEquivalent(source).paths(range(1)), source.paths(ALL)
     expected = (paths.discount[24] * paths.curves.prices(24, 10)).mean()
     assert certain.discount[24] * certain.curves.prices(24, 10) == pytest.approx(expected)
+    assert np.interp(12, *CertaintyEquivalent(source).spot_rates()) == pytest.approx(-np.log(expected) / 12)
 
 
 @pytest.mark.parametrize("format", ["csv", "xlsx", "academy"])
