@@ -2,11 +2,13 @@
 
 tailcube keeps every path in memory: prices, variances, short rates and discount factors. pyesg keeps prices
 and variances, financepy only prices, and QuantLib discards each path, so no peer stores more than we do.
-pyesg takes Euler steps with truncation; the others take Andersen's quadratic-exponential (QE) steps. Every
-side must price an at-the-money put within four standard errors of its Fourier price.
+pyesg takes Euler steps with truncation; the others take Andersen's quadratic-exponential (QE) steps. Unless
+a row says otherwise, each side must price an at-the-money put within four standard errors of the exact price.
 """
 
+import math
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -17,8 +19,9 @@ import pyesg
 import QuantLib as ql
 from financepy.models import heston as financepy_heston
 
+import runs
 from benchmarks.timing import Comparison, best_times, scaled
-from esg import ConstantRate, Heston, ScenarioSet, Svjd, Vasicek, generate, option_prices
+from esg import ConstantRate, Heston, ScenarioSet, Svjd, TailcubeWarning, Vasicek, generate, option_prices
 from esg.arrays import Floats
 from esg.core.parallel import threaded
 from esg.estimate import mean_and_error
@@ -28,6 +31,7 @@ from esg.simulation.simulate import Simulated
 COUNT, YEARS, STEPS, RATE = 10_000, 30, 360, 0.02
 FELLER_MET = Heston(v0=0.0314, kappa=0.2145, theta=0.0314, xi=0.0955, rho=-0.65)
 FELLER_VIOLATED = Heston(v0=0.04, kappa=0.5, theta=0.04, xi=1, rho=-0.9)
+SPX_FIT = Heston(v0=0.0266, kappa=5.87, theta=0.0595, xi=2.66, rho=-0.66)
 SVJD_AND_VASICEK = ScenarioSet(
     measure="risk_neutral",
     count=COUNT,
@@ -53,9 +57,48 @@ def heston(size: float) -> Iterator[Comparison]:
 
 
 def heston_feller(size: float) -> Iterator[Comparison]:
-    """pyesg is left out, because its Euler steps are too biased here to pass the price check."""
+    """Paths kept in memory, beside the QE peers, and then a put through `tailcube price`, beside pyesg."""
     peers = {"financepy": with_financepy, "QuantLib": with_quantlib}
-    return _compare("Heston paths, Feller condition violated", FELLER_VIOLATED, peers, scaled(COUNT, size))
+    count = scaled(COUNT, size)
+    yield from _compare("Heston paths, Feller condition violated", FELLER_VIOLATED, peers, count)
+    yield _put_through_price("Andersen's case 1", FELLER_VIOLATED, count)
+    yield _put_through_price("the default SPX fit", SPX_FIT, count)
+
+
+def _put_through_price(name: str, model: Heston, count: int) -> Comparison:
+    """Both sides simulate every step of the same number of paths, and average the put's payoff.
+
+    We keep only the end of each path, which pyesg cannot do. Our time includes reading the price file, but
+    neither side's includes its imports. pyesg's Euler steps can be biased here, so its price is only shown.
+    """
+    forward = math.exp(RATE * YEARS)
+    terms = ", ".join(f"{key} = {value!r}" for key, value in model.model_dump(exclude_none=True).items())
+    text = f"""[price.put]
+        kind = "european"
+        option = "put"
+        method = "monte_carlo"
+        strike = {forward}
+        maturity = {YEARS}
+        count = {count}
+        steps_per_year = {STEPS // YEARS}
+        rates = {{ model = "constant", rate = {RATE} }}
+        equity = {{ {terms} }}"""
+
+    def pyesg_put() -> float:
+        return float(np.maximum(1 - with_pyesg(model, count) / forward, 0).mean())
+
+    (exact,) = option_prices("put", [forward], YEARS, ConstantRate(rate=RATE), model)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "put.toml")
+        path.write_text(text)
+        put = runs.price(path, threads=1)["put"]
+        assert abs(put["value"] - exact) < 4 * put["std_error"], f"we give {put['value']}, not {exact}"
+        ours, theirs = best_times(lambda: runs.price(path, threads=1), pyesg_put)
+    note = (
+        f"{1e9 * ours / count / STEPS:.1f} ns for each path and step; the exact price is {exact:.4f}, ours "
+        f"{put['value']:.4f} ± {put['std_error']:.4f} and pyesg's {pyesg_put():.4f}"
+    )
+    return Comparison(f"A Heston put through `tailcube price`, {name}", "pyesg", ours, theirs, note)
 
 
 def _compare(work: str, model: Heston, peers: dict[str, Generator], count: int) -> Iterator[Comparison]:
@@ -73,7 +116,8 @@ def _compare(work: str, model: Heston, peers: dict[str, Generator], count: int) 
 
 def with_tailcube(model: Heston, count: int) -> Floats:
     scenarios = SVJD_AND_VASICEK.replace(count=count, rates=ConstantRate(rate=RATE), equity={"index": model})
-    return generate(scenarios, threads=1)["equity"].values[:, -1, 0]
+    with warnings.catch_warnings(action="ignore", category=TailcubeWarning):  # of the Feller condition
+        return generate(scenarios, threads=1)["equity"].values[:, -1, 0]
 
 
 def with_pyesg(model: Heston, count: int) -> Floats:

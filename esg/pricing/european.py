@@ -6,16 +6,16 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from esg.arrays import Floats
 from esg.core.spec import Positive, Rate, Years
+from esg.estimate import mean_and_error
 from esg.models.equity import Equity, KnownVolatility
 from esg.models.rates import Rates
 from esg.models.volatility import VolSurface
-from esg.paths import Paths
 from esg.pricing.black import Option, implied_vol, payoff
 from esg.pricing.characteristic import why_no_formula
 from esg.pricing.transform import ClosedForm, model_vols, option_prices
-from esg.simulation.monte_carlo import MonteCarlo, estimate
+from esg.simulation.final_levels import final_levels
+from esg.simulation.monte_carlo import MonteCarlo
 
 
 class European(MonteCarlo):
@@ -71,12 +71,9 @@ def price_european(contract: European, threads: int | None = None) -> dict[str, 
     equity = contract.equity.replace(spot=spot)
     option, strike, maturity, rates = contract.option, contract.strike, contract.maturity, contract.rates
     if contract.method == "monte_carlo":
-
-        def discounted_payoff(paths: Paths) -> Floats:
-            return paths.discount[-1] * payoff(option, paths.equity[0, -1], strike)
-
         source = contract.source(rates, equity, contract.grid(maturity), rate_views=True)
-        value, error = estimate(source, discounted_payoff, threads)
+        levels, discounts = final_levels(source, threads)
+        value, error = mean_and_error(discounts * payoff(option, levels, strike), source.batch)
         discount = rates.discount(maturity)
         vol = implied_vol(option, value, spot / discount, strike, maturity, discount)
         figures = {"value": value, "std_error": error, "implied_vol": vol if error > 0 else np.nan}

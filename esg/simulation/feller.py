@@ -1,5 +1,6 @@
 """How badly a stochastic variance violates the Feller condition, and what that does to its simulation."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -72,6 +73,7 @@ def _pilot_count(steps: float) -> int:
     return max(round(_PILOT_STEPS / max(steps, 12)), 256)
 
 
+@functools.lru_cache(maxsize=256)
 def feller_warning(model: EquityModel, steps_per_year: int = 12, years: float = LONG_TERM) -> str | None:
     """Describe a bad violation of the Feller condition, or return None if there is none."""
     if not isinstance(model, StochasticVariance) or model.feller_ratio >= 1:

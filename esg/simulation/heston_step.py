@@ -24,7 +24,7 @@ _ALWAYS_ZERO = (
 
 
 def heston_constants(model: StochasticVariance, times: Floats) -> Floats:
-    """The constants of each time step, in the order in which `step_heston` unpacks them."""
+    """The constants of each time step, in the order in which `step_variance` unpacks them."""
     dt, rho = np.diff(times), model.leverage
     decay_time = decay_integral(model.kappa, dt)
     decay, reversion = np.exp(-model.kappa * dt), model.theta * model.kappa * decay_time
@@ -92,34 +92,50 @@ def _either_branch(
 
 
 @kernel
-def step_heston(
-    constants: Floats, z_variance: Floats, z_asset: Floats, equity: Floats, variance: Floats
+def step_variance(
+    constants: Floats, v: Floats, z: Floats, next_v: Floats, factor: Floats, exponent: Floats
 ) -> None:
-    """Fill `equity` and `variance` after time 0. On entry `equity` holds each step's log drift and jumps.
+    """Take one step of the variance, and fill in its effect on the index, which is factor·exp(exponent).
 
     Short loops run faster than one long one, because the processor can overlap their iterations.
     """
+    decay, reversion, s2_slope, s2_floor, k2, k4 = constants
+    scenarios = len(v)
+    # s²/m² is largest at v = 0. The choice rests on the model alone, so no scenario affects another.
+    if s2_floor < _PSI_CRITICAL * reversion**2:
+        for j in range(scenarios):
+            m, s2 = reversion + decay * v[j], s2_floor + s2_slope * v[j]
+            next_v[j], factor[j], exponent[j] = _quadratic(m, s2, z[j], k2, k4)
+    else:
+        scale, above, below = next_v, exponent, factor  # These rows are free until the third loop.
+        for j in range(scenarios):
+            m, s2 = fma(decay, v[j], reversion), fma(s2_slope, v[j], s2_floor)
+            scale[j], above[j], below[j] = _scale_and_ratio(m, s2, z[j], k2 + 0.5 * k4)
+        for j in range(scenarios):
+            exponent[j] = log_ratio(above[j], below[j])
+        for j in range(scenarios):
+            m, s2 = fma(decay, v[j], reversion), fma(s2_slope, v[j], s2_floor)
+            next_v[j], factor[j], exponent[j] = _either_branch(m, s2, z[j], scale[j], exponent[j], k2, k4)
+
+
+@inline
+def diffusion(k4: float, v: float, next_v: float, z: float) -> float:
+    """The part of a step's log return that is independent of the variance's shock."""
+    return math.sqrt(k4 * (v + next_v)) * z - 0.5 * k4 * v
+
+
+@kernel
+def step_heston(
+    constants: Floats, z_variance: Floats, z_asset: Floats, equity: Floats, variance: Floats
+) -> None:
+    """Fill `equity` and `variance` after time 0. On entry `equity` holds each step's log drift and jumps."""
     scenarios = equity.shape[1]
     factor, exponent = np.empty(scenarios), np.empty(scenarios)
     for k in range(len(constants)):
-        decay, reversion, s2_slope, s2_floor, k2, k4 = constants[k]
-        v, next_v, z = variance[k], variance[k + 1], z_variance[k]
-        # s²/m² is largest at v = 0. The choice rests on the model alone, so no scenario affects another.
-        if s2_floor < _PSI_CRITICAL * reversion**2:
-            for j in range(scenarios):
-                m, s2 = reversion + decay * v[j], s2_floor + s2_slope * v[j]
-                next_v[j], factor[j], exponent[j] = _quadratic(m, s2, z[j], k2, k4)
-        else:
-            scale, above, below = next_v, exponent, factor  # These rows are free until the third loop.
-            for j in range(scenarios):
-                m, s2 = fma(decay, v[j], reversion), fma(s2_slope, v[j], s2_floor)
-                scale[j], above[j], below[j] = _scale_and_ratio(m, s2, z[j], k2 + 0.5 * k4)
-            for j in range(scenarios):
-                exponent[j] = log_ratio(above[j], below[j])
-            for j in range(scenarios):
-                m, s2 = fma(decay, v[j], reversion), fma(s2_slope, v[j], s2_floor)
-                next_v[j], factor[j], exponent[j] = _either_branch(m, s2, z[j], scale[j], exponent[j], k2, k4)
+        v, next_v, k4 = variance[k], variance[k + 1], constants[k, -1]
+        step_variance(constants[k], v, z_variance[k], next_v, factor, exponent)
         before, after, z = equity[k], equity[k + 1], z_asset[k]
         for j in range(scenarios):
-            diffusion = math.sqrt(k4 * (v[j] + next_v[j])) * z[j] - 0.5 * k4 * v[j]
-            after[j] = before[j] * factor[j] * exp(after[j] + exponent[j] + diffusion)
+            after[j] = (
+                before[j] * factor[j] * exp(after[j] + exponent[j] + diffusion(k4, v[j], next_v[j], z[j]))
+            )

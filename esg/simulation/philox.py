@@ -53,15 +53,18 @@ def _on_circle(squared_radius: float, first: np.uint64, second: np.uint64) -> tu
 
 
 @kernel
-def _fill_normals(seed: int, stream: int, first_scenario: int, out: Floats) -> None:
-    """`normal_pair` in three short loops, whose iterations the processor can overlap."""
+def fill_normals(seed: int, stream: int, first_scenario: int, first_step: int, out: Floats) -> None:
+    """Fill an even number of steps from `first_step`, which is even too.
+
+    This is `normal_pair` in three short loops, whose iterations the processor can overlap.
+    """
     scenarios = out.shape[1]
     first, second = np.empty(scenarios, np.uint64), np.empty(scenarios, np.uint64)
     squared_radius = np.empty(scenarios)
     for draw in range(len(out) // 2):
         even, odd = out[2 * draw], out[2 * draw + 1]
         for j in range(scenarios):
-            first[j], second[j] = random_words(seed, stream, first_scenario + j, draw)
+            first[j], second[j] = random_words(seed, stream, first_scenario + j, first_step // 2 + draw)
         for j in range(scenarios):
             squared_radius[j] = _squared_radius(first[j])
         for j in range(scenarios):
@@ -71,5 +74,5 @@ def _fill_normals(seed: int, stream: int, first_scenario: int, out: Floats) -> N
 def normals(seed: int, stream: int, scenarios: range, steps: int) -> Floats:
     """Standard normals by step and scenario."""
     out = np.empty((steps + steps % 2, len(scenarios)))
-    _fill_normals(seed, stream, scenarios.start, out)
+    fill_normals(seed, stream, scenarios.start, 0, out)
     return out[:steps]

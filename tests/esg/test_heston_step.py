@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from esg import Heston
+from esg import ConstantRate, Heston, MonteCarlo, Svjd, Vasicek
+from esg.simulation.final_levels import final_levels
 from esg.simulation.heston_step import heston_constants, step_heston
 from esg.simulation.philox import normals
 
@@ -61,3 +62,18 @@ def test_a_variance_without_reversion_or_without_shocks_stays_put(v0, xi):
     np.testing.assert_allclose(variance, v0, atol=1e-8)
     expected = np.sqrt(v0 * DT) * z_asset - v0 * DT / 2
     np.testing.assert_allclose(np.diff(np.log(equity), axis=0), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "rates", [ConstantRate(rate=0.03), Vasicek(initial=0.01, mean=0.04, speed=0.3, vol=0)]
+)
+@pytest.mark.parametrize(
+    ("xi", "rho", "intensity"), [(1, -0.9, 0), (2.66, -1, 0.5), (0.2, 0.6, 2), (0, 0.5, 0)]
+)
+def test_final_levels_are_the_ends_of_the_stored_paths(rates, xi, rho, intensity):
+    jumps = {"jump_intensity": intensity, "jump_mean": -0.1, "jump_vol": 0.1}
+    model = Svjd(spot=50, v0=0.03, kappa=1.5, theta=0.04, xi=xi, rho=rho, rate_correlation=0, **jumps)
+    sampling = MonteCarlo(count=300, steps_per_year=12, seed=5)
+    source = sampling.source(rates, model, sampling.grid([0.3, 4.2]))
+    paths = source.paths(range(300))
+    np.testing.assert_allclose(final_levels(source), [paths.equity[0, -1], paths.discount[-1]], rtol=1e-12)
