@@ -33,7 +33,7 @@ class StepBias(NamedTuple):
 def share_near_zero(model: StochasticVariance, years: float = LONG_TERM) -> float:
     """The exact share of month ends at which the volatility is below 1%.
 
-    The variance at each is a multiple of a non-central chi-squared variable (Cox, Ingersoll and Ross, 1985).
+    The variance at each is a multiple of a non-central chi-squared variable (Andersen, 2008).
     """
     from scipy.special import chndtr
 

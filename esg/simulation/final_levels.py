@@ -19,7 +19,7 @@ from esg.simulation.shocks import Stream
 from esg.simulation.simulate import Simulated
 from esg.simulation.vecmath import exp
 
-_CHUNK = 256  # So many scenarios keep every row in the first-level cache.
+_CHUNK = 1024  # Scenarios simulated at once.
 _STEPS_PER_EXPONENTIAL = 16  # Few enough for the sum of their exponents to stay in range.
 
 

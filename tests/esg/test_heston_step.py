@@ -73,7 +73,7 @@ def test_a_variance_without_reversion_or_without_shocks_stays_put(v0, xi):
 def test_final_levels_are_the_ends_of_the_stored_paths(rates, xi, rho, intensity):
     jumps = {"jump_intensity": intensity, "jump_mean": -0.1, "jump_vol": 0.1}
     model = Svjd(spot=50, v0=0.03, kappa=1.5, theta=0.04, xi=xi, rho=rho, rate_correlation=0, **jumps)
-    sampling = MonteCarlo(count=300, steps_per_year=12, seed=5)
+    sampling = MonteCarlo(count=1100, steps_per_year=12, seed=5)
     source = sampling.source(rates, model, sampling.grid([0.3, 4.2]))
-    paths = source.paths(range(300))
+    paths = source.paths(range(1100))
     np.testing.assert_allclose(final_levels(source), [paths.equity[0, -1], paths.discount[-1]], rtol=1e-12)

@@ -1,5 +1,6 @@
 """Read and validate TOML documents, with errors that name the file, the key and the cause."""
 
+import functools
 import re
 import tomllib
 import typing
@@ -41,10 +42,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: the file is not valid TOML: {error}{hint}") from error
 
 
+@functools.lru_cache(maxsize=64)
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    """Building the validator of a large union takes far longer than using it."""
+    return TypeAdapter(kind)
+
+
 def validated(kind: Any, data: Any, file: Path | str, key: str = "") -> Any:
     """Validate `data` as the type `kind`. `key` is the dotted key at which `file` holds the data."""
     try:
-        return TypeAdapter(kind).validate_python(data)
+        return _adapter(kind).validate_python(data)
     except ValidationError as error:
         # Unknown keys come first, since a misspelt key also makes the right one missing.
         errors = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
