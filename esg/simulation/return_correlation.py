@@ -141,7 +141,7 @@ def solve_correlations(model: ScenarioSet) -> dict[str, Matrix | None]:
     """The `correlation` and `variance_correlation` that meet a set's `return_correlation`.
 
     The residuals of two variances are correlated as the square of their assets' partial correlation. That is
-    always a valid matrix, as any elementwise square of one is, and it reaches 1 when the assets' correlation is at either limit.
+    always a valid matrix, by the Schur product theorem, and is 1 when their correlation is at either limit.
     """
     terms = {"measure", "count", "years", "steps_per_year", "rates", "equity"}
     pilot = _pilot(model).model_copy(update={"equity": model.risky_assets})
