@@ -76,9 +76,9 @@ def fit_surface(
     >>> import pandas as pd
     >>> rows = [(t, k, 100, 0.3 - k / 1000) for t in (1, 2, 5) for k in (80, 100, 120)]
     >>> quotes = pd.DataFrame(rows, columns=["maturity", "strike", "forward", "vol"])
-    >>> fit = fit_surface(quotes, weights="long_term", long_run_vol=0.22, feller=1)
+    >>> fit = fit_surface(quotes, weights="long_term", long_run_vol=0.22, feller=3)
     >>> fit.model.theta, round(fit.quality["feller_ratio"], 3)
-    (0.0484, 1.0)
+    (0.0484, 3.0)
     """
     kind = variance_model(model)
     settings = SurfaceSettings(weights=weights, long_run_vol=long_run_vol, feller=feller, rates=rates)
