@@ -1,3 +1,5 @@
+from .academy.academy_set import AcademySet
+from .academy.mean_reversion import mean_reversion_point
 from .calibration.surface import fit_surface
 from .core.errors import InputError, TailcubeWarning
 from .curves.bonds import bootstrap, par_bond
@@ -16,6 +18,7 @@ from .simulation.return_correlation import return_correlations
 
 __all__ = [
     "G2",
+    "AcademySet",
     "BlackScholes",
     "BondFund",
     "ConstantRate",
@@ -37,6 +40,7 @@ __all__ = [
     "forward_variance",
     "generate",
     "implied_vol",
+    "mean_reversion_point",
     "option_prices",
     "par_bond",
     "return_correlations",

@@ -34,6 +34,9 @@ class Paths:
     rate_factor: Floats | None = None  # (factor, time, scenario): the rate model's factors after the first
     zero_yield: Floats | None = None  # (tenor, time, scenario), continuously compounded
     tenors: tuple[float, ...] = ()  # of `zero_yield`, in years, increasing
+    par_yield: Floats | None = None  # (tenor, time, scenario), bond-equivalent; for information only
+    mixes: Mapping[str, Mapping[str, float]] | None = None  # assets that are rebalanced mixes of the others
+    own_drift: tuple[str, ...] = ()  # without a model, the assets whose growth does not follow rates
     yield_shifts: tuple[RateShift, ...] = ()  # the shocks that `zero_yield` includes
     unshocked: "Paths | None" = None  # one path of the market before a shock, in which funds chose to open
 
@@ -97,6 +100,7 @@ class Paths:
             discount=self.discount * np.exp(-shift.integral(times)),
             short_rate=short_rate,
             zero_yield=zero_yield,
+            par_yield=None,
             yield_shifts=(*self.yield_shifts, shift),
             model=model,
         )

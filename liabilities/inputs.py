@@ -8,10 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from assets.funds.rules import Fund
+from esg.academy.academy_set import AcademySet
+from esg.academy.source import AcademyScenarios
 from esg.core.errors import warn
 from esg.core.parallel import Executor, spans, threaded
 from esg.paths import Paths, Source, chunk_size
 from esg.scenarios.cube import InMemory
+from esg.scenarios.generators import generator_of
 from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, Projection, resolve
@@ -35,7 +38,7 @@ def prepare(
 ) -> tuple[Book, Source, Executor]:
     """Resolve the policies, check the cube against them, and issue the book's warnings.
 
-    The source is a `Simulated` one if the cube is exactly what its model generates. Only then can it be
+    The source is a generator if the cube is exactly what its model generates. Only then can it be
     simulated again under a shock, as vega and local volatility require.
     """
     projection = projection_on(cube, horizon_years, valuation_date)
@@ -66,18 +69,35 @@ class _GeneratedCube(Simulated):
         return self._cube.paths(scenarios)
 
 
+class _AcademyCube(AcademyScenarios):
+    """The Academy's scenarios, already in memory."""
+
+    def __init__(self, cube: InMemory, definition: AcademySet) -> None:
+        super().__init__(definition)
+        self.bonds = cube.bonds
+        self._cube = cube
+
+    def paths(self, scenarios: range) -> Paths:
+        return self._cube.paths(scenarios)
+
+
 def _with_model(cube: InMemory) -> Source:
     """Compare the cube with its model's paths, since it keeps its attributes when it is sliced or edited."""
-    model = cube.model
-    if model is None or (model.count, len(model.times)) != (cube.count, len(cube.times)):
+    if (definition := cube.definition) is None:
         return cube
-    simulated = Simulated(model)
+    simulated = generator_of(definition)
+    if (simulated.count, len(simulated.times), simulated.assets) != (
+        cube.count,
+        len(cube.times),
+        cube.assets,
+    ):
+        return cube
     for scenarios in spans(cube.count, chunk_size(cube)):
         given, expected = cube.paths(scenarios), simulated.paths(scenarios)
-        for name in ("equity", "discount", "variance", "short_rate", "rate_factor"):
+        for name in ("equity", "discount", "variance", "short_rate", "rate_factor", "zero_yield"):
             values, wanted = getattr(given, name), getattr(expected, name)
             if wanted is not None and (
                 values is None or not np.allclose(values, wanted, rtol=1e-6, atol=1e-9)
             ):
                 return cube
-    return _GeneratedCube(cube)
+    return _AcademyCube(cube, definition) if isinstance(definition, AcademySet) else _GeneratedCube(cube)

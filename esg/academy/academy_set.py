@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
-from esg.academy.funds import EQUITY_FUNDS
+from esg.academy.funds import BOND_FUNDS, EQUITY_FUNDS
 from esg.academy.rates import LONG, MATURITIES, SHORT, RateModel
 from esg.academy.subsets import WORKBOOK_RATES, pick_subset
 from esg.arrays import Floats, Ints
 from esg.core.errors import suggest
 from esg.core.spec import Number, Spec, Whole, Years, by_shape, decimal_between
-from esg.models.scenario_set import Horizon
+from esg.models.scenario_set import Durations, Horizon
 
 _MOST_SCENARIOS = 10_000  # The next scenario's rates would have the seed of the first one's funds.
 _Count = Annotated[Whole, Field(ge=1)]
@@ -79,6 +79,8 @@ class AcademySet(Spec):
     """
     precision: Literal["float64", "float32"] = "float64"
     """The precision of the scenarios. "float32" halves the size of a cube; calculations still use float64."""
+    bonds: Durations | None = None
+    """Durations in years by which bond funds fall when rates shift, in place of the generator's own."""
     horizon_years: Horizon | None = None
     """The years after which projections on this set end, in place of `[projection] horizon_years`."""
 
@@ -114,6 +116,9 @@ class AcademySet(Spec):
         for name in self.vol_shifts:
             if name not in EQUITY_FUNDS:
                 raise ValueError(f"vol_shifts: '{name}' is not an equity fund; {suggest(name, EQUITY_FUNDS)}")
+        for name in self.bonds or ():
+            if name not in BOND_FUNDS:
+                raise ValueError(f"bonds: '{name}' is not a bond fund; {suggest(name, BOND_FUNDS)}")
         return self
 
     @property
@@ -127,7 +132,9 @@ class AcademySet(Spec):
     def rate_model(self) -> RateModel:
         """The terms on which the 1-year and 20-year yields depend."""
         yields = list(self.yields.values())
-        return RateModel(yields[SHORT], yields[LONG], self.mean_reversion_point, self.soft_cap == "after_drift")
+        return RateModel(
+            yields[SHORT], yields[LONG], self.mean_reversion_point, self.soft_cap == "after_drift"
+        )
 
     def scenario_numbers(self) -> Ints:
         """The Academy's number for each of the set's scenarios, from 1."""

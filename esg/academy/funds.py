@@ -1,7 +1,7 @@
 """The Academy's nine funds: four of equity, three of bonds, and two fixed mixes of those."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +80,23 @@ def _cholesky() -> Floats:
     for row, correlations in enumerate(_CORRELATIONS_BELOW_DIAGONAL, 1):
         matrix[row, :row] = matrix[:row, row] = correlations
     return np.linalg.cholesky(matrix)
+
+
+def mixes_among(assets: Iterable[str]) -> dict[str, dict[str, float]]:
+    """The mixed funds that are among these assets with all their parts. Names match in any case."""
+    names = {asset.casefold(): asset for asset in assets}
+    return {
+        names[mix]: {names[part]: weight for part, weight in weights.items()}
+        for mix, weights in MIXED_FUNDS.items()
+        if names.keys() >= {mix, *weights}
+    }
+
+
+def durations_among(assets: Iterable[str]) -> dict[str, float]:
+    """The duration of each asset that is named as a fund of bonds. That of `money`, −0.07, is 0 here."""
+    durations = {name: max(fund.duration, 0.0) for name, fund in BOND_FUNDS.items()}
+    durations["fixed"] = sum(weight * durations[part] for part, weight in MIXED_FUNDS["fixed"].items())
+    return {asset: durations[asset.casefold()] for asset in assets if asset.casefold() in durations}
 
 
 def fund_levels(par_yields: Floats, numbers: Ints, vol_shifts: Mapping[str, float]) -> Floats:

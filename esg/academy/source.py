@@ -3,7 +3,7 @@
 import numpy as np
 
 from esg.academy.academy_set import AcademySet
-from esg.academy.funds import BOND_FUNDS, EQUITY_FUNDS, FUNDS, MIXED_FUNDS, fund_levels
+from esg.academy.funds import EQUITY_FUNDS, FUNDS, MIXED_FUNDS, durations_among, fund_levels
 from esg.academy.rates import MATURITIES, key_yields, par_curves, zero_yields
 from esg.models.scenario_set import Measure
 from esg.paths import Paths
@@ -25,10 +25,7 @@ class AcademyScenarios:
         self.numbers = definition.scenario_numbers()
         self.count = len(self.numbers)
         self.times = definition.times
-        # The money fund's duration is −0.07 years.
-        self.bonds = {name: max(fund.duration, 0.0) for name, fund in BOND_FUNDS.items()}
-        self.mixes = MIXED_FUNDS
-        self.own_drift = tuple(EQUITY_FUNDS)
+        self.bonds = durations_among(FUNDS) | (definition.bonds or {})
 
     def paths(self, scenarios: range) -> Paths:
         definition, numbers = self.definition, self.numbers[scenarios.start : scenarios.stop]
@@ -52,4 +49,6 @@ class AcademyScenarios:
             zero_yield=zero_yield,
             par_yield=par_yield,
             tenors=MATURITIES,
+            mixes=MIXED_FUNDS,
+            own_drift=tuple(EQUITY_FUNDS),
         )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -9,6 +10,9 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from esg.academy.academy_set import AcademySet
+from esg.academy.funds import EQUITY_FUNDS, FUNDS, mixes_among
+from esg.academy.source import AcademyScenarios
 from esg.arrays import Floats, Ints
 from esg.core import netcdf
 from esg.core.errors import InputError, warn
@@ -23,13 +27,18 @@ from esg.scenarios.cube_checks import (
     check_values,
     stated_bonds,
     stated_tenors,
+    stored_academy_set,
     stored_model,
 )
+from esg.scenarios.generators import Definition, Generator
 from esg.simulation.model_warnings import model_warnings
 from esg.simulation.simulate import Simulated
 
 SCENARIO = Variable("scenario", ("scenario",), "1", "Scenario", "The scenario's number, from 1")
 BATCH = Variable("batch", ("scenario",), "1", "Batch", "Scenarios of different batches are independent")
+ACADEMY_NUMBER = Variable(
+    "academy_number", ("scenario",), "1", "Academy's number", "The scenario's number in the Academy's 10,000"
+)
 TIME = Variable("time", ("time",), "years", "Time", "Years from the valuation date")
 TENOR = Variable("tenor", ("tenor",), "years", "Tenor", "Years from each time to the bond's maturity")
 ASSET = Variable("asset", ("asset",), "text", "Asset", "The asset's name")
@@ -52,15 +61,16 @@ SERIES = (
     Variable(
         "zero_yield", ("tenor", *_BY_TIME), "1/year", "Yield", "The continuously compounded zero-coupon yield"
     ),
+    Variable("par_yield", ("tenor", *_BY_TIME), "1/year", "Par yield", "The bond-equivalent par yield"),
 )
 
 
-def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Dataset:
+def generate(scenario_set: ScenarioSet | AcademySet, threads: int | None = None) -> xr.Dataset:
     """Simulate a scenario set in memory.
 
     Parameters
     ----------
-    scenario_set : ScenarioSet
+    scenario_set : ScenarioSet or AcademySet
         The market models and simulation settings. It must give `years`.
     threads : int, optional
         The maximum number of threads. By default all cores are used. It does not affect the result.
@@ -71,6 +81,7 @@ def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Datase
         The scenario cube: `equity` and `variance` by scenario, time and asset, and `short_rate` and
         `discount` by scenario and time. With deterministic rates, the last two are read-only views of a
         single path. `G2` adds its second factor as `rate_factor`, and `tenors` add `zero_yield`.
+        An `AcademySet` has `par_yield`, `zero_yield` and each scenario's `academy_number`, and no `variance`.
 
     Examples
     --------
@@ -79,11 +90,15 @@ def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Datase
     >>> generate(ScenarioSet(measure="risk_neutral", count=100, years=2, **market)).equity.shape
     (100, 25, 1)
     """
-    source = Simulated(scenario_set, rate_views=True)
-    for message in model_warnings(scenario_set):
-        warn(message)
-    if drift := implausible_drift(scenario_set):
-        warn(drift)
+    source: Generator
+    if isinstance(scenario_set, AcademySet):
+        source = AcademyScenarios(scenario_set)
+    else:
+        source = Simulated(scenario_set, rate_views=True)
+        for message in model_warnings(scenario_set):
+            warn(message)
+        if drift := implausible_drift(scenario_set):
+            warn(drift)
     first = _stored_paths(source, range(1))
     arrays = {}
     varying = []
@@ -92,7 +107,7 @@ def generate(scenario_set: ScenarioSet, threads: int | None = None) -> xr.Datase
             continue
         path = getattr(first, series.name).astype(scenario_set.precision)
         arrays[series] = np.broadcast_to(path, (*path.shape[:-1], source.count))
-        if "asset" in series.dims or scenario_set.rates.is_stochastic:
+        if "asset" in series.dims or source.model is None or source.model.rates.is_stochastic:
             arrays[series] = np.empty(arrays[series].shape, path.dtype)
             varying.append(series)
 
@@ -115,7 +130,8 @@ def write_cube(
     advance: Callable[[int], None] = lambda scenarios: None,
 ) -> None:
     """Write a scenario set to NetCDF in chunks. `advance` is called with the size of each finished chunk."""
-    precision = source.model.precision if source.model else "float64"
+    definition = _definition(source)
+    precision = definition.precision if definition else "float64"
     with netcdf.create(path, source.count) as file:
         file.write(_coordinates(source, _stored_paths(source, range(1))))
         chunks = spans(source.count, chunk_size(source))
@@ -143,11 +159,17 @@ def _stored_paths(source: Source, scenarios: range) -> Paths:
 
 def _coordinates(source: Source, paths: Paths) -> dict[str, xr.Variable]:
     tenors = TENOR.of(np.array(paths.tenors, dtype=float)) if paths.tenors else {}
-    return scenario_labels(source) | TIME.of(source.times) | ASSET.of(source.assets) | tenors
+    numbers = ACADEMY_NUMBER.of(source.numbers) if isinstance(source, AcademyScenarios) else {}
+    return scenario_labels(source) | numbers | TIME.of(source.times) | ASSET.of(source.assets) | tenors
+
+
+def _definition(source: Source) -> Definition | None:
+    return source.definition if isinstance(source, Generator) else source.model
 
 
 def _attrs(source: Source) -> dict[str, Any]:
-    parameters = {"parameters": source.model.model_dump_json(exclude_none=True)} if source.model else {}
+    definition = _definition(source)
+    parameters = {"parameters": definition.model_dump_json(exclude_none=True)} if definition else {}
     bonds = {"bonds": json.dumps(dict(source.bonds))} if source.bonds else {}
     return netcdf.stamp() | {"measure": source.measure} | parameters | bonds
 
@@ -167,8 +189,16 @@ class InMemory:
         self.count = dataset.sizes["scenario"]
         self.labels = dataset["scenario"].values if "scenario" in dataset.coords else None
         self.model = stored_model(dataset)
-        self.bonds = stated_bonds(dataset.attrs.get("bonds", {}), self.assets, name)
-        self.horizon_years = dataset.attrs.get("horizon_years", self.model and self.model.horizon_years)
+        academy = stored_academy_set(dataset)
+        self.definition: Definition | None = self.model or academy
+        # The Academy's cube keeps its attributes when some of its funds are selected.
+        known = (*self.assets, *FUNDS) if academy else self.assets
+        bonds = stated_bonds(dataset.attrs.get("bonds", {}), known, name)
+        self.bonds = {asset: years for asset, years in bonds.items() if asset in self.assets}
+        self.mixes = mixes_among(self.assets) if academy else {}
+        self._own_drift = tuple(EQUITY_FUNDS) if academy else ()
+        horizon_years = self.definition.horizon_years if self.definition else None
+        self.horizon_years = dataset.attrs.get("horizon_years", horizon_years)
         check_rate_factors(dataset, self.model, name)
         self.attrs = dataset.attrs
         self.batch: Ints | None = dataset["batch"].values if "batch" in dataset else None
@@ -179,7 +209,7 @@ class InMemory:
         arrays: dict[str, Any] = {each.name: self._read(each, scenarios) for each in stored}
         paths = Paths(scenarios, self.times, self.assets, model=self.model, tenors=self.tenors, **arrays)
         check_values(paths, self.name)
-        return paths
+        return replace(paths, mixes=self.mixes, own_drift=self._own_drift)
 
     def _read(self, series: Variable, scenarios: range) -> Floats:
         part = self._load(self._dataset.variables[series.name], scenarios)

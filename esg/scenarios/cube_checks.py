@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
+from esg.academy.academy_set import AcademySet
 from esg.arrays import Floats
 from esg.core.errors import InputError, suggest
 from esg.models.scenario_set import Durations, ScenarioSet
@@ -19,6 +20,7 @@ _DIMENSIONS = {
     "short_rate": {"scenario", "time"},
     "rate_factor": {"scenario", "time", "factor"},
     "zero_yield": {"scenario", "time", "tenor"},
+    "par_yield": {"scenario", "time", "tenor"},
 }
 
 
@@ -84,6 +86,14 @@ def stored_model(cube: xr.Dataset) -> ScenarioSet | None:
     same_step = np.isclose(cube["time"].values[1], 1 / model.steps_per_year)
     same_assets = list(model.equity) == list(cube["asset"].values)
     return model if same_step and same_assets and model.measure == cube.attrs["measure"] else None
+
+
+def stored_academy_set(cube: xr.Dataset) -> AcademySet | None:
+    """The set from which the Academy's generator made the cube, if it did."""
+    try:
+        return AcademySet.model_validate_json(str(cube.attrs.get("parameters")))
+    except ValidationError:
+        return None
 
 
 def stated_bonds(given: object, assets: Collection[str], name: str) -> dict[str, float]:

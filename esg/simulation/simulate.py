@@ -27,7 +27,7 @@ class Simulated:
 
     def __init__(self, model: ScenarioSet, times: Floats | None = None, *, rate_views: bool = False) -> None:
         self._rate_views = rate_views and model.precision == "float64"
-        self.model = model
+        self.model = self.definition = model
         self.measure: Measure = model.measure
         self.count = model.count
         self.assets = tuple(model.equity)

@@ -9,9 +9,8 @@ from assets.funds.rules import Fund
 from esg.core.errors import InputError, suggest, warn
 from esg.core.merge import Table, as_table, merged
 from esg.core.spec import Spec
-from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
-from esg.simulation.simulate import Simulated
+from esg.scenarios.generators import Definition, Generator, generator_of
 from liabilities.mortality.basis import Mortality
 from liabilities.products.kinds import Product
 from liabilities.risk.settings import Stress
@@ -71,9 +70,9 @@ def changed_scenarios(stress: Stress, source: Source, name: str | None) -> Sourc
     """Simulate the cube again with the stress's changes to its model. `name` is its set's, if it has one."""
     if not stress.scenarios:
         return source
-    if not isinstance(source, Simulated):
+    if not isinstance(source, Generator):
         raise InputError("scenarios: the model of external or edited scenarios cannot be changed")
-    if stress.scenarios.keys() <= ScenarioSet.model_fields.keys():
+    if stress.scenarios.keys() <= type(source.definition).model_fields.keys():
         changes = stress.scenarios
     elif name in stress.scenarios:
         changes = stress.scenarios[name]
@@ -81,9 +80,9 @@ def changed_scenarios(stress: Stress, source: Source, name: str | None) -> Sourc
         (changes,) = stress.scenarios.values()
     else:
         raise InputError("scenarios: give the changes to the cube's own scenario set, and to no other")
-    if isinstance(changes, ScenarioSet):
-        return Simulated(changes)
-    return Simulated(ScenarioSet(**merged(as_table(source.model), changes)))
+    if isinstance(changes, Definition):
+        return generator_of(changes)
+    return generator_of(type(source.definition)(**merged(as_table(source.definition), changes)))
 
 
 def warn_of_policy_overrides(stress: Stress, policies: pd.DataFrame, key: str) -> None:

@@ -30,6 +30,8 @@ def equity_indices(book: Book, source: Source, bonds: Mapping[str, float], place
     """
     bonds = {**source.bonds, **bonds}
     held = {asset for fund in book.funds.values() for asset in fund.asset_names or source.assets}
+    mixes = (None if source.model else source.paths(range(1)).mixes) or {}
+    held = {part for asset in held for part in mixes.get(asset, [asset])}
     risky = source.model.risky_assets if source.model else _not_cash(source)
     indices = [asset for asset in risky if asset in held and asset not in bonds]
     if source.model is None:

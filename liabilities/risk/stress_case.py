@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from esg.academy.source import AcademyScenarios
 from esg.core.errors import InputError, warn
 from esg.models.derived_rates import RateShift
 from esg.paths import Source
+from esg.scenarios.generators import Generator
 from esg.scenarios.stressed import Shocked, lowest_vol, with_vol_shift
 from esg.simulation.simulate import Simulated
 from liabilities.inforce.book import Book
@@ -34,7 +36,7 @@ class StressCase:
             return Shocked(changed, before=base) if stress.scenarios else changed
         indices = equity_indices(self.book, changed, stress.bonds, place)
         if stress.vol_shift:
-            if not isinstance(changed, Simulated):
+            if not isinstance(changed, Generator):
                 return None
             if (lowest := lowest_vol(changed, indices)) + stress.vol_shift < -1e-12:
                 raise InputError(f"vol_shift takes a volatility of {lowest:.4g} in {place} below 0")
@@ -54,7 +56,13 @@ def _check_common_random_numbers(base: Source, changed: Source, place: str) -> N
         "count": base.count != changed.count,
         "steps_per_year": not np.isclose(base.times[1], changed.times[1]),
     }
-    if isinstance(changed, Simulated):
+    if isinstance(changed, AcademyScenarios) and isinstance(base, AcademyScenarios):
+        if not np.array_equal(base.numbers, changed.numbers):
+            raise InputError(
+                f"{place}.subset: the stress would pick other scenarios, but it must keep the same random "
+                "numbers. Give subset as a list of the scenarios' numbers"
+            )
+    elif isinstance(changed, Simulated):
         keys = ("seed", "antithetic", "sobol")
         differs |= {key: getattr(base.model, key) != getattr(changed.model, key) for key in keys}
     if key := next(filter(differs.get, differs), None):

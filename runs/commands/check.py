@@ -10,8 +10,8 @@ import pandas as pd
 
 from esg.core.errors import InputError, warn
 from esg.core.parallel import thread_count
-from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
+from esg.scenarios.generators import Definition
 from runs.analyses.jobs import prepare_jobs
 from runs.commands.greeks import validate_greeks
 from runs.commands.hedge import validate_hedge
@@ -118,7 +118,7 @@ def _check_sets(path: Path, out: Path, cubes: bool, threads: int) -> dict[str, A
     sources: dict[str, Source] = {}
     with ExitStack() as files:
         for name, given in run.sets.items():
-            if not isinstance(given, ScenarioSet):
+            if not isinstance(given, Definition):
                 sources[name] = external_source(run, name, given, files)
             elif given.years is None:
                 raise InputError(f"{path}: scenarios.{name}.years: is required without [policies]")

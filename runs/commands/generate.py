@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Unpack
 
 from esg.core.errors import InputError, warn
-from esg.models.scenario_set import ScenarioSet
+from esg.scenarios.generators import Definition
 from runs.config.run_file import RunFile, read_run_file
 from runs.config.sources import external_source, simulated_source
 from runs.config.study import read_study
@@ -46,7 +46,7 @@ def generate(run_file: Path | str, out: Path | str = "out", **execution: Unpack[
     """
     run = read_run_file(run_file)
     out = Path(out)
-    models = {name: given for name, given in run.sets.items() if isinstance(given, ScenarioSet)}
+    models = {name: given for name, given in run.sets.items() if isinstance(given, Definition)}
     if without_years := [name for name, model in models.items() if model.years is None]:
         if run.tables.policies is None:
             raise InputError(

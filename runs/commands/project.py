@@ -9,7 +9,7 @@ from esg.core.errors import InputError
 from esg.core.parallel import Executor
 from esg.paths import Source
 from esg.scenarios.cube import Stored
-from esg.simulation.simulate import Simulated
+from esg.scenarios.generators import Generator
 from runs.analyses.jobs import prepare_jobs
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
@@ -81,7 +81,7 @@ class ProjectionPlan:
         self._sources = sources
         self._out = out
         self._jobs = prepare_jobs(study, sources)
-        self.cubes = {name: one for name, one in sources.items() if cubes and isinstance(one, Simulated)}
+        self.cubes = {name: one for name, one in sources.items() if cubes and isinstance(one, Generator)}
 
     @cached_property
     def outdated_cubes(self) -> dict[str, str]:

@@ -12,7 +12,7 @@ from assets.general_account.portfolio import GeneralAccount
 from assets.hedging.programme import HedgeProgramme
 from esg.core.errors import InputError
 from esg.core.spec import Spec
-from esg.models.scenario_set import ScenarioSet
+from esg.scenarios.generators import Definition
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.inforce.book import Projection
 from liabilities.products.kinds import Product
@@ -66,7 +66,7 @@ class RunFile:
 
     path: Path
     tables: Tables
-    sets: dict[str, ScenarioSet | ScenarioFile]
+    sets: dict[str, Definition | ScenarioFile]
     set_inputs: dict[str, list[InputFile]]
     funds: dict[str, Fund]
     digests: Digests = field(default_factory=dict, compare=False)

@@ -4,9 +4,11 @@ import os
 import re
 from pathlib import Path
 
+from esg.academy.academy_set import AcademySet
 from esg.core.errors import InputError, suggest
 from esg.core.merge import Table, merged
 from esg.models.scenario_set import ScenarioSet
+from esg.scenarios.generators import Definition
 from runs.config.file_names import is_same_file
 from runs.config.input_files import InputFile
 from runs.readers.formats.documents import located, validated
@@ -18,7 +20,7 @@ _FILE_NAME = re.compile(r'(?![. ])[^\x00-\x1f/\\:*?"<>|]{1,60}(?<![. ])')
 
 def read_set(
     name: str, tables: dict[str, Table], file: Path
-) -> tuple[ScenarioSet | ScenarioFile, list[InputFile]]:
+) -> tuple[Definition | ScenarioFile, list[InputFile]]:
     """Validate one set's table. Return the set, and the input files that it depends on."""
     key = f"scenarios.{name}"
     if not _FILE_NAME.fullmatch(name):
@@ -42,8 +44,35 @@ def read_set(
         return settings, [
             InputFile(f"scenarios: {name}", locate(one, file.parent)) for one in settings.files(file.parent)
         ]
+    if "model" in table:
+        if table["model"] != "academy":
+            raise InputError(f'{file}: {key}.model: must be "academy". Other models go in rates and equity')
+        table, inputs = _with_academy_start(table, file, key)
+        return validated(AcademySet, table, file, key), inputs
     table, inputs = with_curve(table, file, key)
     return validated(ScenarioSet, table, file, key), inputs
+
+
+def _with_academy_start(table: Table, file: Path, key: str) -> tuple[Table, list[InputFile]]:
+    """Read the initial yields and the mean reversion point into the table, where they name files."""
+    from runs.readers.market import academy
+
+    table, inputs, start = dict(table), [], None
+    if "curve" in table:
+        curve = validated(academy.TreasuryCurveFile, table.pop("curve"), file, f"{key}.curve")
+        with located(file, f"{key}.curve"):
+            yields, start = academy.read_initial_yields(curve, file.parent)
+        table = merged({"yields": {f"{maturity:g}": rate for maturity, rate in yields.items()}}, table)
+        inputs.append(InputFile("curve", curve.path(file.parent)))
+    if isinstance(given := table.get("mean_reversion_point"), dict):
+        place = f"{key}.mean_reversion_point"
+        history = validated(academy.YieldHistoryFile, given, file, place)
+        if (start := history.date or start) is None:
+            raise InputError(f"{file}: {place}.date: is required, as the day on which the scenarios start")
+        with located(file, place):
+            table["mean_reversion_point"] = academy.read_mean_reversion_point(history, file.parent, start)
+        inputs.append(InputFile("yield history", history.path(file.parent)))
+    return table, inputs
 
 
 def extended_table(name: str, tables: dict[str, Table], file: Path) -> Table:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from esg.academy.funds import durations_among, mixes_among
 from esg.core.errors import warn
 from esg.core.parallel import spans
 from esg.models.rate_drift import implausible_drift
@@ -10,8 +11,8 @@ from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source, chunk_size
 from esg.scenarios.cube import Stored
 from esg.scenarios.cube_checks import stated_bonds
+from esg.scenarios.generators import Definition, Generator, generator_of
 from esg.simulation.model_warnings import model_warnings
-from esg.simulation.simulate import Simulated
 from runs.config.run_file import RunFile
 from runs.config.study import Study
 from runs.readers.formats.digests import record_file
@@ -27,7 +28,7 @@ def open_sources(study: Study, names: Iterable[str] | None = None) -> Iterator[d
         with study.recording():
             for name in study.run.sets if names is None else names:
                 given = study.run.sets[name]
-                if isinstance(given, ScenarioSet):
+                if isinstance(given, Definition):
                     sources[name] = simulated_source(study.run, name, study.with_years(given))
                 else:
                     sources[name] = external_source(study.run, name, given, files)
@@ -35,14 +36,15 @@ def open_sources(study: Study, names: Iterable[str] | None = None) -> Iterator[d
         yield sources
 
 
-def simulated_source(run: RunFile, name: str, model: ScenarioSet) -> Simulated:
+def simulated_source(run: RunFile, name: str, model: Definition) -> Generator:
     """The source that simulates the set `name` from its model and seed."""
-    for message in model_warnings(model):
-        warn(f"scenarios.{name}.{message}")
-    if drift := implausible_drift(model):
-        warn(f"scenarios.{name}: {drift}")
+    if isinstance(model, ScenarioSet):
+        for message in model_warnings(model):
+            warn(f"scenarios.{name}.{message}")
+        if drift := implausible_drift(model):
+            warn(f"scenarios.{name}: {drift}")
     with located(run.path, f"scenarios.{name}"):
-        return Simulated(model)
+        return generator_of(model)
 
 
 def external_source(run: RunFile, name: str, settings: ScenarioFile, files: ExitStack) -> Source:
@@ -57,4 +59,8 @@ def external_source(run: RunFile, name: str, settings: ScenarioFile, files: Exit
             source.paths(scenarios)
     if settings.bonds is not None:
         source.bonds = stated_bonds(settings.bonds, source.assets, f"{run.path}: scenarios.{name}")
+    elif source.definition is None and {"intgov", "ltcorp"} & {asset.casefold() for asset in source.assets}:
+        # These names belong to the Academy's fund files.
+        source.bonds = durations_among(source.assets) | source.bonds
+        source.mixes = mixes_among(source.assets)
     return source

@@ -7,7 +7,7 @@ from dataclasses import replace
 from esg.core.errors import InputError
 from esg.core.merge import merged
 from esg.paths import Source
-from esg.simulation.simulate import Simulated
+from esg.scenarios.generators import Generator
 from liabilities.risk.changed_terms import check_changed_names
 from liabilities.risk.settings import Stress
 from liabilities.risk.stress_case import StressCase
@@ -46,7 +46,7 @@ class RunFileStress:
         source = self._sources[name]
         with ExitStack() as files:
             with self._naming_the_stress():
-                if isinstance(source, Simulated) or study.run.sets[name] != self._base.run.sets[name]:
+                if isinstance(source, Generator) or study.run.sets[name] != self._base.run.sets[name]:
                     source = files.enter_context(open_sources(study, [name]))[name]
                 study.check_source(name, source)
                 stressed = self.cases[name].stressed_source(self._sources[name], source, f"scenarios.{name}")

@@ -15,8 +15,8 @@ import pandas as pd
 from esg.core import netcdf
 from esg.core.errors import InputError, noting, warn
 from esg.core.spec import Spec
-from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
+from esg.scenarios.generators import Definition
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, resolve
 from liabilities.inforce.columns import PolicyError
@@ -52,7 +52,7 @@ class Study:
         """The book up to the horizon of the set `name`."""
         return self._book_until(self._horizon(self.run.sets[name]))
 
-    def _horizon(self, given: ScenarioSet | ScenarioFile) -> float | None:
+    def _horizon(self, given: Definition | ScenarioFile) -> float | None:
         return given.horizon_years or self.run.tables.projection.horizon_years
 
     @cached_property
@@ -74,7 +74,7 @@ class Study:
         """What was read from the policy file, what was not, and what was assumed."""
         return policy_record(self.policies, self.book)
 
-    def with_years(self, model: ScenarioSet) -> ScenarioSet:
+    def with_years(self, model: Definition) -> Definition:
         """The set, with `years` long enough for the policies if it gives none."""
         if model.years:
             return model
@@ -130,7 +130,7 @@ class Study:
 
     def _scenario_terms(self, name: str) -> dict[str, Any]:
         given = self.run.sets[name]
-        return _as_json(self.with_years(given) if isinstance(given, ScenarioSet) else given)
+        return _as_json(self.with_years(given) if isinstance(given, Definition) else given)
 
     def _other_inputs(self) -> list[InputFile]:
         """The files that were read without being listed, such as a stress's own mortality table."""

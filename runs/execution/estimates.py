@@ -7,7 +7,7 @@ import pandas as pd
 
 from esg.paths import Source, chunk_size
 from esg.scenarios.cube import Stored
-from esg.simulation.simulate import Simulated
+from esg.scenarios.generators import Generator
 from liabilities.inforce.book import Book
 from runs.config.run_file import RunFile
 from runs.execution.projection import results_bytes
@@ -36,7 +36,7 @@ def estimate_run(
     )
     policies = max(map(len, books.values()), default=0)
     chunk = max(min(chunk_size(one), one.count) * _scenario_bytes(one) for one in sources.values())
-    in_memory = [one for one in sources.values() if not isinstance(one, Simulated | Stored)]
+    in_memory = [one for one in sources.values() if not isinstance(one, Generator | Stored)]
     memory = _PROGRAM_BYTES + sum(one.count * _scenario_bytes(one) for one in in_memory)
     memory += (threads + 1) * (chunk + _BYTES_PER_CHUNK) + _BYTES_PER_POLICY * policies
     return {
@@ -57,7 +57,7 @@ def _estimate_set(
 ) -> dict[str, Any]:
     one_pass = _SIMULATION_STEP * source.count * len(source.times) * len(source.assets)
     work, disk = 0.0, 0
-    if not isinstance(source, Simulated):
+    if not isinstance(source, Generator):
         cube = "from a file"
     elif not cubes:
         cube = "not stored"

@@ -36,26 +36,25 @@ class YieldHistoryFile(market.MarketFile):
     """The heading of the 20-year yield. Default: the tenor of 20 years, or the only series."""
 
 
-def read_initial_yields(settings: TreasuryCurveFile, folder: Path) -> tuple[dict[float, float], datetime.date]:
+def read_initial_yields(
+    settings: TreasuryCurveFile, folder: Path
+) -> tuple[dict[float, float], datetime.date]:
     """Return the yields at the Academy's maturities, and their date."""
     table = _read(settings, folder)
     tenors = market.tenor_columns(table)
     if not {1, 20} <= set(tenors.values()) or len(set(tenors.values())) < len(tenors):
         raise table.error("the table needs one column of par yields for each tenor, such as 1 Yr and 20 Yr")
     yields = _yields(table, tenors, settings.units).dropna(how="all")
-    if yields.empty:
-        raise table.error("the table has no yields")
-    date = yields.index[-1] if settings.date is None else pd.Timestamp(settings.date)
-    if date not in yields.index:
-        nearest = yields.index[abs(yields.index - date).argmin()]
-        raise table.error(f"the table has no yields for {date:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}")
+    date = market.choose_date(table, yields.index, settings.date, "yields")
     quoted = yields.loc[date].dropna().sort_index()
     if missing := [f"{maturity:g}" for maturity in MATURITIES if maturity not in quoted.index]:
         gap = f"there is no yield at {', '.join(missing)} years on {date:%Y-%m-%d}"
         if {"1", "20"} & set(missing):
             raise table.error(f"{gap}, and the model starts from those at 1 and 20 years")
         warn(f"{table.place}: {gap}, so the curve is linear between the others, and flat beyond them")
-    return dict(zip(MATURITIES, np.interp(MATURITIES, quoted.index, quoted).tolist(), strict=True)), date.date()
+    return dict(
+        zip(MATURITIES, np.interp(MATURITIES, quoted.index, quoted).tolist(), strict=True)
+    ), date.date()
 
 
 def read_mean_reversion_point(settings: YieldHistoryFile, folder: Path, start: datetime.date) -> float:
