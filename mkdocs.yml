@@ -48,6 +48,7 @@ nav:
           - tasks/curves.md
           - tasks/calibration.md
           - tasks/external-scenarios.md
+          - tasks/academy.md
           - tasks/validation.md
           - tasks/variance-reduction.md
       - The book:

@@ -62,10 +62,12 @@ def test_a_scenario_depends_only_on_its_number():
         np.testing.assert_array_equal(whole[name], part[name])
 
 
-def test_the_curves_price_a_par_bond_at_par():
+def test_zero_yields_reprice_the_par_bonds():
     paths = AcademyScenarios(SMALL).paths(range(50))
-    prices = paths.curves.prices(30, np.arange(1, 21)[:, None] / 2)
-    np.testing.assert_allclose(paths.par_yield[7, 30] / 2 * prices.sum(axis=0) + prices[-1], 1, atol=2e-4)
+    prices = paths.curves.prices(30, np.array([[0.5], [1]]))
+    np.testing.assert_allclose(paths.par_yield[2, 30] / 2 * prices.sum(axis=0) + prices[-1], 1)
+    flat = esg.generate(SMALL.replace(count=1, yields=dict.fromkeys(MATURITIES, 0.05)))
+    np.testing.assert_allclose(flat.zero_yield[0, 0], 2 * np.log(1.025))
 
 
 def test_very_high_yields_still_give_bond_prices():

@@ -19,8 +19,8 @@ mean_reversion_point = 0.035
 bonds = { kind = "fixed_mix", asset = "fixed", weight = 1 }
 whole = { kind = "fixed_mix", asset = "balanced", weight = 1 }
 [products]
-bonds = { kind = "gmab" }
-whole = { kind = "gmab" }
+bonds = { kind = "endowment" }
+whole = { kind = "endowment" }
 [policies]
 file = "policies.csv"
 [stresses]
@@ -31,7 +31,7 @@ lower = { scenarios.academy.mean_reversion_point = 0.02 }
 [general_account]
 [reserves]
 """
-PAR = "Date,3 Mo,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr,7 Yr,10 Yr,20 Yr,30 Yr\n01/03/2023,1,1,1,1,1,1.5,1.5,2,2.5,2.6\n"
+PAR = "Date,3 Mo,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr,7 Yr,10 Yr,20 Yr,30 Yr\n01/31/2023,1,1,1,1,1,1.5,1.5,2,2.5,2.6\n"
 POLICIES = (
     "policy_id,product,fund,age,sex,premium,term\n1,bonds,bonds,60,M,1000,3\n2,whole,whole,60,M,1000,3\n"
 )

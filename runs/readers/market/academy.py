@@ -74,7 +74,7 @@ def _long_heading(table: Table, column: str | None) -> str:
     if column is not None:
         return table.require(column)
     tenors = market.tenor_columns(table)
-    dates = {market.date_heading(table), table.find("year"), table.find("month"), ""}
+    dates = {market.date_heading(table, {}), table.find("year"), table.find("month"), ""}
     found = [name for name in table.headings if name not in dates and (tenors.get(name) == 20 or not tenors)]
     if len(found) != 1:
         raise table.error('the table does not show which column is the 20-year yield. Set column = "…"')
@@ -95,7 +95,7 @@ def _dates(table: Table) -> pd.DatetimeIndex:
     """The rows' dates. A row that has only a year and a month is dated at the end of that month."""
     year, month = table.find("year"), table.find("month")
     if not (year and month) or table.find(*market.DATE_HEADINGS):
-        return market.row_dates(table)
+        return market.row_dates(table, market.date_heading(table, {}))
     years, months = table.numbers(year), table.numbers(month)
     table.refuse(~np.isin(years, range(1800, 2200)), year, "the year must have four digits")
     table.refuse(~np.isin(months, range(1, 13)), month, "the month must be a number from 1 to 12")
