@@ -5,22 +5,26 @@ import inspect
 
 import typer
 
+from esg.academy.academy_set import AcademySet
 from esg.models.scenario_set import ScenarioSet
 from liabilities.inforce.columns import COLUMNS
 from runs.cli.app import app
 from runs.commands.price import Contract
 from runs.config.run_file import Tables
 from runs.readers.formats.documents import _specs
+from runs.readers.market.academy import TreasuryCurveFile, YieldHistoryFile
 from runs.readers.market.curves import CurveFile
 from runs.readers.mortality.basis import _BothSexes
 from runs.readers.scenarios.external import ScenarioFile
 
 TABLES = {
     "run": Tables,
-    "scenarios": ScenarioSet | ScenarioFile,
+    "scenarios": ScenarioSet | ScenarioFile | AcademySet,
     "curve": CurveFile,
     "mortality": _BothSexes,
     "price": Contract,
+    "academy_curve": TreasuryCurveFile,
+    "mean_reversion_point": YieldHistoryFile,
 }
 
 
