@@ -79,7 +79,7 @@ def _cholesky() -> Floats:
     matrix = np.eye(len(_CORRELATIONS_BELOW_DIAGONAL) + 1)
     for row, correlations in enumerate(_CORRELATIONS_BELOW_DIAGONAL, 1):
         matrix[row, :row] = matrix[:row, row] = correlations
-    return np.linalg.cholesky(matrix)
+    return np.linalg.cholesky(matrix).astype(np.float64)
 
 
 def mixes_among(assets: Iterable[str]) -> dict[str, dict[str, float]]:

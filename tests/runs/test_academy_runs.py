@@ -32,7 +32,10 @@ lower = { scenarios.academy.mean_reversion_point = 0.02 }
 [reserves]
 """
 PAR = "Date,3 Mo,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr,7 Yr,10 Yr,20 Yr,30 Yr\n01/31/2023,1,1,1,1,1,1.5,1.5,2,2.5,2.6\n"
-POLICIES = "policy_id,product,fund,age,sex,account_value,benefit_base,term\n1,bonds,bonds,60,M,1000,1000,3\n2,whole,whole,60,M,1000,1000,3\n"
+POLICIES = """policy_id,product,fund,age,sex,account_value,benefit_base,term
+1,bonds,bonds,60,M,1000,1000,3
+2,whole,whole,60,M,1000,1000,3
+"""
 
 
 @pytest.mark.filterwarnings("ignore::esg.core.errors.TailcubeWarning")
