@@ -7,7 +7,7 @@ independent parts: a Gaussian one (known volatility and the short rate), Heston'
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from esg.core.errors import InputError
 from esg.models.equity import EquityModel, KnownVolatility, StochasticVariance
@@ -25,15 +25,6 @@ def why_no_formula(rates: ShortRate, equity: EquityModel) -> str | None:
     if equity.rate_correlation != 0 and rates.is_stochastic:
         return "stochastic variance with a rate_correlation other than 0"
     return None
-
-
-def characteristic_function(
-    u: ArrayLike, maturity: float, rates: ShortRate, equity: EquityModel
-) -> Complexes:
-    """E[exp(i·u·X)], for real or complex u with −1 ≤ Im u ≤ 0."""
-    z = 1j * np.asarray(u)
-    exponent = gaussian_variance(maturity, rates, equity) * z * (z - 1) / 2
-    return np.exp(exponent + heston_cumulant(z, maturity, equity) + jump_cumulant(z, maturity, equity))
 
 
 def gaussian_variance(maturity: float, rates: ShortRate, equity: EquityModel) -> float:

@@ -5,10 +5,10 @@ import QuantLib as ql
 from esg.core.errors import InputError
 from esg.estimate import mean_and_error
 from esg.models.scenario_set import ScenarioSet
-from esg.pricing.characteristic import characteristic_function
 from esg.pricing.variance import fair_variance
 from esg.scenarios.cube import generate
 from esg.scenarios.term_structure import forward_variance, variance_swap, zero_coupon_price, zero_coupon_yield
+from tests.esg.characteristic import characteristic_function
 
 VASICEK = {"model": "vasicek", "initial": 0.01, "mean": 0.03, "speed": 0.3, "vol": 0.02}
 HESTON = {"model": "heston", "v0": 0.09, "theta": 0.03, "kappa": 1.2, "xi": 0.4, "rho": -0.6}

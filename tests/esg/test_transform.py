@@ -12,8 +12,9 @@ from scipy.stats import ncx2, poisson
 from esg.core.errors import InputError
 from esg.models.equity import BlackScholes, Heston, Kou, LocalVol, Merton, Svjd
 from esg.models.rates import ConstantRate, Vasicek
-from esg.pricing.characteristic import characteristic_function, explosion_time
+from esg.pricing.characteristic import explosion_time
 from esg.pricing.transform import model_vols, option_prices
+from tests.esg.characteristic import characteristic_function
 
 ZERO = ConstantRate(rate=0)
 VASICEK = Vasicek(initial=0.02, mean=0.03, speed=0.3, vol=0.02)
