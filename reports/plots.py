@@ -97,7 +97,9 @@ def plot_fan(
     elif series.name == "short_rate":
         ax.yaxis.set_major_formatter(lambda rate, _: f"{round(100 * rate, 6) + 0:g}%")
     label = heading if unit == "1" else f"{heading} ({UNITS.get(unit, unit)})"
-    return _label(ax, f"{heading}{subject}", YEARS, label)
+    _label(ax, f"{heading}{subject}", YEARS, label)
+    _legend_above(ax, lowest.min(), highest.max())
+    return ax
 
 
 def plot_losses(
@@ -116,8 +118,8 @@ def plot_losses(
     ----------
     results
         Results from `liabilities.project`, or a results file opened with `xarray.open_dataset`. It may also
-        be an array with one loss for each scenario. Its scenarios are taken to be independent, unless it is
-        a DataArray with a `batch` coordinate.
+        be an array with one loss for each scenario, or a DataArray that is also by `product`. Its scenarios
+        are taken to be independent, unless it has a `batch` coordinate.
     level
         The confidence level of the value at risk (VaR) and the conditional tail expectation (CTE), as a
         decimal from 0 to below 1.
@@ -142,7 +144,11 @@ def plot_losses(
         losses, batch = opened.net_cost(product), opened.batch
         title, quantity = f"Net cost{_subject(opened, product)}", "Present value of claims less fees"
     else:
-        if product is not None:
+        if isinstance(results, xr.DataArray) and "product" in results.dims:
+            names = [str(name) for name in results["product"].values]
+            chosen = [one_of("product", product, names)] if product else names
+            results = results.sel(product=chosen).sum("product", skipna=False)
+        elif product is not None:
             raise ReportError("an array of losses has no products; pass the results Dataset instead")
         losses = np.asarray(results, dtype=float)
         batch = getattr(results, "coords", {}).get("batch")
@@ -151,15 +157,18 @@ def plot_losses(
     marks = {"Mean": mean(losses, batch), f"VaR {100 * level:g}%": var, f"CTE {100 * level:g}%": cte}
 
     ax = _axes(ax)
-    ax.hist(losses, BINS, weights=np.full(len(losses), 1 / len(losses)), color=INNER_BAND)
+    shares = ax.hist(losses, BINS, weights=np.full(len(losses), 1 / len(losses)), color=INNER_BAND)[0]
     styles = ((NAVY, "solid"), (COLOURS[1], "dashed"), (COLOURS[7], "dashdot"))
     for (name, (value, error)), (colour, dashes) in zip(marks.items(), styles, strict=True):
         label = f"{name}: {_amount(value)}" + ("" if np.isnan(error) else f" (std error {_amount(error)})")
-        ax.axvline(value, ymax=0.78, color=colour, linestyle=dashes, label=label)
+        ax.axvline(value, color=colour, linestyle=dashes, label=label)
     _format_money(ax.xaxis, losses)
     ax.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
-    ax.margins(y=0.35)  # leave room for the legend above the bars and the marks
-    return _label(ax, title, f"{quantity} ({UNITS['money']})", "Share of scenarios")
+    _label(ax, title, f"{quantity} ({UNITS['money']})", "Share of scenarios")
+    below_legend = _legend_above(ax, 0, np.max(shares))
+    for mark in ax.lines[-len(marks) :]:
+        mark.set_ydata([0, below_legend])
+    return ax
 
 
 def plot_cash_flows(
@@ -247,6 +256,15 @@ def _label(ax: Axes, title: str, x_label: str, y_label: str) -> Axes:
     ax.set_axisbelow(True)
     ax.legend(frameon=False)
     return ax
+
+
+def _legend_above(ax: Axes, lowest: float, highest: float) -> float:
+    """Put the legend at the top, and extend the axis to fit it. Return the share of the height below it."""
+    legend = ax.legend(frameon=False, loc="upper left")
+    below = max(0.5, 0.92 - legend.get_window_extent().height / ax.get_window_extent().height)
+    ax.update_datalim([(0, lowest + (highest - lowest) / below)], updatex=False)
+    ax.autoscale_view()
+    return below
 
 
 def _format_money(axis: Axis, amounts: Floats) -> None:

@@ -108,3 +108,23 @@ def test_a_plot_without_matplotlib_names_the_extra(plot, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ReportError, match=r"install tailcube\[plot\]"):
         patch.setitem(sys.modules, "matplotlib", None)
         plot(RESULTS)
+
+
+@pytest.mark.parametrize("size", [(7.5, 4.2), (4, 3)])
+def test_the_legend_is_clear_of_the_bands_bars_and_marks(cube, size):
+    fan, losses = (pyplot.subplots(figsize=size, layout="constrained")[1] for _ in range(2))
+    plot_fan(cube, ax=fan)
+    plot_losses(RESULTS, ax=losses)
+    for ax in (fan, losses):
+        ax.figure.canvas.draw()
+        points = [band.get_paths()[0].vertices for band in ax.collections]
+        tops = [ax.transData.transform(band)[:, 1].max() for band in points]
+        tops += [drawn.get_window_extent().y1 for drawn in (*ax.patches, *ax.lines)]
+        assert max(tops) < ax.get_legend().get_window_extent().y0
+
+
+@pytest.mark.parametrize("product", [None, "savings"])
+def test_losses_by_product_are_summed_or_chosen(product):
+    by_product = RESULTS["pv_claims"] - RESULTS["pv_fees"]
+    ours, expected = (plot_losses(data, product=product).lines for data in (by_product, RESULTS))
+    assert [line.get_xdata()[0] for line in ours] == pytest.approx([line.get_xdata()[0] for line in expected])
