@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from assets.funds.rules import Fund
+from esg.core.arguments import checking_types
 from esg.scenarios.cube import InMemory
 from liabilities.inforce.book import resolve
 from liabilities.inputs import projection_on
@@ -15,6 +16,7 @@ from liabilities.outputs.results import project as project_book
 from liabilities.products.kinds import Product
 
 
+@checking_types
 def project(
     policies: pd.DataFrame,
     cube: xr.Dataset,

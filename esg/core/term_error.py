@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, get_args
+from itertools import zip_longest
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import PydanticCustomError
@@ -53,19 +54,58 @@ def _term_error(title: str, problems: Sequence[Any], message: str) -> TermError:
 
 
 def _describe(spec: type[BaseModel], problem: Mapping[str, Any]) -> str:
-    location, value = problem["loc"], problem["input"]
+    term, known = _locate(spec, problem["loc"])
+    value, context = problem["input"], problem.get("ctx", {})
     match problem["type"]:
         case "missing":
             cause = "is required"
         case "extra_forbidden":
-            cause = "is not a known term"
-            if len(location) == 1:
-                cause += f"; {suggest(str(location[0]), spec.model_fields)}"
+            cause = "is not a known term" + (f"; {suggest(str(problem['loc'][-1]), known)}" if known else "")
+        case "union_tag_not_found":
+            cause = f"needs a {context['discriminator']}"
+        case "union_tag_invalid":
+            tag, choices = context["tag"], re.findall(r"'([^']*)'", context["expected_tags"])
+            cause = f"'{tag}' is not a known {context['discriminator'][1:-1]}; {suggest(tag, choices)}"
         case "value_error":
-            cause = str(problem["ctx"]["error"])
+            cause = str(context["error"])
+        case "model_type" | "model_attributes_type":
+            cause = f"must be an instance of {context.get('class_name', 'a model')}, or a dict of its terms"
         case _:
             cause = re.sub(r"^\w+ should", "must", problem["msg"])
             if isinstance(value, str | int | float | None):
                 cause += f", not {value!r}"
-    term = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
-    return f"{spec.__name__}{term}: {cause}"
+    # The user never wrote the name of a private spec, so it is left out.
+    place = term.removeprefix(".") if spec.__name__.startswith("_") and term else spec.__name__ + term
+    return f"{place}: {cause}"
+
+
+def _locate(spec: type[BaseModel], location: Sequence[Any]) -> tuple[str, list[str]]:
+    """Return an error's place without pydantic's labels of union members, and the terms allowed there."""
+    term = ""
+    owners = [spec]
+    known: list[str] = []
+    for part, following in zip_longest(location, location[1:]):
+        known = [name for owner in owners for name in owner.model_fields]
+        labelled = {label: owner for owner in owners for label in _labels(owner)}
+        if part in known:
+            fields = [owner.model_fields[part] for owner in owners if part in owner.model_fields]
+            owners = [inner for field in fields for inner in specs_in(field.annotation)]
+        # A product may be named after a kind. Of two labels in a row, the first is then the user's name.
+        elif part in labelled and following is not None and (following in known or following not in labelled):
+            owners = [labelled[part]]
+            continue
+        term += f"[{part}]" if isinstance(part, int) else f".{part}"
+    return term, known
+
+
+def _labels(spec: type[BaseModel]) -> list[str]:
+    tags = [spec.model_fields[tag].default for tag in ("model", "kind") if tag in spec.model_fields]
+    return [spec.__name__, *(tag for tag in tags if isinstance(tag, str))]
+
+
+def specs_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Yield every spec class that a type annotation mentions."""
+    if get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from specs_in(argument)

@@ -10,6 +10,7 @@ import xarray as xr
 from assets.funds.rules import Fund
 from assets.general_account.portfolio import GeneralAccount, check_account
 from assets.hedging.programme import HedgeProgramme
+from esg.core.arguments import checking_types
 from esg.core.errors import warn
 from liabilities.capital.balance_sheets import project_balance_sheet
 from liabilities.capital.settings import ReserveRules, Solvency
@@ -22,6 +23,7 @@ from liabilities.products.kinds import Product
 from liabilities.risk.revaluation import require_risk_neutral, warn_of_horizon
 
 
+@checking_types
 def balance_sheet(
     policies: pd.DataFrame,
     cube: xr.Dataset,
@@ -81,6 +83,7 @@ def balance_sheet(
     return project_balance_sheet(book, source, general_account, executor, CUBE)
 
 
+@checking_types
 def statutory_reserves(
     policies: pd.DataFrame,
     cube: xr.Dataset,
@@ -155,6 +158,7 @@ def statutory_reserves(
     return calculate_reserves(book, source, account, rules, hedger, executor, CUBE)
 
 
+@checking_types
 def solvency(
     policies: pd.DataFrame,
     cube: xr.Dataset,

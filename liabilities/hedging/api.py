@@ -10,6 +10,7 @@ import xarray as xr
 
 from assets.funds.rules import Fund
 from assets.hedging.programme import HedgeProgramme
+from esg.core.arguments import checking_types
 from esg.core.errors import noting, warn
 from esg.core.parallel import Executor, spans
 from esg.paths import Source, chunk_size
@@ -23,6 +24,7 @@ from liabilities.products.kinds import Product
 from liabilities.risk.revaluation import warn_of_horizon
 
 
+@checking_types
 def hedge(
     policies: pd.DataFrame,
     cube: xr.Dataset,

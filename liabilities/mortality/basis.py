@@ -10,10 +10,18 @@ from esg.arrays import Floats, Ints
 from esg.core.errors import InputError
 from esg.core.spec import NonNegative, Spec, Whole, by_shape, increasing
 from liabilities.mortality.laws import NORWAY_2018, GompertzMakeham
-from liabilities.mortality.life_tables import Factor, Improvement, LifeTable, SelectionFactors, Year
+from liabilities.mortality.life_tables import (
+    Factor,
+    Improvement,
+    ImprovementRate,
+    LifeTable,
+    SelectionFactors,
+    Year,
+)
 
 _FACTOR: TypeAdapter[float] = TypeAdapter(Factor, config={"allow_inf_nan": False})
 _FACTORS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Factor, ...], config={"allow_inf_nan": False})
+_IMPROVEMENT_RATE: TypeAdapter[float] = TypeAdapter(ImprovementRate, config={"allow_inf_nan": False})
 
 
 class ByAge(Spec):
@@ -39,6 +47,12 @@ def _validate_selection(value: Any) -> tuple[float, ...] | SelectionFactors:
     if isinstance(value, dict | SelectionFactors):
         return SelectionFactors.model_validate(value)
     return _FACTORS.validate_python(value)
+
+
+def _validate_improvement(value: Any) -> Any:
+    if value is None or isinstance(value, dict):
+        return value
+    return Improvement.flat(_IMPROVEMENT_RATE.validate_python(value))
 
 
 def _validate_rates(value: Any) -> GompertzMakeham | LifeTable:
@@ -82,8 +96,10 @@ class Basis(Adjustments):
     """Factors on the death rate in the first policy years, as decimals: one for each year, or a table of them
     by age at issue.
     """
-    improvement: Improvement | None = None
-    """The mortality improvement scale. It needs `base_year`, and a valuation date to project from."""
+    improvement: Annotated[Improvement | None, by_shape(_validate_improvement)] = None
+    """The yearly fall in death rates, as one decimal for every age or as a scale. It needs `base_year`, and a
+    valuation date to project from.
+    """
 
     @model_validator(mode="after")
     def _check_base_year(self) -> Self:

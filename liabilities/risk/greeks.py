@@ -10,6 +10,7 @@ import xarray as xr
 
 from assets.funds.rules import Fund
 from esg.arrays import Floats
+from esg.core.arguments import checking_types
 from esg.core.errors import warn
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
@@ -53,6 +54,7 @@ _INDEX = Variable("index", ("index",), "text", "Index", "An equity index that th
 _KEY_RATE = Variable("key_rate", ("key_rate",), "years", "Maturity", "The maturity of a key rate")
 
 
+@checking_types
 def greeks(
     policies: pd.DataFrame,
     cube: xr.Dataset,

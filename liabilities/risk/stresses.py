@@ -11,6 +11,7 @@ import xarray as xr
 
 from assets.funds.rules import Fund
 from esg.arrays import Floats
+from esg.core.arguments import checking_types
 from esg.core.errors import InputError, warn
 from esg.core.variables import Variable
 from esg.estimate import cte_and_error, cte_terms, mean_and_error
@@ -46,6 +47,7 @@ _CHANGES = (
 _CTE_CHANGE = Variable("cte_change", ("stress", "level"), "money", "Change", "The change in the book's CTE")
 
 
+@checking_types
 def stress(
     policies: pd.DataFrame,
     cube: xr.Dataset,
