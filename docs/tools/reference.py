@@ -21,12 +21,19 @@ from pydantic.fields import FieldInfo
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from esg.core.spec import TERMS_HEADING
+from esg.core.term_error import specs_in
 from liabilities.inforce.columns import COLUMNS, DESCRIPTIONS
 from runs.cli.app import app
 from tests.compatibility.surface import TABLES
 
 RUN_FILE = TABLES["run"]
 TAGS = ("model", "kind")
+EXTENDS = FieldInfo(  # resolved before a set is validated, so it is no spec's field
+    annotation=str,
+    default=None,
+    description="The name of another set, whose keys this one inherits. Tables merge key by key, but one "
+    "that names another `model` replaces the original.",
+)
 TYPE_NAMES = {
     bool: "true or false",
     int: "whole number",
@@ -59,6 +66,8 @@ def run_file_keys() -> Iterator[str]:
         place = key if key == "mortality" else nested_place(key, field)
         yield f"## `[{place}]` {{#{key}}}"
         yield field.description or ""
+        if key == "scenarios":
+            yield key_table({"extends": EXTENDS})
         yield from spec_sections(TABLES.get(key, field.annotation), place, described)
 
 
@@ -72,15 +81,18 @@ def spec_sections(annotation: Any, place: str, described: set[type]) -> Iterator
         else:
             yield f'<span id="{anchor(spec)}"></span>'
         yield introduction(spec)
-        rows = [
-            [f"`{key}`", value_type(accepted(key, field)), default(field), field.description or ""]
-            for key, field in spec.model_fields.items()
-            if key != tag_key(spec)
-        ]
-        yield table(["Key", "Value", "Default", "Meaning"], rows)
+        yield key_table({key: field for key, field in spec.model_fields.items() if key != tag_key(spec)})
     for spec in specs:
         for key, field in spec.model_fields.items():
             yield from spec_sections(accepted(key, field), nested_place(f"{place}.{key}", field), described)
+
+
+def key_table(fields: dict[str, FieldInfo]) -> str:
+    rows = [
+        [f"`{key}`", value_type(accepted(key, field)), default(field), field.description or ""]
+        for key, field in fields.items()
+    ]
+    return table(["Key", "Value", "Default", "Meaning"], rows)
 
 
 def introduction(spec: Any) -> str:
@@ -108,13 +120,6 @@ def is_spec(annotation: Any) -> bool:
     )
 
 
-def specs_in(annotation: Any) -> Iterator[Any]:
-    if is_spec(annotation):
-        yield annotation
-    for argument in typing.get_args(annotation):
-        yield from specs_in(argument)
-
-
 def tag_key(spec: Any) -> str | None:
     """The key, `model` or `kind`, that tells this table from its alternatives."""
     fields = spec.model_fields
@@ -124,7 +129,7 @@ def tag_key(spec: Any) -> str | None:
 def label(spec: Any) -> str:
     if tag := tag_key(spec):
         return f'`{tag} = "{spec.model_fields[tag].default}"`'
-    return " ".join(re.findall(r"[A-Z][a-z\d]*", spec.__name__)).capitalize()
+    return " ".join(re.findall(r"[A-Z][a-z\d]*", spec.__name__)).capitalize().replace(" makeham", "-Makeham")
 
 
 def anchor(spec: Any) -> str:
