@@ -8,13 +8,15 @@ from esg.validation.intervals import Mean
 
 ROUNDING = 1e-5  # relative; it covers float32 cubes, and files with six decimals
 NO_MODEL = "the set does not state its model"
+NO_STATE = "the cube lacks variance or short_rate"
+VANISHED = "the index has fallen to nothing in some scenarios"
 
 
 class Check(NamedTuple):
     """One test. `tolerance` maps its significance level to the largest difference that passes.
 
     A check without a tolerance is for information only, and its `note` says why. The `main` checks get a
-    larger share of the overall significance level.
+    larger share of the overall significance level. A `one_sided` check fails only below its expected value.
     """
 
     test: str
@@ -27,6 +29,7 @@ class Check(NamedTuple):
     note: str = ""
     tolerance: Callable[[float], float] | None = None
     main: bool = False
+    one_sided: bool = False
 
 
 def compare(test: str, subject: str, time: float, mean: Mean, expected: float, bias: float = 0.0) -> Check:
@@ -43,7 +46,8 @@ def in_units(check: Check, unit: Callable[[float], float]) -> Check:
 
     def edge(alpha: float) -> float:
         assert tolerance is not None
-        return abs(unit(expected + math.copysign(tolerance(alpha), observed - expected)) - unit(expected))
+        side = -1 if check.one_sided else observed - expected
+        return abs(unit(expected + math.copysign(tolerance(alpha), side)) - unit(expected))
 
     return check._replace(
         observed=unit(observed),

@@ -12,7 +12,8 @@ from esg.models.volatility import VolSurface, total_variance
 from esg.pricing.characteristic import explosion_time, heston_cumulant, jump_cumulant
 from esg.validation.check import ROUNDING, Check, compare, in_units, to_volatility
 from esg.validation.intervals import Sampler
-from esg.validation.observation import BOND_TENOR, Plan, Statistics
+from esg.validation.observation import Statistics
+from esg.validation.plan import BOND_TENOR, Plan
 
 
 def growth_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[Check]:
@@ -81,12 +82,12 @@ def bond_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[Ch
     """
     rates = plan.model.rates if plan.model else None
     for subject, tenor, rows in (
-        ("zero-coupon bond", 0, sample.discount),
+        ("zero-coupon bond", 0, sample.discount[np.isin(plan.dates, plan.key_dates)]),
         (f"{BOND_TENOR:g}-year bond bought then", BOND_TENOR, sample.bond),
     ):
         if tenor and np.isnan(rows).all():
             continue
-        for time, values in zip(plan.times, rows, strict=True):
+        for time, values in zip(plan.all_times[plan.key_dates], rows, strict=True):
             expected = math.nan
             if rates:
                 expected = float(rates.discount(time + tenor) * np.exp(plan.bond_premium(time, tenor)))

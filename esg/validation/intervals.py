@@ -81,10 +81,15 @@ class Sampler:
 
     def delta_method(self, function: Callable[[Floats], Floats], rows: Floats) -> tuple[float, float]:
         """A smooth function of the rows' means, and its standard error by the delta method."""
+        error = mean_and_error(self.linearised(function, rows), self.batch)[1]
+        return float(function(rows.mean(axis=-1))), float(error)
+
+    @staticmethod
+    def linearised(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
+        """A value for each scenario, whose mean is the function of the rows' means and has its error."""
         means = rows.mean(axis=-1)
         gradient = function(means[:, None] + 1e-30j * np.eye(len(means))).imag / 1e-30
-        error = mean_and_error(np.einsum("r,rs->s", gradient, rows), self.batch)[1]
-        return float(function(means)), float(error)
+        return np.asarray(function(means) + np.einsum("r,rs->s", gradient, rows - means[:, None]))
 
     def percentile(self, values: Floats, share: float) -> tuple[float, float]:
         """A quantile, and its standard error from that of the share of scenarios below it."""

@@ -7,7 +7,8 @@ import numpy as np
 from esg.arrays import Floats
 from esg.validation.check import Check
 from esg.validation.intervals import Sampler
-from esg.validation.observation import Plan, Statistics
+from esg.validation.observation import Statistics
+from esg.validation.plan import Plan
 
 MET, MISSED = "C-3 point met", "C-3 point missed"
 C3_POINTS = {

@@ -12,32 +12,44 @@ from esg.core.variables import Variable
 from esg.paths import Source
 from esg.simulation.monte_carlo import sample
 from esg.validation.check import Check
+from esg.validation.correlation import correlation_checks, return_correlation_checks
 from esg.validation.growth import bond_checks, growth_checks
+from esg.validation.implied_vols import implied_vol_checks
+from esg.validation.integrity import consistency_checks, duplicate_checks
 from esg.validation.intervals import Sampler
-from esg.validation.observation import Plan, Statistics, observe
+from esg.validation.observation import Statistics, observe
+from esg.validation.plan import Plan
 from esg.validation.real_world import moment_checks, wealth_checks
-from esg.validation.second_moments import correlation_checks, implied_vol_checks, volatility_checks
+from esg.validation.volatility import duration_checks, rate_volatility_checks, volatility_checks
 
 FALSE_ALARM_RATE = 0.001
 _MAIN_SHARE = 0.4
-_SECOND_MOMENTS = (volatility_checks, correlation_checks)
+_EITHER_MEASURE = (
+    volatility_checks,
+    rate_volatility_checks,
+    duration_checks,
+    correlation_checks,
+    return_correlation_checks,
+    duplicate_checks,
+    consistency_checks,
+)
 _TESTS = {
-    "risk_neutral": (growth_checks, bond_checks, implied_vol_checks, *_SECOND_MOMENTS),
-    "real_world": (wealth_checks, growth_checks, bond_checks, moment_checks, *_SECOND_MOMENTS),
+    "risk_neutral": (growth_checks, bond_checks, implied_vol_checks, *_EITHER_MEASURE),
+    "real_world": (wealth_checks, growth_checks, bond_checks, moment_checks, *_EITHER_MEASURE),
 }
 VARIABLES = {
     name: Variable(f"check_{name}", ("check",), unit, heading, meaning)
     for name, unit, heading, meaning in [
-        ("test", "text", "Test", "martingale, bond, implied_vol, correlation, wealth_factor or moment."),
+        ("test", "text", "Test", "The kind of test, such as martingale, implied_vol or duplicates."),
         ("subject", "text", "Subject", "The asset, pair or quantity that was tested."),
-        ("time", "years", "Time", "The date or maturity that was tested."),
-        ("level", "1", "Level", "An option's strike over its forward, or a percentile as a share."),
+        ("time", "years", "Time", "The date, maturity or end of the window that was tested."),
+        ("level", "1", "Level", "A strike over its forward, a percentile, or the correlation asked for."),
         ("observed", "1", "Observed", "The value estimated from the scenarios."),
         ("expected", "1", "Expected", "The value implied by the model, by no arbitrage or by the C-3 table."),
         ("std_error", "1", "Standard error", "The sampling error of the observed value."),
         ("tolerance", "1", "Tolerance", "The largest difference from the expected value that passes."),
         ("verdict", "text", "Verdict", "pass, fail, or info where the figure is only shown."),
-        ("note", "text", "Note", "Why a figure was not tested, or whether a C-3 point is met."),
+        ("note", "text", "Note", "Why a figure was not tested or failed, or whether a C-3 point is met."),
     ]
 }
 
@@ -73,5 +85,6 @@ def _verdict(check: Check, alpha: float) -> dict[str, Any]:
     if check.tolerance is None:
         return check._asdict() | {"tolerance": math.nan, "verdict": "info"}
     tolerance = check.tolerance(alpha)
-    passed = abs(check.observed - check.expected) <= tolerance
+    gap = check.observed - check.expected
+    passed = (-gap if check.one_sided else abs(gap)) <= tolerance
     return check._asdict() | {"tolerance": tolerance, "verdict": "pass" if passed else "fail"}

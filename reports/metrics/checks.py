@@ -23,6 +23,11 @@ TESTS = {
     "correlation": "Correlation",
     "wealth_factor": "Wealth factor",
     "moment": "Moment",
+    "duplicates": "Duplicates",
+    "consistency": "Consistency",
+    "market_curve": "Zero rate",
+    "market_swaption": "Swaption volatility",
+    "market_implied_vol": "Equity implied volatility",
 }
 _CUBE_NUMBERS = ("time", "level", "observed", "expected", "std_error", "tolerance")
 

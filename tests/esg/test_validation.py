@@ -58,13 +58,13 @@ def claiming(made, stated):
 def test_an_honest_set_of_every_model_passes(measure):
     correlation = 0.5 + 0.5 * np.eye(5)
     rows = checks(Simulated(scenario_set(EVERY_MODEL, measure=measure, correlation=correlation.tolist())))
-    tests = {"bond", "correlation", "moment"} | (
+    tests = {"bond", "correlation", "moment", "duplicates", "consistency"} | (
         {"martingale", "implied_vol"} if measure == "risk_neutral" else set()
     )
     assert set(rows.query("verdict == 'pass'").test) == tests
     assert "fail" not in set(rows.verdict)
     diluted = rows.set_index("subject").loc["svjd and kou"]
-    assert diluted.expected + diluted.tolerance < 0.3
+    assert (diluted.expected + diluted.tolerance < 0.3).all()
 
 
 @pytest.mark.parametrize(
@@ -220,4 +220,4 @@ def test_observations_are_few_and_do_not_depend_on_the_chunks():
     whole = observe(source, source.paths(range(10)))
     parts = [observe(source, source.paths(part)) for part in (range(3), range(3, 10))]
     np.testing.assert_allclose(np.concatenate(parts, axis=-1), whole, rtol=1e-12, atol=1e-15)
-    assert len(whole) < 30 * len(EVERY_MODEL)
+    assert len(whole) < len(source.times) * len(EVERY_MODEL) / 4
