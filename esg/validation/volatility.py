@@ -97,7 +97,8 @@ def _modelled(
     checks = [compare("moment", subject, end, sampler.mean(realised, outlier), expected, bias)]
     if isinstance(model, StochasticVariance) and has_variance:
         mean = sampler.mean(realised - predicted + predicted.mean(), outlier)
-        checks.append(compare("moment", f"{subject}, given its variance", end, mean, on_paths, bias))
+        both_sides = 2 * bias  # The variance on the paths has a step bias of its own.
+        checks.append(compare("moment", f"{subject}, given its variance", end, mean, on_paths, both_sides))
     return checks
 
 
