@@ -22,7 +22,7 @@ from esg.scenarios.cube import Stored, has_curves
 from runs.config.file_names import file_stem, is_same_file
 from runs.readers.formats.text import read_bytes
 from runs.readers.scenarios.external import EQUITY, VARIANCE
-from runs.readers.scenarios.yields import ZERO_YIELD
+from runs.readers.scenarios.yields import PAR_YIELD, ZERO_YIELD
 from runs.storage.files import atomic_write
 
 FORMATS = ("csv", "parquet", "xlsx", "academy")
@@ -149,10 +149,9 @@ def _long_table(source: Source, paths: Paths) -> pa.Table:
     for prefix, values in ((EQUITY, paths.equity), (VARIANCE, paths.variance)):
         if values is not None:
             series |= {prefix + asset: one for asset, one in zip(paths.assets, values, strict=True)}
-    if paths.zero_yield is not None:
-        series |= {
-            ZERO_YIELD + _tenor_text(t): y for t, y in zip(paths.tenors, paths.zero_yield, strict=True)
-        }
+    for prefix, values in ((ZERO_YIELD, paths.zero_yield), (PAR_YIELD, paths.par_yield)):
+        if values is not None:
+            series |= {prefix + _tenor_text(t): one for t, one in zip(paths.tenors, values, strict=True)}
     columns = {"scenario": np.repeat(scenarios + 1, times), "time": np.tile(paths.times, len(scenarios))}
     columns |= {heading: values.T.ravel() for heading, values in series.items() if values is not None}
     if source.batch is not None:

@@ -1,11 +1,18 @@
 import json
+from contextlib import ExitStack
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
+import esg
+import liabilities
 import runs
 from runs.config.run_file import read_run_file
+from runs.config.sources import external_source
+from runs.config.study import read_study
+from runs.readers.scenarios.external import ScenarioFile, read_scenarios
 
 RUN = """
 [scenarios.academy]
@@ -48,12 +55,37 @@ def test_every_real_world_analysis_runs_on_the_academys_scenarios(tmp_path):
     cube = out / "scenarios" / "academy.nc"
     assert json.loads(xr.load_dataset(cube).parameters)["yields"]["20"] == 0.025
     assert runs.validate_cube(cube).passed
-    assert runs.export(cube, out, format="parquet").files[0].is_file()
+    exported = runs.export(cube, out, format="parquet").files[0]
+    assert pd.read_parquet(exported)["par_yield.20"][0] == 0.025
+    assert len(read_scenarios(ScenarioFile(file=str(exported)), out).assets) == 9
     stresses = xr.load_dataset(out / "results" / "stresses" / "academy.nc")
     changes = next(one for one in stresses.values() if one.dims == ("stress", "line"))
     assert changes.stress.values.tolist() == ["crash", "vol", "rates", "lower"]
     np.testing.assert_allclose(changes.sel(stress=["crash", "vol"], line="bonds"), 0, atol=1e-9)
     assert (changes.sel(stress=["crash", "vol"], line="whole") > 0).all()
+
+    study = read_study(run_file)
+    tables = study.run.tables
+    in_memory = liabilities.stress(
+        study.policies.frame,
+        esg.generate(study.with_years(study.run.sets["academy"])),
+        products=tables.products,
+        funds=tables.funds,
+        stresses=tables.stresses,
+    )
+    np.testing.assert_allclose(in_memory[changes.name], changes, atol=1e-9)
+
+
+def test_fund_files_with_the_academys_names_know_their_bonds(tmp_path):
+    for name in ("US", "INTGOV", "LTCORP", "BALANCED", "MONEY"):
+        np.savetxt(tmp_path / f"{name}.csv", [1.002 ** np.arange(13)], delimiter=",")
+    (tmp_path / "run.toml").write_text(
+        '[scenarios.a]\nfile = "."\nmeasure = "real_world"\nvalues = "levels"\nsteps_per_year = 12'
+    )
+    run = read_run_file(tmp_path / "run.toml")
+    source = external_source(run, "a", run.sets["a"], ExitStack())
+    assert source.bonds == {"INTGOV": 3.65043, "LTCORP": 5.81293, "MONEY": 0}
+    assert source.mixes == {"BALANCED": pytest.approx({"US": 0.6, "INTGOV": 0.26, "LTCORP": 0.14})}
 
 
 def test_the_start_is_read_from_a_monthly_history(shared_data, tmp_path):

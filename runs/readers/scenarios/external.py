@@ -26,7 +26,7 @@ from runs.readers.scenarios.series import (
     discount_factors,
     index_levels,
 )
-from runs.readers.scenarios.yields import ZERO_YIELD, by_tenor, zero_yields
+from runs.readers.scenarios.yields import PAR_YIELD, ZERO_YIELD, by_tenor, zero_yields
 
 EQUITY, VARIANCE = "equity.", "variance."  # followed by an asset's name
 
@@ -160,7 +160,7 @@ def _asset_headings(settings: ScenarioFile, table: Table, roles: Collection[str]
     headings = [
         h
         for h in headings
-        if not h.lower().startswith((VARIANCE, ZERO_YIELD)) and _holds_numbers(table.column(h))
+        if not h.lower().startswith((VARIANCE, ZERO_YIELD, PAR_YIELD)) and _holds_numbers(table.column(h))
     ]
     if not headings:
         raise table.error("the table has no column for an asset; add a column of levels or returns")

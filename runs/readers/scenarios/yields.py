@@ -12,6 +12,7 @@ from runs.readers.scenarios.series import Series
 
 Compounding = Literal["continuous", "annual", "semiannual"]
 ZERO_YIELD = "zero_yield."  # followed by a tenor in years, in the heading of continuously compounded yields
+PAR_YIELD = "par_yield."  # likewise for par yields, which are exported for information and not read back
 
 _PERIODS = {"annual": 1, "semiannual": 2}
 _MOST_ABOVE_CASH = 0.05
