@@ -10,6 +10,7 @@ from .models.rates import G2, ConstantRate, HullWhite, Vasicek
 from .models.scenario_set import ScenarioSet
 from .pricing.black import implied_vol
 from .pricing.european import European
+from .pricing.swaption_contract import Swaption
 from .pricing.transform import option_prices
 from .scenarios.cube import generate
 from .scenarios.term_structure import forward_variance, variance_swap, zero_coupon_price, zero_coupon_yield
@@ -33,6 +34,7 @@ __all__ = [
     "MonteCarlo",
     "ScenarioSet",
     "Svjd",
+    "Swaption",
     "TailcubeWarning",
     "Vasicek",
     "bootstrap",

@@ -25,7 +25,7 @@ def black_price(
 ) -> Floats:
     """Black's price. `total_variance` is the variance of the log forward at expiry. Arguments broadcast."""
     low, high = np.minimum(forward, strike), np.maximum(forward, strike)
-    shape, flat = _flattened(low, high, np.sqrt(total_variance))
+    shape, flat = flattened(low, high, np.sqrt(total_variance))
     return np.multiply(discount, payoff(option, forward, strike) + _time_values(*flat).reshape(shape))
 
 
@@ -78,11 +78,11 @@ def implied_vol(
     low, high = np.minimum(forward, strike), np.maximum(forward, strike)
     time_value = np.divide(price, discount) - intrinsic
     lost_in_rounding = abs(time_value) <= 4 * np.spacing(intrinsic)
-    shape, flat = _flattened(low, high, np.where(lost_in_rounding, 0.0, time_value))
+    shape, flat = flattened(low, high, np.where(lost_in_rounding, 0.0, time_value))
     return _total_vols(*flat).reshape(shape) / np.sqrt(maturity)
 
 
-def _flattened(*values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
+def flattened(*values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     arrays = np.broadcast_arrays(*values)
     return arrays[0].shape, [np.array(array, dtype=float).ravel() for array in arrays]
 

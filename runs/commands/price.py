@@ -19,6 +19,7 @@ from esg.core.errors import InputError
 from esg.core.parallel import Progress, silent
 from esg.core.spec import Spec
 from esg.pricing.european import European, price_european
+from esg.pricing.swaption_contract import Swaption, price_swaption
 from liabilities.unit_linked.contract import UnitLinked, price_unit_linked
 from reports.stored.settings import flatten
 from reports.tables import TableSheet, write_tables
@@ -29,7 +30,7 @@ from runs.readers.formats.documents import located, read_toml, validated
 from runs.readers.mortality.basis import read_basis
 from runs.storage.files import atomic_write, lock_folder
 
-Contract = European | FundOption | CppiGuarantee | WorstCase | UnitLinked
+Contract = European | Swaption | FundOption | CppiGuarantee | WorstCase | UnitLinked
 Figures = dict[str, Any]
 
 
@@ -101,7 +102,7 @@ def price_contract(contract: Contract, threads: int | None = None) -> Figures:
 
     Parameters
     ----------
-    contract : European, FundOption, CppiGuarantee, WorstCase or UnitLinked
+    contract : European, Swaption, FundOption, CppiGuarantee, WorstCase or UnitLinked
         The contract's terms, market model and pricing method.
     threads : int, optional
         The most threads to use; all cores by default.
@@ -124,6 +125,8 @@ def price_contract(contract: Contract, threads: int | None = None) -> Figures:
             return price_fund_option(contract, threads)
         case European():
             return price_european(contract, threads)
+        case Swaption():
+            return price_swaption(contract, threads)
         case CppiGuarantee():
             return price_cppi(contract, threads)
         case WorstCase():

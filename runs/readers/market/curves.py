@@ -19,7 +19,8 @@ from runs.readers.formats.table_file import read_table, sheet_names
 from runs.readers.market import bank_of_england, eiopa
 from runs.readers.market import market_file as market
 
-_MATURITY = ("maturity", "term", "tenor")
+_IN_DAYS = ("days", "term[day]", "term[days]", "term (days)", "maturity (days)", "tenor (days)")
+_MATURITY = ("maturity", "term", "tenor", *_IN_DAYS)
 _RATE = market.with_percent("rate", "spot_rate", "zero_rate")
 _DISCOUNT = ("discount_factor", "discount", "DF")
 _MAX_QUOTES = 2400  # Smith-Wilson solves a dense system of this size for each alpha that it tries.

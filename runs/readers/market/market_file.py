@@ -69,9 +69,13 @@ def tenor_columns(table: Table) -> dict[str, float]:
 
 
 def read_maturities(table: Table, heading: str) -> Floats:
-    """Read a column of maturities in years, written as numbers or as tenors."""
+    """Read a column of maturities in years, written as numbers or as tenors.
+
+    Numbers are days, 365 to the year, if the heading says so.
+    """
     tenors = {text: term for text in set(table.text(heading)) if (term := tenor_years(text))}
-    numbers = table.numbers(heading, list(tenors))
+    in_days = re.search(r"(?i)(?<![a-z])days?(?![a-z])", heading) and not re.search("(?i)year|/", heading)
+    numbers = table.numbers(heading, list(tenors)) / (365 if in_days else 1)
     years = np.array([tenors.get(text, n) for text, n in zip(table.text(heading), numbers, strict=True)])
     table.refuse(~((years >= 0) & (years <= 200)), heading, "the maturity must be from 0 to 200 years")
     return years

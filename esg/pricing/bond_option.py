@@ -1,0 +1,109 @@
+"""An option to exchange one payment for several, where bond prices depend on one or two Gaussian factors.
+
+With the single payment as numeraire, the others are worth Σ wᵢ·exp(−pᵢ·u − pᵢ²/2 − qᵢ·v − qᵢ²/2), where u and
+v are independent standard normals. Given v, the option is exercised on an interval of u, and its value is a
+sum of normal probabilities (Jamshidian 1989). Quadrature over v does the rest (Brigo and Mercurio 2006,
+theorem 4.2.3).
+
+The axes are turned so that u is the direction in which the payments' value moves. Little then depends on v,
+even where the factors are almost perfectly correlated, and a few Gauss-Hermite nodes suffice.
+"""
+
+import math
+
+import numpy as np
+
+from esg.arrays import Floats, Ints
+from esg.core.jit import inline, kernel
+
+_FAR = 40.0  # standard deviations, beyond which there is no probability
+
+
+@inline
+def _normal_cdf(x: float) -> float:
+    return math.erfc(-x / math.sqrt(2)) / 2
+
+
+@inline
+def _boundary(logs: Floats, p: Floats, side: float) -> float:
+    """The left (`side` = −1) or right (1) end of the interval on which Σ exp(logsᵢ − pᵢ·u) < 1; NaN if none.
+
+    The logarithm of the sum is convex, so Newton's method converges from outside the interval.
+    """
+    u = 2 * _FAR
+    for i in range(len(p)):
+        if side * p[i] < 0:
+            u = min(u, side * logs[i] / p[i])  # Further out, this payment alone is worth more than 1.
+    u *= side
+    for _ in range(100):
+        total, slope = 0.0, 0.0
+        for i in range(len(p)):
+            term = math.exp(min(logs[i] - p[i] * u, 600.0))
+            total += term
+            slope -= p[i] * term
+        if total <= 1:
+            break
+        if side * slope <= 0:
+            return math.nan
+        step = math.log(total) * total / slope
+        u -= step
+        if abs(step) < 1e-7:  # The value is stationary at the boundary, so this error is negligible.
+            break
+    return u
+
+
+@inline
+def _time_value(values: Floats, p: Floats, q: Floats, nodes: Floats, weights: Floats) -> float:
+    centred = np.log(values) - (p * p + q * q) / 2
+    logs = np.empty_like(centred)
+    put, call = 0.0, 0.0  # on the several payments, struck at 1
+    for k in range(len(nodes)):
+        for i in range(len(p)):
+            logs[i] = centred[i] - q[i] * nodes[k]
+        left, right = _boundary(logs, p, -1.0), _boundary(logs, p, 1.0)
+        if not left < right:
+            left, right = 0.0, 0.0
+        for i in range(-1, len(p)):
+            shift = 0.0 if i < 0 else p[i]
+            amount = weights[k] * (-1.0 if i < 0 else math.exp(logs[i] + shift * shift / 2))
+            low, high = left + shift, right + shift
+            if low + high > 0:  # Mirrored, so that a small probability is not a difference of large ones.
+                low, high = -high, -low
+            below = _normal_cdf(low) if low > -_FAR else 0.0
+            put -= amount * (_normal_cdf(high) - below)
+            call += amount * (_normal_cdf(-high) + below)
+    intrinsic = max(1 - values.sum(), 0.0)
+    # The put's payoff is bounded, which suits quadrature, but parity would lose a tiny call in rounding.
+    return max(call if intrinsic > 0 and put - intrinsic < 1e-6 else put - intrinsic, 0.0)
+
+
+@kernel
+def exchange_time_values(
+    values: Floats, loadings: Floats, counts: Ints, nodes: Floats, weights: Floats
+) -> Floats:
+    """Each option's price less its intrinsic value.
+
+    `values` (option, payment) are today's values of the first `counts` payments, signed, so that the first or
+    the last is alone in its sign. `loadings` (factor, option, payment) are their logarithms' sensitivities
+    at expiry to two independent standard normals.
+    """
+    results = np.zeros(len(values))
+    for j in range(len(values)):
+        count = counts[j]
+        single = 0 if values[j, 0] * values[j, 1] <= 0 else count - 1
+        several, x, y = np.empty(count), np.empty(count), np.empty(count)
+        n, along_x, along_y = 0, 0.0, 0.0
+        for i in range(count):
+            if values[j, i] * values[j, single] < 0:
+                several[n] = -values[j, i] / values[j, single]
+                x[n] = loadings[0, j, i] - loadings[0, j, single]
+                y[n] = loadings[1, j, i] - loadings[1, j, single]
+                along_x += several[n] * x[n]
+                along_y += several[n] * y[n]
+                n += 1
+        length = math.sqrt(along_x**2 + along_y**2)
+        if length > 0:
+            p = (x[:n] * along_x + y[:n] * along_y) / length
+            q = (y[:n] * along_x - x[:n] * along_y) / length
+            results[j] = abs(values[j, single]) * _time_value(several[:n], p, q, nodes, weights)
+    return results
