@@ -12,6 +12,7 @@ BENCHMARKS = {
     "cube": "scenario_generation:stored_cube",
     "gmab": "gmab:against_lifelib_and_gaspatchio",
     "calibration": "calibration:against_quantlib",
+    "swaptions": "swaptions:against_quantlib",
     "fund_surface": "fund_surface:against_numpy",
     "cppi": "cppi:against_monte_carlo",
     "variance_reduction": "variance_reduction:under_black_scholes",

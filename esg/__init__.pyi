@@ -1,6 +1,7 @@
 from .academy.academy_set import AcademySet
 from .academy.mean_reversion import mean_reversion_point
 from .calibration.surface import fit_surface
+from .calibration.swaptions import fit_swaptions
 from .core.errors import InputError, TailcubeWarning
 from .curves.bonds import bootstrap, par_bond
 from .curves.smith_wilson import smith_wilson
@@ -39,6 +40,7 @@ __all__ = [
     "Vasicek",
     "bootstrap",
     "fit_surface",
+    "fit_swaptions",
     "forward_variance",
     "generate",
     "implied_vol",

@@ -1,4 +1,5 @@
 from .commands.calibrate import calibrate_index, calibrate_rates, calibrate_surface
+from .commands.calibrate_swaptions import calibrate_swaptions
 from .commands.check import check
 from .commands.compare import compare
 from .commands.demo import demo
@@ -21,6 +22,7 @@ __all__ = [
     "calibrate_index",
     "calibrate_rates",
     "calibrate_surface",
+    "calibrate_swaptions",
     "check",
     "compare",
     "demo",

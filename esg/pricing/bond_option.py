@@ -28,26 +28,31 @@ def _normal_cdf(x: float) -> float:
 def _boundary(logs: Floats, p: Floats, side: float) -> float:
     """The left (`side` = −1) or right (1) end of the interval on which Σ exp(logsᵢ − pᵢ·u) < 1; NaN if none.
 
-    The logarithm of the sum is convex, so Newton's method converges from outside the interval.
+    The logarithm of the sum is convex, so Newton's method converges from outside the interval. Where the
+    sum is monotonic, as it usually is, it converges from anywhere.
     """
-    u = 2 * _FAR
+    u, rising = 2 * _FAR, 0
     for i in range(len(p)):
         if side * p[i] < 0:
             u = min(u, side * logs[i] / p[i])  # Further out, this payment alone is worth more than 1.
-    u *= side
+            rising += 1
+    if rising == 0 and side > 0:
+        return math.inf
+    is_monotonic = rising == len(p) and u > 0 and u < _FAR
+    u = 0.0 if is_monotonic else side * u
     for _ in range(100):
         total, slope = 0.0, 0.0
         for i in range(len(p)):
             term = math.exp(min(logs[i] - p[i] * u, 600.0))
             total += term
             slope -= p[i] * term
-        if total <= 1:
+        if total <= 1 and not is_monotonic:
             break
         if side * slope <= 0:
             return math.nan
         step = math.log(total) * total / slope
         u -= step
-        if abs(step) < 1e-7:  # The value is stationary at the boundary, so this error is negligible.
+        if abs(step) < 1e-4:  # The error left is near its square, and the value's is the square of that.
             break
     return u
 
@@ -70,8 +75,9 @@ def _time_value(values: Floats, p: Floats, q: Floats, nodes: Floats, weights: Fl
             if low + high > 0:  # Mirrored, so that a small probability is not a difference of large ones.
                 low, high = -high, -low
             below = _normal_cdf(low) if low > -_FAR else 0.0
-            put -= amount * (_normal_cdf(high) - below)
-            call += amount * (_normal_cdf(-high) + below)
+            tail = _normal_cdf(-abs(high))
+            put -= amount * ((tail if high < 0 else 1 - tail) - below)
+            call += amount * ((1 - tail if high < 0 else tail) + below)
     intrinsic = max(1 - values.sum(), 0.0)
     # The put's payoff is bounded, which suits quadrature, but parity would lose a tiny call in rounding.
     return max(call if intrinsic > 0 and put - intrinsic < 1e-6 else put - intrinsic, 0.0)

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from esg.arrays import Floats
+from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, suggest
 from esg.models.rate_factors import GaussianFactors
 from esg.paths import Paths
@@ -57,6 +57,12 @@ class Swaptions:
     def __len__(self) -> int:
         return len(self.expiry)
 
+    @functools.cached_property
+    def distinct_terms(self) -> tuple[Floats, Ints]:
+        """The distinct values of `terms`, and each term's position among them."""
+        terms = np.unique(self.terms)
+        return terms, np.searchsorted(terms, self.terms)
+
     def intrinsic(self, option: SwaptionOption) -> Floats:
         """The values without volatility."""
         return self.annuity * np.maximum(_sign(option) * (self.forward - self.strike), 0)
@@ -66,7 +72,8 @@ class Swaptions:
 
         `nodes` is the size of the quadrature over a second factor.
         """
-        covariance, durations = factors.covariance(0.0, self.expiry), factors.durations(self.terms)
+        terms, positions = self.distinct_terms
+        covariance, durations = factors.covariance(0.0, self.expiry), factors.durations(terms)[:, positions]
         first = np.sqrt(covariance[0, 0])
         loadings = np.zeros((2, *self.terms.shape))
         loadings[0] = first[:, None] * durations[0]

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from esg.core.errors import InputError, TailcubeWarning
-from runs.cli import calibrate, export, greeks, hedge, price, projection, setup, validate
+from runs.cli import calibrate, calibrate_swaptions, export, greeks, hedge, price, projection, setup, validate
 from runs.cli.printing import stderr
 
 app = typer.Typer(
@@ -37,6 +37,7 @@ for command in (
     setup.compare,
 ):
     app.command()(command)
+calibrate.app.command()(calibrate_swaptions.swaptions)
 app.add_typer(calibrate.app, name="calibrate")
 
 

@@ -78,7 +78,7 @@ def surface(
     read: Read = None,
 ) -> Printout:
     """Fit a risk-neutral Heston or SVJD model to implied volatilities."""
-    selection = {"min_maturity": min_maturity, "moneyness": moneyness, "read": _parse_keys(read)}
+    selection = {"min_maturity": min_maturity, "moneyness": moneyness, "read": parse_keys(read)}
     market: dict[str, Any] = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}
     market |= {"rates": rates, "rates_set": rates_set}
     settings = {"weights": weights.value, "long_run_vol": long_run_vol, "feller": feller}
@@ -108,8 +108,8 @@ def index(
 ) -> Printout:
     """Fit a real-world Heston or SVJD model to an index's history."""
     income = {"dividends": dividends and dividends.value, "dividend_yield": dividend_yield}
-    series = {"start": start, "end": end, "averaged": averaged, "read": _parse_keys(read, column)}
-    more = {"vix": vix, "vix_read": _parse_keys(vix_read), "threads": threads}
+    series = {"start": start, "end": end, "averaged": averaged, "read": parse_keys(read, column)}
+    more = {"vix": vix, "vix_read": parse_keys(vix_read), "threads": threads}
     return _fit(runs.calibrate_index, file, model.value, **income, **series, **more)
 
 
@@ -125,11 +125,11 @@ def rates(
 ) -> Printout:
     """Fit a Vasicek model to an interest rate's history."""
     return _fit(
-        runs.calibrate_rates, file, start=start, end=end, averaged=averaged, read=_parse_keys(read, column)
+        runs.calibrate_rates, file, start=start, end=end, averaged=averaged, read=parse_keys(read, column)
     )
 
 
-def _parse_keys(settings: list[str] | None, column: str | None = None) -> dict[str, Any]:
+def parse_keys(settings: list[str] | None, column: str | None = None) -> dict[str, Any]:
     """Parse KEY=VALUE options into run-file keys. Text needs no quotation marks."""
     keys: dict[str, Any] = {} if column is None else {"column": column}
     for setting in settings or []:

@@ -31,6 +31,7 @@ from runs.readers.mortality.basis import read_basis
 from runs.storage.files import atomic_write, lock_folder
 
 Contract = European | Swaption | FundOption | CppiGuarantee | WorstCase | UnitLinked
+_TaggedContract = Annotated[Contract, Field(discriminator="kind")]
 Figures = dict[str, Any]
 
 
@@ -147,7 +148,7 @@ def read_contracts(path: Path) -> dict[str, Contract]:
             table["mortality"], _ = read_basis(table["mortality"], path, f"{key}.mortality", table.get("sex"))
         if "fund" in table:
             table["fund"] = with_formula(table["fund"], FormulaFund, path, f"{key}.fund")
-        contracts[name] = validated(Annotated[Contract, Field(discriminator="kind")], table, path, key)
+        contracts[name] = validated(_TaggedContract, table, path, key)
     return contracts
 
 

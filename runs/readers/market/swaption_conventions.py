@@ -69,13 +69,11 @@ def as_decimals(
 def _type_by_size(table: Table, size: float, units: VolUnits | None) -> VolType:
     if units == "bp" or size / _SCALES[units or "decimal"] <= _LARGEST_MEDIAN["normal"]:
         return "normal"
-    question = f"{table.place}: the file does not say whether its volatilities, around {size:g}, are"
+    question = f"the file does not say whether its volatilities, around {size:g}, are"
     if units is None and size >= _LEAST_LIKELY_BP:
         warn(
-            f"{question} normal in basis points or lognormal in percent. Normal is assumed; to say which, "
-            'set vol_type = "normal" or "lognormal"'
+            f"{table.place}: {question} normal in basis points or lognormal in percent. Normal is "
+            "assumed; to say which, give vol_type=normal or vol_type=lognormal"
         )
         return "normal"
-    raise table.error(
-        f'{question.removeprefix(f"{table.place}: ")} normal or lognormal; set vol_type = "normal" or "lognormal"'
-    )
+    raise table.error(f'{question} normal or lognormal; set vol_type = "normal" or "lognormal"')

@@ -11,7 +11,7 @@ from esg.arrays import Floats
 from esg.core.errors import warn
 from runs.readers.formats.cells import Cell, as_text, matches
 from runs.readers.formats.table import Table
-from runs.readers.formats.table_bounds import HEAD_ROWS
+from runs.readers.formats.table_bounds import HEAD_ROWS, header_score
 from runs.readers.market import market_file as market
 
 _TIME_UNITS = ("", " (years)", " years", " (months)", " months")
@@ -61,12 +61,13 @@ _LONGEST_BARE_TERM = 60  # A larger number without a unit is more likely months 
 
 def matrix_header_row(grid: Sequence[Sequence[Cell]]) -> int | None:
     """The row, counted from 1, that has terms across the top of a matrix. None for any other layout."""
+    widest = max((sum(cell != "" for cell in row) for row in grid[:HEAD_ROWS]), default=0)
     for number, row in enumerate(grid[:HEAD_ROWS], 1):
         texts = [text for cell in row if (text := as_text(cell).strip())]
-        if sum(bool(re.fullmatch(r"(?i)[^\d]*(vol|value)[^\d]*", text)) for text in texts) and len(texts) > 2:
-            if not any(map(_years, texts)):
-                return None
-        if len(texts) > 1 and all(map(_years, texts[1:])):
+        if header_score([row], _EXPIRY)[0] and header_score([row], _TENOR)[0] and len(set(texts)) > 2:
+            return None
+        # A title such as "Shift, 2" is narrower than the rows of a matrix.
+        if len(texts) > max(1, widest / 2) and all(map(_years, texts[1:])):
             return number
     return None
 
@@ -109,10 +110,7 @@ def _matrix_quotes(table: Table, filled: list[str], rows: str | None) -> tuple[p
 
 def _what_rows_are(table: Table, corner: str, down: Floats, across: Floats) -> str:
     """A corner that says only "Tenor" settles nothing, since it may label either axis."""
-    if (down.min() < 1) != (across.min() < 1):
-        by_terms = "expiry" if down.min() < 1 else "tenor"
-    else:
-        by_terms = None
+    by_terms = {(True, False): "expiry", (False, True): "tenor"}.get((down.min() < 1, across.min() < 1))
     expiry = re.search(r"(?i)expir|option", corner)
     tenor = re.search(r"(?i)swap(?!tion)|underlying|(?<!option.)(tenor|term)", corner)
     by_corner = None if not expiry else "tenor" if tenor and tenor.start() < expiry.start() else "expiry"
