@@ -15,6 +15,7 @@ from esg.academy.funds import EQUITY_FUNDS, FUNDS, mixes_among
 from esg.academy.source import AcademyScenarios
 from esg.arrays import Floats, Ints
 from esg.core import netcdf
+from esg.core.arguments import checking_types
 from esg.core.errors import InputError, warn
 from esg.core.parallel import Mapper, ordered_map, spans, threaded
 from esg.core.variables import Variable
@@ -65,6 +66,7 @@ SERIES = (
 )
 
 
+@checking_types
 def generate(scenario_set: ScenarioSet | AcademySet, threads: int | None = None) -> xr.Dataset:
     """Simulate a scenario set in memory.
 
