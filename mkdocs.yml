@@ -2,6 +2,7 @@ site_name: tailcube
 site_description: An actuarial scenario generator and asset-liability model
 use_directory_urls: false  # so that the site can be read from a folder
 exclude_docs: tools/
+extra_css: [style.css]
 hooks: [docs/tools/reference.py]
 
 theme:
@@ -29,6 +30,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_options: { warn_missing_types: false }
+            heading_level: 3
             inherited_members: true
             filters: ["!^_", "!^model_", "!^replace$"]
             show_bases: false
