@@ -1,0 +1,129 @@
+"""A graph of operations, and the loop over time that it describes. Both are plain data, and can be pickled."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from liabilities.compiler.operations import FUNCTIONS, INPUTS, ROW, apply
+
+
+class Origin(NamedTuple):
+    """Where a formula stands in the source, and the named step that ran it."""
+
+    file: str = ""
+    line: int = 0
+    step: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}" + (f", in {self.step}" if self.step else "")
+
+
+class Node(NamedTuple):
+    """One operation of `operations`. Its arguments are the positions of earlier nodes."""
+
+    operation: str
+    arguments: tuple[int, ...] = ()
+    value: Any = None
+    origin: Origin = Origin()
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Variables that start at `initial`, and become `updates` in each time step.
+
+    All three mappings give positions in `nodes`. `results` are further values of a time step, by name.
+    """
+
+    nodes: tuple[Node, ...]
+    initial: dict[str, int]
+    updates: dict[str, int]
+    results: dict[str, int]
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of what the loop computes, whichever file it was written in."""
+        content = ([node[:3] for node in self.nodes], self.initial, self.updates, self.results)
+        return hashlib.sha256(repr(content).encode()).hexdigest()
+
+    def names(self, operation: str) -> list[Any]:
+        """List the distinct inputs of one kind, such as "parameter"."""
+        return list(dict.fromkeys(node.value for node in self.nodes if node.operation == operation))
+
+    def needed(self, roots: Iterable[int]) -> list[int]:
+        """List, in order, the nodes on which the roots depend, in this time step or an earlier one."""
+        found = set()
+        waiting = list(roots)
+        while waiting:
+            if (position := waiting.pop()) not in found:
+                found.add(position)
+                node = self.nodes[position]
+                waiting += node.arguments
+                if node.operation == "state":
+                    waiting += (self.initial[node.value], self.updates[node.value])
+        return sorted(found)
+
+    @cached_property
+    def levels(self) -> list[int]:
+        """What each node depends on: ROW, TIME or PATH. A variable is random if it can ever become so."""
+        levels = [INPUTS.get(node.operation, ROW) for node in self.nodes]
+        while True:
+            before = levels.copy()
+            for position, node in enumerate(self.nodes):
+                if node.operation == "state":
+                    levels[position] = max(INPUTS["index"], levels[self.updates[node.value]])
+                elif node.arguments:
+                    levels[position] = max(levels[position], *(levels[each] for each in node.arguments))
+            if levels == before:
+                return levels
+
+
+class Builder:
+    """Collects nodes, and leaves out arithmetic that changes nothing. It takes 0 times anything to be 0."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._inputs: dict[tuple[str, Any], int] = {}
+
+    def input(self, operation: str, value: Any = None, origin: Origin = Origin()) -> int:  # noqa: B008
+        if (operation, value) not in self._inputs:
+            self._inputs[operation, value] = self.append(Node(operation, (), value, origin))
+        return self._inputs[operation, value]
+
+    def constant(self, number: float) -> int:
+        return self.input("constant", float(number))
+
+    def number(self, position: int) -> float | None:
+        """Return a node's value if it is a constant."""
+        node = self.nodes[position]
+        return node.value if node.operation == "constant" else None
+
+    def append(self, node: Node) -> int:
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+    def add(self, node: Node) -> int:
+        numbers = [self.number(argument) for argument in node.arguments]
+        if None not in numbers and (node.operation in FUNCTIONS or node.operation == "lookup"):
+            result = apply(node.operation, node.value, numbers)  # type: ignore[arg-type]
+            # A NaN stays an operation, so that it can be traced to its line.
+            return self.constant(result) if result == result else self.append(node)
+        shorter = self._shorter(node.operation, node.arguments, numbers)
+        return self.append(node) if shorter is None else shorter
+
+    def _shorter(self, operation: str, arguments: tuple[int, ...], numbers: list[float | None]) -> int | None:
+        match operation, *numbers:
+            case ("add" | "or", 0, _) | ("multiply" | "and", 1, _) | ("multiply" | "and", _, 0) | ("or", _, 1):
+                return arguments[1]
+            case ("add" | "subtract" | "or", _, 0) | ("multiply" | "divide" | "power" | "and", _, 1):
+                return arguments[0]
+            case ("multiply" | "and", 0, _) | ("or" | "power", 1, _) | ("accumulate", _, 0, _):
+                return arguments[0]
+            case "where" | "if", float(condition), _, _:
+                return arguments[1 if condition else 2]
+            case ("where" | "if" | "minimum" | "maximum", *_) if arguments[-1] == arguments[-2]:
+                return arguments[-1]
+            case ("subtract", *_) if arguments[0] == arguments[1]:
+                return self.constant(0)
+        return None

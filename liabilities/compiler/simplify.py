@@ -1,0 +1,52 @@
+"""Reducing a loop to what some of its results need, given the parameters whose values are known."""
+
+from collections.abc import Iterable, Mapping
+
+from liabilities.compiler.graph import Builder, Loop
+from liabilities.compiler.mistakes import FormulaError
+from liabilities.compiler.operations import PATH
+
+
+def simplified(loop: Loop, results: Iterable[str], known: Mapping[str, float]) -> Loop:
+    """Keep the given results. A variable that never changes is replaced by its initial value."""
+    loop = Loop(loop.nodes, loop.initial, loop.updates, {name: loop.results[name] for name in results})
+    while True:
+        shorter = _rewritten(loop, known)
+        if len(shorter.nodes) == len(loop.nodes):
+            return shorter
+        loop = shorter
+
+
+def _rewritten(loop: Loop, known: Mapping[str, float]) -> Loop:
+    builder = Builder()
+    moved: dict[int, int] = {}
+    variables = []
+    for position in loop.needed(loop.results.values()):
+        node = loop.nodes[position]
+        if node.operation == "parameter" and node.value in known:
+            moved[position] = builder.constant(known[node.value])
+        elif node.operation == "state" and loop.updates[node.value] == position:
+            moved[position] = moved[loop.initial[node.value]]
+        elif node.arguments:
+            arguments = tuple([moved[argument] for argument in node.arguments])
+            moved[position] = builder.add(node._replace(arguments=arguments))
+        else:
+            moved[position] = builder.input(node.operation, node.value, node.origin)
+            if node.operation == "state":
+                variables.append(node.value)
+    return Loop(
+        tuple(builder.nodes),
+        {name: moved[loop.initial[name]] for name in variables},
+        {name: moved[loop.updates[name]] for name in variables},
+        {name: moved[position] for name, position in loop.results.items()},
+    )
+
+
+def refuse_random_conditions(loop: Loop, conditions: Mapping[str, int]) -> None:
+    """Refuse an `if` whose outcome differs between paths. `conditions` are nodes, by their lines."""
+    for line, position in conditions.items():
+        if loop.levels[position] == PATH:
+            raise FormulaError(
+                f"{line}: the condition is random, so it differs between paths. In place of if, and, or, not, "
+                "min and max, use np.where(condition, a, b), &, |, ~, np.minimum and np.maximum"
+            )
