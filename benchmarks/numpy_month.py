@@ -5,8 +5,8 @@ import numpy as np
 from assets.funds.prices import monthly_growth
 from benchmarks.gmwb import FUND, GMWB, Sums, monthly
 from esg.paths import Paths
-from liabilities.engine.layout import SUMS
 from liabilities.inforce.book import Book
+from liabilities.outputs.totals import SUMS
 
 
 def with_numpy(book: Book, paths: Paths) -> Sums:

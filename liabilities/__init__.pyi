@@ -11,6 +11,7 @@ from .plausibility.control_totals import control_totals
 from .pricing.fair_fee import fair_fees
 from .products.behaviour import DynamicLapse, LapseTable
 from .products.kinds import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
+from .products.product import Product
 from .products.riders import Accumulation, Benefit, Income, Withdrawal
 from .risk.greeks import greeks
 from .risk.settings import Greeks, Stress
@@ -35,6 +36,7 @@ __all__ = [
     "MarkovPolicy",
     "Mortality",
     "Payment",
+    "Product",
     "ReserveRules",
     "Solvency",
     "SolvencyCorrelations",

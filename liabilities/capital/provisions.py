@@ -10,11 +10,12 @@ from esg.arrays import Floats, Ints
 from esg.core.parallel import Mapper
 from esg.paths import Source
 from liabilities.capital.standard_formula import StandardFormula
-from liabilities.engine.layout import FLOWS
 from liabilities.engine.projection import project_paths
 from liabilities.engine.tasks import Task, finite, plan
 from liabilities.inforce.book import Book
 from liabilities.inforce.rows import Mask
+from liabilities.outputs.totals import PROVISION
+from liabilities.products.month import FLOWS
 from liabilities.risk.assumption_shocks import dying_in, with_expenses, with_lapses, with_mortality
 
 _SIGNS = {"claims": 1, "expenses": 1, "fees": -1, "charges": -1}
@@ -94,7 +95,8 @@ def _value_task(books: WeightedBooks, source: Source, task: Task) -> tuple[Float
     by_segment = np.zeros((len(books[0][1].segments), len(task.scenarios)))
     by_policy = np.zeros(len(task.policies))
     for weight, book in books:
-        totals = project_paths(book.select(slice(task.policies.start, task.policies.stop)), paths)
+        policies = book.select(slice(task.policies.start, task.policies.stop))
+        totals = project_paths(policies, paths, period=book.months, sums=PROVISION)
         for flow, sign in _SIGNS.items():
             by_segment += weight * sign * totals[f"pv_{flow}"].sum(axis=1)
             by_policy += weight * sign * totals.policies.present_values[:, FLOWS.index(flow)]
@@ -103,16 +105,15 @@ def _value_task(books: WeightedBooks, source: Source, task: Task) -> tuple[Float
 
 def life_shocks(book: Book, sizes: StandardFormula, can_lapse: Mask) -> dict[str, LifeShock]:
     """The life underwriting shocks. Catastrophe deaths occur mid-quarter over one year, on single lives."""
-    fall, limit = sizes.lapse_down, sizes.lapse_down_limit
     permanent = {
         "mortality": with_mortality(book, 1 + sizes.mortality),
         "longevity": with_mortality(book, 1 - sizes.longevity),
         "expense": with_expenses(book, 1 + sizes.expense, sizes.expense_inflation),
-        "lapse_up": with_lapses(book, lambda rates: rates * (1 + sizes.lapse_up)),
-        "lapse_down": with_lapses(book, lambda rates: rates - np.minimum(fall * rates, limit)),
+        "lapse_up": with_lapses(book, 1 + sizes.lapse_up),
+        "lapse_down": with_lapses(book, 1 - sizes.lapse_down, sizes.lapse_down_limit),
     }
     policies = book.cohorts[book.starts[:-1]]
-    single_lives = book.terms["mortality"][policies["terms"]] & ~policies["joint"]
+    single_lives = policies["mortal"] & ~policies["joint"]
     deaths = [(sizes.catastrophe / len(_MID_QUARTERS), dying_in(book, month)) for month in _MID_QUARTERS]
     surrender_charges = book.account_value - book.surrender_value
     return {name: LifeShock.permanent(shocked) for name, shocked in permanent.items()} | {

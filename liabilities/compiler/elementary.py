@@ -87,7 +87,9 @@ def _tail_coefficients() -> list[float]:
         z = _TAIL_CENTRE * (1 + t) / (1 - t)
         return (z + _TAIL_CENTRE) * erfcx(z / math.sqrt(2)) / 2
 
-    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(scaled_tail, 23)).tolist()
+    return np.polynomial.chebyshev.cheb2poly(
+        np.polynomial.chebyshev.chebinterpolate(scaled_tail, 23)
+    ).tolist()
 
 
 def ndtr(code: "Code", x: "Operand") -> str:

@@ -1,4 +1,4 @@
-"""A graph of operations, and the loop over time that it describes. Both are plain data, and can be pickled."""
+"""A graph of operations, and the loop over time that it describes. Both are plain data that pickle."""
 
 import hashlib
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from liabilities.compiler.operations import FUNCTIONS, INPUTS, ROW, apply
+from liabilities.compiler.operations import FUNCTIONS, INPUTS, PATH, ROW, TIME, apply
 
 
 class Origin(NamedTuple):
@@ -40,11 +40,12 @@ class Loop:
     initial: dict[str, int]
     updates: dict[str, int]
     results: dict[str, int]
+    totals: tuple[str, ...] = ()  # the variables that a kernel sets back to 0 at the end of each period
 
     @cached_property
     def digest(self) -> str:
         """A hash of what the loop computes, whichever file it was written in."""
-        content = ([node[:3] for node in self.nodes], self.initial, self.updates, self.results)
+        content = ([node[:3] for node in self.nodes], self.initial, self.updates, self.results, self.totals)
         return hashlib.sha256(repr(content).encode()).hexdigest()
 
     def names(self, operation: str) -> list[Any]:
@@ -72,7 +73,8 @@ class Loop:
             before = levels.copy()
             for position, node in enumerate(self.nodes):
                 if node.operation == "state":
-                    levels[position] = max(INPUTS["index"], levels[self.updates[node.value]])
+                    least = PATH if node.value in self.totals else TIME
+                    levels[position] = max(least, levels[self.updates[node.value]])
                 elif node.arguments:
                     levels[position] = max(levels[position], *(levels[each] for each in node.arguments))
             if levels == before:
@@ -114,11 +116,15 @@ class Builder:
 
     def _shorter(self, operation: str, arguments: tuple[int, ...], numbers: list[float | None]) -> int | None:
         match operation, *numbers:
-            case ("add" | "or", 0, _) | ("multiply" | "and", 1, _) | ("multiply" | "and", _, 0) | ("or", _, 1):
+            case (
+                ("add" | "or", 0, _) | ("multiply" | "and", 1, _) | ("multiply" | "and", _, 0) | ("or", _, 1)
+            ):
                 return arguments[1]
             case ("add" | "subtract" | "or", _, 0) | ("multiply" | "divide" | "power" | "and", _, 1):
                 return arguments[0]
             case ("multiply" | "and", 0, _) | ("or" | "power", 1, _) | ("accumulate", _, 0, _):
+                return arguments[0]
+            case "accumulate", _, _, 0:
                 return arguments[0]
             case "where" | "if", float(condition), _, _:
                 return arguments[1 if condition else 2]

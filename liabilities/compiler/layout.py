@@ -12,7 +12,6 @@ class Outputs(NamedTuple):
 
     by_period: tuple[str, ...]  # summed over the rows
     by_row: tuple[str, ...]  # summed over the periods
-    restarted: tuple[str, ...]  # variables that start each period at 0
 
 
 @dataclass(frozen=True)
@@ -57,5 +56,5 @@ class Layout:
             [position for position in planned if levels[position] == ROW],
             requests + [position for position in planned if levels[position] == TIME],
             [(nodes[position].value, slot) for slot, position in enumerate(requests)],
-            Outputs(not_zero(outputs.by_period), not_zero(outputs.by_row), outputs.restarted),
+            Outputs(not_zero(outputs.by_period), not_zero(outputs.by_row)),
         )

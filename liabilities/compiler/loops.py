@@ -36,16 +36,20 @@ class _Plan(Pass):
             before = self.block
             with self.counting(steps) as self.index:
                 self.values |= {at: self.carry("double", initial[at], before) for at in variables}
-                self.slots = self.address(self.header, (len(layout.header), 1), (self.index, len(layout.slots)))
+                self.slots = self.address(
+                    self.header, (len(layout.header), 1), (self.index, len(layout.slots))
+                )
                 for _, slot in layout.requests:
                     self._store(self.text(math.nan), self.slots, slot)
                 self.write(block)
                 for at, name in variables.items():
-                    self.carry_on("double", self.values[at], self.text(self.number(loop.updates[name])))
+                    self.carry_on(self.values[at], self.text(self.number(loop.updates[name])))
         return self.function("plan", "steps parameters series plans", "rows plan_size series_size")
 
     def is_mine(self, item: int | Branch) -> bool:
-        return super().is_mine(item) or (isinstance(item, int) and self.loop.nodes[item].operation == "request")
+        return super().is_mine(item) or (
+            isinstance(item, int) and self.loop.nodes[item].operation == "request"
+        )
 
     def compute(self, position: int) -> str:
         """A power is slow, and its arguments seldom change from one time step to the next."""
@@ -103,7 +107,9 @@ class _Run(Pass):
         with self.counting("%blocks") as self.lanes, self.counting("%rows") as row:
             self.header = self.address("%plans", (row, "%plan_size"))
             self.paths = [
-                self.address(self.let(f"load ptr, ptr {self.address('%paths', (k, 1))}"), (self.lanes, "%path_size"))
+                self.address(
+                    self.let(f"load ptr, ptr {self.address('%paths', (k, 1))}"), (self.lanes, "%path_size")
+                )
                 for k in range(len(self.layout.paths))
             ]
             by_period = self.address("%by_period", (self.lanes, "%sums_size"))
@@ -139,7 +145,7 @@ class _Run(Pass):
                 ("i64", period_end, period_end, self.let(f"add i64 {period_end}, %period")),
             ]
             for at, name in variables.items():
-                restarted = self.text(0.0) if name in outputs.restarted else updated[at]
+                restarted = self.text(0.0) if name in loop.totals else updated[at]
                 carried.append((self.real, self.values[at], updated[at], restarted))
             closed = self.block
             self.do(f"br label %{after}")

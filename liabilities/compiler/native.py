@@ -122,5 +122,7 @@ class Kernel:
         addresses = np.array([path.ctypes.data for path in paths], np.uint64)
         path_size = paths[0].strides[0] // 8 if paths else 0
         arrays = (steps, plans, addresses, answers, sums, by_row)
-        self._run(*(array.ctypes.data for array in arrays), *plans.shape, blocks, path_size, sums[0].size, period)
+        self._run(
+            *(array.ctypes.data for array in arrays), *plans.shape, blocks, path_size, sums[0].size, period
+        )
         return by_row

@@ -63,4 +63,6 @@ def look_up(table: tuple[float, ...], index: float) -> float:
 
 def apply(operation: str, value: Any, arguments: list[float]) -> float:
     with np.errstate(all="ignore"):
-        return float(look_up(value, *arguments) if operation == "lookup" else FUNCTIONS[operation](*arguments))
+        return float(
+            look_up(value, *arguments) if operation == "lookup" else FUNCTIONS[operation](*arguments)
+        )

@@ -114,8 +114,9 @@ class Pass(Code):
         self.do(f"%{name} = phi {kind} [{initial}, %{before}], [%{name}.next, %{self.block}.end]")
         return f"%{name}"
 
-    def carry_on(self, kind: str, carried: str, value: str) -> None:
-        self.do(f"{carried}.next = bitcast {kind} {value} to {kind}")
+    def carry_on(self, carried: str, value: str) -> None:
+        """The value is written into the phi itself, since LLVM 22 miscompiles a bitcast to the same type."""
+        self.lines = [line.replace(f"[{carried}.next,", f"[{value},") for line in self.lines]
 
     def variables(self) -> dict[int, str]:
         """The names of this pass's variables, by their nodes."""
@@ -125,10 +126,14 @@ class Pass(Code):
     def address(self, array: str, *terms: tuple[str | int, str | int]) -> str:
         """The address of a double, at the sum of each index times its stride."""
         for index, stride in terms:
-            array = self.let(f"getelementptr double, ptr {array}, i64 {self.let(f'mul i64 {index}, {stride}')}")
+            array = self.let(
+                f"getelementptr double, ptr {array}, i64 {self.let(f'mul i64 {index}, {stride}')}"
+            )
         return array
 
     def function(self, name: str, arrays: str, sizes: str) -> str:
-        arguments = [f"ptr noalias %{array}" for array in arrays.split()] + [f"i64 %{n}" for n in sizes.split()]
+        arguments = [f"ptr noalias %{array}" for array in arrays.split()] + [
+            f"i64 %{n}" for n in sizes.split()
+        ]
         head = f"define void @{name}({', '.join(arguments)}) #0 {{"
         return "\n".join([*self.declarations.values(), head, "entry:", *self.lines, "ret void", "}"])

@@ -1,6 +1,7 @@
 """Reducing a loop to what some of its results need, given the parameters whose values are known."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from liabilities.compiler.graph import Builder, Loop
 from liabilities.compiler.mistakes import FormulaError
@@ -9,7 +10,7 @@ from liabilities.compiler.operations import PATH
 
 def simplified(loop: Loop, results: Iterable[str], known: Mapping[str, float]) -> Loop:
     """Keep the given results. A variable that never changes is replaced by its initial value."""
-    loop = Loop(loop.nodes, loop.initial, loop.updates, {name: loop.results[name] for name in results})
+    loop = replace(loop, results={name: loop.results[name] for name in results})
     while True:
         shorter = _rewritten(loop, known)
         if len(shorter.nodes) == len(loop.nodes):
@@ -39,6 +40,7 @@ def _rewritten(loop: Loop, known: Mapping[str, float]) -> Loop:
         {name: moved[loop.initial[name]] for name in variables},
         {name: moved[loop.updates[name]] for name in variables},
         {name: moved[position] for name, position in loop.results.items()},
+        tuple(name for name in variables if name in loop.totals),
     )
 
 
@@ -47,6 +49,6 @@ def refuse_random_conditions(loop: Loop, conditions: Mapping[str, int]) -> None:
     for line, position in conditions.items():
         if loop.levels[position] == PATH:
             raise FormulaError(
-                f"{line}: the condition is random, so it differs between paths. In place of if, and, or, not, "
-                "min and max, use np.where(condition, a, b), &, |, ~, np.minimum and np.maximum"
+                f"{line}: the condition is random, so it differs between paths. In place of if, and, or, "
+                "not, min and max, use np.where(condition, a, b), &, |, ~, np.minimum and np.maximum"
             )

@@ -53,6 +53,10 @@ class Tracer(Builder):
     def read(self, operation: str, name: Any = None) -> Symbol:
         return Symbol(self, self.input(operation, name, calling_line(self.step)))
 
+    def request(self, name: str, argument: Any) -> Symbol:
+        """Ask the kernel's caller for a random number, given an argument that is the same on every path."""
+        return self.record("request", argument, value=name)
+
     def symbol(self, value: Any) -> Symbol:
         if isinstance(value, Symbol):
             if value.tracer is not self:

@@ -1,70 +1,111 @@
-"""What a cohort takes from the market beyond one fund's growth: a mix of funds, and an annuity's price."""
+"""What formulas read from the scenarios: series for every month, and prices that they ask for in some."""
 
-import math
+from functools import cached_property
+from typing import Any
 
-from esg.arrays import Floats
-from esg.core.jit import inline
-from esg.simulation.vecmath import exp
-from liabilities.engine.layout import INCOME, PV_FUND_FEES, Market, Record, Records, Tables
-from liabilities.engine.steps import lanes
+import numpy as np
 
+from assets.funds.costs import monthly_costs
+from assets.funds.prices import monthly_growth
+from esg.arrays import Floats, Ints
+from esg.paths import Paths
+from liabilities.compiler.native import in_blocks
+from liabilities.engine.deaths import monthly_death_rates
+from liabilities.inforce.book import Book
+from liabilities.inforce.records import Records
 
-@inline
-def hold(state: Record, holdings: Records, shares: Floats) -> None:
-    """Start a spread account. The last two rows of `holdings` are their total and its growth."""
-    for fund in range(len(shares) + 1):
-        held, share = holdings[fund], shares[fund] if fund < len(shares) else 1.0
-        for j in lanes(state):
-            held.at[j] = share
-
-
-@inline
-def grow_holding(state: Record, held: Record, growth: Record, fund_fee: float) -> None:
-    """Money enters and leaves a spread account pro rata, so its mix drifts as if nothing were traded."""
-    for j in lanes(state):
-        held.at[j] *= growth.at[j]
-        state.mix[j] += held.at[j]
-        state.mix_fees[j] += held.at[j] * fund_fee
+_SHORTEST_BOND = 1e-6  # years: a yield for no time at all is the limit
 
 
-@inline
-def close_mix(state: Record, total: Record, growth: Record, discount: Record, premium: float) -> None:
-    """Turn the grown holdings into the account's growth, and book the funds' fees."""
-    for j in lanes(state):
-        scale = 1 / total.at[j] if total.at[j] > 0 else 0.0
-        growth.at[j], total.at[j] = state.mix[j] * scale, state.mix[j]
-        invested = state.lives[j] * (state.account[j] + premium)
-        state.sums[PV_FUND_FEES, j] += invested * state.mix_fees[j] * scale * discount.at[j]
-        state.mix[j] = state.mix_fees[j] = 0.0
+class Market:
+    """A chunk of scenarios at a book's month ends. `ends` selects those, and time 0, on the time axis."""
 
+    def __init__(self, book: Book, paths: Paths, ends: slice) -> None:
+        self.book = book
+        self.paths = paths
+        self.ends = ends
+        self._funds = list(book.funds.values())
+        self._blocks: dict[Any, Floats] = {}
 
-@inline
-def price_annuity(
-    state: Record,
-    cohort: Record,
-    terms: Record,
-    tables: Tables,
-    plan: Records,
-    market: Market,
-    block: int,
-    m: int,
-) -> None:
-    """Set `annuity`: the worth, at the end of month `m`, of the income that one unit of base buys."""
-    rate, at_interest = market.rate[block, m], 0.0
-    for j in lanes(state):
-        state.annuity[j] = 1.0
-    years = 1 + (cohort.lifetime - 1 - m) // 12 if plan[m].alive > 0 else 0
-    for k in range(1, years):
-        survival = plan[m + 12 * k].alive / plan[m].alive
-        at_interest += survival * (1 + terms.annuity_interest) ** -k
-        weight, duration = survival * market.bonds[m, k], market.durations[k]
-        for j in lanes(state):
-            state.annuity[j] += weight * exp(-duration * rate.at[j])
-    income = terms.annuity_rate
-    if math.isnan(income) and math.isnan(terms.annuity_interest):
-        age = (min(cohort.age[0], cohort.age[int(cohort.joint)]) + m + 1) // 12
-        income = tables.annuity_rates[terms.product, min(age, tables.annuity_rates.shape[1] - 1)]
-    elif math.isnan(income):
-        income = 1 / (1 + at_interest)
-    for j in lanes(state):
-        state.annuity[j] *= income * terms.guarantee[INCOME]
+    def series(self, name: Any, fund: int) -> Floats:
+        """Return a `path` input of a program as (month, scenario), for an account in this fund."""
+        paths, ends, months = self.paths, self.ends, self.book.months
+        match name:
+            case "discount":
+                return paths.discount[ends][1:]
+            case "opening_discount":
+                return paths.discount[ends][:-1]
+            case "growth":
+                return monthly_growth(self._funds[fund], paths, months)
+            case "costs":
+                costs = monthly_costs(self._funds[fund], paths, months)
+                return np.zeros((months, len(paths.scenarios))) if costs is None else costs
+            case "price", held:
+                return self.series("growth", held).cumprod(axis=0)
+            case "cost", held:
+                opening_price = np.insert(self.series(("price", held), held)[:-1], 0, 1.0, axis=0)
+                return opening_price * self.series("costs", held)
+            case "index_growth", asset:
+                levels = paths.equity[paths.assets.index(asset), ends]
+                return np.divide(
+                    levels[1:], levels[:-1], out=np.zeros(levels[1:].shape), where=levels[:-1] > 0
+                )
+            case "short_rate" if paths.short_rate is not None:
+                return paths.short_rate[ends][1:]
+            case "short_rate":
+                return -12 * np.diff(np.log(paths.discount[ends]), axis=0)
+        raise KeyError(name)
+
+    def blocks(self, name: Any, fund: int, width: int) -> Floats:
+        """Return `series` as a kernel reads it. The two discount factors share their memory."""
+        is_discount = name in ("discount", "opening_discount")
+        key = "discount" if is_discount else (name, fund if name in ("growth", "costs") else None)
+        if key not in self._blocks:
+            values = self.paths.discount[self.ends] if is_discount else self.series(name, fund)
+            self._blocks[key] = in_blocks(values, width, self.book.months + 1)
+        return self._blocks[key][:, int(name == "discount") :]
+
+    def answer(
+        self, name: str, cohorts: Records, row: Ints, month: Ints, argument: Floats
+    ) -> tuple[Floats, Ints]:
+        """Answer requests of one name. Return the answers as (answer, scenario), and each request's."""
+        if name == "zero_rate":
+            distinct, places = np.unique(month + 1j * argument, return_inverse=True)
+            years = np.where(distinct.imag < 0, np.nan, np.maximum(distinct.imag, _SHORTEST_BOND))[:, None]
+            return -self.paths.curves.log_prices(
+                self._steps(distinct.real.astype(int)), years
+            ) / years, places
+        survival = self._yearly_survival(cohorts, row, month)
+        years = np.arange(survival.shape[1], dtype=float)
+        values = np.empty((len(row), len(self.paths.scenarios)))
+        if name == "annuity":
+            values[:] = (survival * (1 + argument[:, None]) ** -years).sum(axis=1, keepdims=True)
+            return values, np.arange(len(row))
+        intercepts, loadings = self._curve_coefficients
+        weights = survival * np.exp(intercepts[month, : len(years)])
+        for each in np.unique(month):
+            asked = np.flatnonzero(month == each)
+            length = np.count_nonzero(survival[asked].any(axis=0))
+            exponents = np.einsum(
+                "vk,vs->ks", -loadings[:, :length], self.paths.curves.state[:, self._steps(each)]
+            )
+            values[asked] = np.einsum("rk,ks->rs", weights[asked, :length], np.exp(exponents, out=exponents))
+        return values, np.arange(len(row))
+
+    def _steps(self, months: Any) -> Any:
+        return (months + 1) * self.ends.step
+
+    @cached_property
+    def _curve_coefficients(self) -> tuple[Floats, Floats]:
+        years = np.arange(self.book.cohorts["lifetime"].max() // 12 + 1.0)
+        return self.paths.curves.coefficients(self._steps(np.arange(self.book.months)), years)
+
+    def _yearly_survival(self, cohorts: Records, row: Ints, month: Ints) -> Floats:
+        """(request, years): the chance of living from the end of the request's month for so many years."""
+        longest = max(cohorts["lifetime"].max(), month.max() + 1)
+        alive = (1 - monthly_death_rates(cohorts, self.book.tables, longest)).cumprod(axis=1)
+        later = month[:, None] + 12 * np.arange(cohorts["lifetime"].max() // 12 + 1)
+        chances = alive[row[:, None], later.clip(max=longest - 1)] * (later < cohorts["lifetime"][row, None])
+        survival = chances / np.maximum(chances[:, :1], 1e-300)
+        survival[:, 0] = 1
+        return survival

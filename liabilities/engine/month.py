@@ -1,112 +1,109 @@
-"""One month of one cohort: the order of the steps.
+"""Running a product's formulas: `start` once, and then the steps of each month with their bookkeeping.
 
-A quiet month is a single loop over the scenarios. Any other takes the same steps in several loops, and can
-write the state into a `diary` between them, which is what a trace reads.
+The same code runs on symbols, to be compiled, and on floats.
 """
 
-from esg.core.jit import inline
-from liabilities.engine.events import (
-    annuitise,
-    grow_bases,
-    look_up_lapses,
-    mature,
-    receive_premium,
-    restate_guarantees,
-    take_excess,
-    take_withdrawal,
-    top_up,
-)
-from liabilities.engine.layout import BALANCE, BENEFITS, CHARGES, CLAIMS, STEPS, Record
-from liabilities.engine.steps import (
-    accrue,
-    dynamic_rate,
-    incur_expense,
-    lanes,
-    lapse,
-    pay,
-    rates_of,
-    withdraw,
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from liabilities.compiler.symbols import accumulate
+from liabilities.compiler.tracing import run_step, step
+from liabilities.products.month import NOTES, PARTS, Month
+from liabilities.products.product import STEPS, Product
+from liabilities.products.state import Inputs, Policy, State, Value
+
+# The running totals, which start each period at 0. A leak is money that a step does not account for.
+LEDGER = (
+    *(f"{pv}{flow}.{part}" for pv in ("", "pv_") for flow, parts in PARTS.items() for part in parts),
+    *(f"total.pv_{name}" for name in ("investment_gain", "fund_fees", "fund_costs")),
+    *(f"leak.{name}" for name in ("start", *STEPS) if name != "grow_account"),
 )
 
-DEATHS, WITHDRAWN, EXCESS, TOP_UP, EXERCISE, MATURED, LAPSES = range(len(STEPS))
+
+class Holding(NamedTuple):
+    """How an account is invested: in one fund, or spread over all the book's."""
+
+    spread: bool
+    has_costs: tuple[bool, ...]  # for each fund of a spread account, and otherwise for the one
 
 
-@inline
-def project_month(
-    state: Record,
-    cohort: Record,
-    terms: Record,
-    now: Record,
-    year: Record,
-    growth: Record,
-    discount: Record,
-    fund_fee: float,
-    diary: Record,
-) -> None:
-    if now.premium:
-        receive_premium(state, terms, cohort.annual_premium)
-        restate_guarantees(state, terms)
-    if now.expense > 0:
-        for j in lanes(state):
-            incur_expense(state, j, now.expense, discount.at[j])
-    rates, withdrawal = rates_of(terms, now, fund_fee), now.withdrawal
-    if now.quiet and not diary.open:
-        for j in lanes(state):
-            accrue(state, j, rates, growth.at[j], discount.at[j])
-            withdraw(state, j, withdrawal * state.benefit_base[j])
-            lapse(state, j, dynamic_rate(state, j, rates), rates.surrender_charge)
-    else:
-        for j in lanes(state):
-            accrue(state, j, rates, growth.at[j], discount.at[j])
-        _note(diary, DEATHS, state)
-        _events(state, terms, now, diary)
-        if terms.lapse_bands > 1:
-            look_up_lapses(state, year, terms.lapse_bands, now.withdrawing)
-            for j in lanes(state):
-                lapse(state, j, state.lapse[j], rates.surrender_charge)
+def start(product: Product, inputs: Inputs) -> None:
+    variables, policy = inputs.variables, Policy(inputs)
+    variables |= dict.fromkeys(LEDGER, 0.0) | {"fund.value": 1.0}
+    variables |= {"account": policy.account_value, "lives": policy.count}
+    s = state_of(product, inputs, starting=True)
+    run_step("start", product.start, s, policy)
+    variables["leak.start"] = abs(s.lives * s.account - policy.count * policy.account_value)
+
+
+def state_of(product: Product, inputs: Inputs, *, starting: bool = False) -> State:
+    return State(inputs.variables, [rider.reported_base() for rider in product.riders()], starting=starting)
+
+
+def run_month(product: Product, inputs: Inputs, holding: Holding, after: Callable[[str], None]) -> None:
+    """Take the variables through one month. `after` is called with each step's name once it has run."""
+    variables, s = inputs.variables, state_of(product, inputs)
+    variables |= {f"note.{name}": value for name, value in NOTES.items()}
+    growth, fund_fee, fund_cost = (
+        _spread_returns(inputs, holding) if holding.spread else _returns(inputs, holding)
+    )
+    m = Month(inputs, growth, product.expense_inflation)
+    opening_discount, discount = inputs.read("path", "opening_discount"), inputs.read("path", "discount")
+
+    def add(name: str, amount: Value, weight: Value = 1.0) -> None:
+        variables[name] = accumulate(variables[name], amount, weight)
+
+    for name in STEPS:
+        lives, account = s.lives, s.account
+        m._step, variables["step.paid_in"] = name, 0.0
+        run_step(name, getattr(product, name), s, m)
+        before, unexplained = lives * account, s.lives * s.account - variables["step.paid_in"]
+        if name == "grow_account":
+            add("total.pv_investment_gain", unexplained * discount - before * opening_discount)
+            add("total.pv_fund_fees", lives * (account * growth) * discount, fund_fee)
+            add("total.pv_fund_costs", before * discount, fund_cost)
         else:
-            for j in lanes(state):
-                lapse(state, j, dynamic_rate(state, j, rates), rates.surrender_charge)
-        _note(diary, LAPSES, state)
-        _note_closing(diary, state, growth)
-    if now.index == cohort.months - 1:
-        for j in lanes(state):  # Lives remain only where the horizon cuts them off.
-            pay(state, j, BENEFITS, state.lives[j] * state.account[j])
+            add(f"leak.{name}", abs(unexplained - before))
+        after(name)
+    m._step = "horizon"
+    run_step("horizon", _pay_out_at_horizon, s, m, inputs.read("index") + 1 == m.policy.projected_months)
 
 
-@inline
-def _events(state: Record, terms: Record, now: Record, diary: Record) -> None:
-    if now.withdrawal > 0:
-        take_withdrawal(state, terms, now.withdrawal)
-        _note(diary, WITHDRAWN, state)
-    if now.anniversary:
-        if terms.excess_withdrawal > 0 and not now.matures:
-            take_excess(state, terms, now.surrender_charge)
-            _note(diary, EXCESS, state)
-        grow_bases(state, terms, now)
-    if now.tops_up:
-        top_up(state, terms, now.renews)
-        _note(diary, TOP_UP, state)
-    if now.exercise > 0:
-        annuitise(state, now.exercise)
-        _note(diary, EXERCISE, state)
-    if now.matures:
-        mature(state, terms)
-        _note(diary, MATURED, state)
-    restate_guarantees(state, terms)
+def _pay_out_at_horizon(s: State, m: Month, is_last_month: Value) -> None:
+    if is_last_month:
+        m.pay("benefits", s.lives * s.account)
 
 
-@inline
-def _note(diary: Record, step: int, state: Record) -> None:
-    if diary.open:
-        diary.account[step], diary.lives[step] = state.account[0], state.lives[0]
-        diary.claims[step], diary.charges[step] = state.sums[CLAIMS, 0], state.sums[CHARGES, 0]
+def _returns(inputs: Inputs, holding: Holding) -> tuple[Value, Value, Value]:
+    """The fund's growth, its manager's fee for each unit at the end, and its costs for each at the start."""
+    cost = inputs.read("path", "costs") if holding.has_costs[0] else 0.0
+    return inputs.read("path", "growth"), inputs.read("parameter", "fund_fee.own"), cost
 
 
-@inline
-def _note_closing(diary: Record, state: Record, growth: Record) -> None:
-    if diary.open:
-        diary.growth, diary.annuity = growth.at[0], state.annuity[0]
-        diary.benefit_base, diary.guaranteed = state.benefit_base[0], state.guaranteed[0]
-        for k in range(BALANCE + 1):
-            diary.base[k] = state.base[k, 0]
+def _spread_returns(inputs: Inputs, holding: Holding) -> tuple[Value, Value, Value]:
+    """Money enters and leaves a spread account pro rata, so its mix drifts as if nothing were traded."""
+    variables = inputs.variables
+    opening = variables["fund.value"]
+    variables |= dict.fromkeys(("fund.value", "step.fees", "step.costs"), 0.0)
+
+    @step
+    def hold(fund: int) -> None:
+        share = inputs.read("parameter", f"share.{fund}")
+        if share > 0:
+            price, fee = inputs.read("path", ("price", fund)), inputs.read("parameter", f"fund_fee.{fund}")
+            cost = inputs.read("path", ("cost", fund)) if holding.has_costs[fund] else 0.0
+            variables["fund.value"] = accumulate(variables["fund.value"], price, share)
+            variables["step.fees"] = accumulate(variables["step.fees"], price, share * fee)
+            variables["step.costs"] = accumulate(variables["step.costs"], cost, share)
+
+    for fund in range(len(holding.has_costs)):
+        hold(fund)
+    # A value that has fallen to 0 stays there, so the floor only turns 0/0 into 0.
+    opening, closing = np.maximum(opening, 1e-300), variables["fund.value"]
+    return (
+        closing / opening,
+        variables["step.fees"] / np.maximum(closing, 1e-300),
+        variables["step.costs"] / opening,
+    )

@@ -1,40 +1,84 @@
-"""Projecting a book over scenarios: arrays in, one kernel call, totals out."""
+"""Projecting a book over a chunk of scenarios, into its totals."""
 
 import math
 
 import numpy as np
 
-from assets.funds.prices import check_fund, monthly_growth
+from assets.funds.prices import check_fund
 from esg.arrays import Floats
 from esg.core.errors import InputError
-from esg.models.rates import decay_integral
 from esg.models.scenario_set import SOBOL_SCRAMBLINGS
 from esg.paths import Paths, Source, chunk_size
-from liabilities.engine.kernel import Output, Work, project_cohorts
-from liabilities.engine.layout import (
-    DIARY,
-    FLOWS,
-    INCOME,
-    LANES,
-    MONTH,
-    PERIOD,
-    ROW,
-    STATE,
-    SUMS,
-    Market,
-    Records,
-    aligned_zeros,
-)
+from liabilities.engine.batches import GroupRun, groups
+from liabilities.engine.market import Market
 from liabilities.inforce.book import Book
-from liabilities.inforce.terms import guarantees
-from liabilities.outputs.totals import PolicySums, Totals
+from liabilities.inforce.records import Records
+from liabilities.outputs.totals import SPLITS, SUMS, PolicySums, Totals
+from liabilities.products.month import FLOWS, PARTS
 
+LANES = 128  # Chunks of scenarios are multiples of this, so that they fill whole vectors.
 _CHUNK_BYTES = 16e6
 
 
-def project_paths(book: Book, paths: Paths, *, period: int = 12) -> Totals:
-    """Project the book, and sum its cash flows over periods of `period` months."""
-    return run_kernel(book, paths, period, np.zeros(1, DIARY))
+def project_paths(book: Book, paths: Paths, *, period: int = 12, sums: tuple[str, ...] = SUMS) -> Totals:
+    """Project the book, and sum its cash flows over periods of `period` months.
+
+    Only the named `sums` are computed, so fewer are faster. Flows are split into their parts only with all.
+    """
+    market = Market(book, paths, month_ends(book, paths.times))
+    shape = (len(book.segments), math.ceil(book.months / period), len(paths.scenarios))
+    splits = SPLITS if sums == SUMS else ()
+    totals = Totals(
+        period,
+        paths.scenarios,
+        np.zeros((len(sums), *shape)),
+        _empty_sums(book, paths),
+        sums,
+        np.zeros((len(splits), shape[0], shape[2])),
+        np.zeros((len(splits), *shape[:2])),
+    )
+
+    def in_parts(name: str) -> list[str]:
+        parts = PARTS.get(name.removeprefix("pv_"), ())
+        return [f"{name}.{part}" for part in parts] if splits and len(parts) > 1 else [name]
+
+    by_period = tuple(part for name in sums for part in (in_parts(name) if name in FLOWS else [name]))
+    by_row = tuple(part for flow in FLOWS if f"pv_{flow}" in sums for part in in_parts(f"pv_{flow}"))
+    for group in groups(book):
+        run = GroupRun(market, group, period, by_period, by_row)
+        segment = run.cohorts["segment"][0]
+        for cohorts, present_values in run.batches():
+            _add_policies(totals, cohorts, present_values)
+        for name, values in run.by_period():
+            totals[name.partition(".")[0]][segment, : len(values)] += values
+            if name in splits:
+                totals.split_flows[splits.index(name), segment, : len(values)] += values.sum(axis=1)
+    return totals
+
+
+def _add_policies(totals: Totals, cohorts: Records, present_values: dict[str, Floats]) -> None:
+    """Add the present values of some whole policies of one segment, given by cohort and scenario."""
+    sums, count = totals.policies, len(totals.scenarios)
+    policies, firsts = np.unique(cohorts["policy"], return_index=True)
+    net_cost = np.zeros((len(policies), count))
+    for name, by_cohort in present_values.items():
+        values = np.add.reduceat(by_cohort, firsts) if len(policies) < len(cohorts) else by_cohort
+        split = name.removeprefix("pv_")
+        flow = split.partition(".")[0]
+        sums.present_values[policies, FLOWS.index(flow)] += values.sum(axis=1)
+        if flow == "claims":
+            net_cost += values
+        elif flow == "fees":
+            net_cost -= values
+        if split in SPLITS:
+            totals.split_values[SPLITS.index(split), cohorts["segment"][0]] += values.sum(axis=0)
+    deviations = net_cost - net_cost.mean(axis=1, keepdims=True)
+    if sums.pair == 2:
+        deviations = deviations[:, : count - 1 : 2] + deviations[:, 1::2]
+    sums.squared_deviations[policies] += np.einsum("ps,ps->p", deviations, deviations)
+    for scrambling in range(scramblings := sums.scramblings.shape[1]):
+        first = (scrambling - totals.scenarios.start) % scramblings
+        sums.scramblings[policies, scrambling] = net_cost[:, first::scramblings].sum(axis=1)
 
 
 def check_source(book: Book, source: Source) -> None:
@@ -49,33 +93,8 @@ def check_source(book: Book, source: Source) -> None:
 
 def scenarios_per_chunk(book: Book, source: Source, period: int = 12) -> int:
     """Return the source's own chunk size, or fewer scenarios if a chunk's arrays would be large."""
-    block = len(book.segments) * math.ceil(book.months / period) * PERIOD.itemsize
-    block += len(book.funds) * book.months * ROW.itemsize
-    return min(chunk_size(source), LANES * max(1, int(_CHUNK_BYTES // block)))
-
-
-def run_kernel(book: Book, paths: Paths, period: int, diary: Records) -> Totals:
-    count, market = len(paths.scenarios), _market(book, paths)
-    policies = _empty_sums(book, paths)
-    shape = (len(market.discount), len(book.segments), math.ceil(book.months / period))
-    output = Output(
-        period,
-        aligned_zeros(shape, PERIOD),
-        np.ones(count),
-        paths.scenarios.start,
-        policies.pair,
-        policies.present_values,
-        policies.squared_deviations,
-        policies.scramblings,
-    )
-    longest = max(book.months, book.cohorts["lifetime"].max(initial=0))
-    work = Work(
-        aligned_zeros((1,), STATE), np.zeros(longest, MONTH), aligned_zeros((len(book.funds) + 2,), ROW)
-    )
-    order = np.argsort(book.cohorts["segment"], kind="stable")
-    project_cohorts(book.cohorts, order, book.terms, book.shares, book.tables, market, work, output, diary)
-    sums = output.periods["sums"].transpose(3, 1, 2, 0, 4).reshape(len(SUMS), *shape[1:], -1)
-    return Totals(period, paths.scenarios, sums[..., :count], policies)
+    values = len(book.segments) * math.ceil(book.months / period) * len(SUMS) + len(book.funds) * book.months
+    return min(chunk_size(source), LANES * max(1, int(_CHUNK_BYTES // (8 * LANES * values))))
 
 
 def _empty_sums(book: Book, paths: Paths) -> PolicySums:
@@ -99,51 +118,7 @@ def month_ends(book: Book, times: Floats) -> slice:
     if len(times) <= book.months * round(steps):
         raise InputError(
             f"the scenarios end after {times[-1]:.4g} years, while lives are still in force: the policies "
-            f"need {math.ceil(book.months / 12)} years. Lengthen the scenarios, or set [projection] "
-            f"horizon_years to at most {times[-1]:.4g}"
+            f"need {math.ceil(book.months / 12)} years. Lengthen the scenarios, or give the scenario set a "
+            f"horizon_years of at most {times[-1]:.4g}"
         )
     return slice(0, book.months * round(steps) + 1, round(steps))
-
-
-def _market(book: Book, paths: Paths) -> Market:
-    ends, blocks = month_ends(book, paths.times), math.ceil(len(paths.scenarios) / LANES)
-    growth = aligned_zeros((blocks, len(book.funds), book.months), ROW)
-    in_use = np.array(book.shares.any(axis=0) if book.shares.size else [False] * len(book.funds))
-    in_use[book.cohorts["fund"][book.cohorts["fund"] >= 0]] = True
-    for place, fund in enumerate(book.funds.values()):
-        if in_use[place]:
-            _deal(monthly_growth(fund, paths, book.months), growth[:, place])
-    rate, bonds, durations = _yield_curves(book, paths, ends)
-    return Market(
-        growth,
-        _deal(paths.discount[ends], aligned_zeros((blocks, book.months + 1), ROW)),
-        np.expm1(np.array([fund.fee for fund in book.funds.values()]) / 12),
-        _deal(rate, aligned_zeros((blocks, len(rate)), ROW)),
-        bonds,
-        durations,
-    )
-
-
-def _deal(values: Floats, blocks: Records) -> Records:
-    """Copy (month, scenario) into (block, month) rows. Spare lanes repeat the last scenario."""
-    whole, rest = divmod(values.shape[1], LANES)
-    blocks["at"][:whole] = values[:, : whole * LANES].reshape(len(values), whole, LANES).swapaxes(0, 1)
-    if rest:
-        blocks["at"][whole, :, :rest], blocks["at"][whole, :, rest:] = values[:, -rest:], values[:, -1:]
-    return blocks
-
-
-def _yield_curves(book: Book, paths: Paths, ends: slice) -> tuple[Floats, Floats, Floats]:
-    """The last three fields of `Market`. Without a model of rates, a curve is flat at the month's rate."""
-    if not guarantees(book.terms)[:, INCOME].any():
-        return np.empty((0, len(paths.scenarios))), np.empty((0, 0)), np.empty(0)
-    tenors = np.arange(book.cohorts["lifetime"].max() // 12 + 1.0)
-    if paths.model is None or paths.short_rate is None:
-        return (
-            -12 * np.diff(np.log(paths.discount[ends]), axis=0),
-            np.ones((book.months, len(tenors))),
-            tenors,
-        )
-    rates = paths.model.rates
-    bonds = rates.bond_price(paths.times[ends][1:, None], tenors, 0.0)
-    return paths.short_rate[ends][1:], np.ascontiguousarray(bonds), decay_integral(rates.speed, tenors)

@@ -16,11 +16,10 @@ from esg.core.parallel import Executor, Mapper, spans
 from esg.paths import Source
 from esg.simulation.cross_fit import CrossFit
 from esg.validation import observe
-from liabilities.engine.layout import LANES
-from liabilities.engine.projection import project_paths, scenarios_per_chunk
+from liabilities.engine.projection import LANES, project_paths, scenarios_per_chunk
 from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, Increments, controlled_flows
-from liabilities.outputs.totals import PolicySums, Totals
+from liabilities.outputs.totals import NET_COST, SUMS, PolicySums, Totals
 
 _Result = TypeVar("_Result")
 _LEAST_WORK = 2e8  # policy-scenario-months: a few tenths of a second, which hides a task's overheads
@@ -59,20 +58,23 @@ class Projector:
     source: Source
     controls: Controls | None = None
     observes: bool = True
+    sums: tuple[str, ...] = SUMS
 
     def __call__(self, task: Task) -> Outcome:
         paths = self.source.paths(task.scenarios)
         ends_chunk = task.policies.stop == len(self.book)
         return Outcome(
-            project_paths(self._policies(task), paths),
+            project_paths(self._policies(task), paths, sums=self.sums),
             ends_chunk,
             observe(self.source, paths) if ends_chunk and self.observes else None,
             self.controls.increments(self.book, paths) if ends_chunk and self.controls else None,
         )
 
-    def flows(self, task: Task) -> Floats:
-        """Return only the present values of claims and fees, which are cheap for a worker to send back."""
-        return controlled_flows(project_paths(self._policies(task), self.source.paths(task.scenarios)))
+    def present_values(self, task: Task) -> Floats:
+        """Return only `sums` over all months, as (segment, sum, scenario), which are cheap to send back."""
+        paths = self.source.paths(task.scenarios)
+        totals = project_paths(self._policies(task), paths, period=self.book.months, sums=self.sums)
+        return totals.sums[:, :, 0].swapaxes(0, 1)
 
     def _policies(self, task: Task) -> Book:
         if len(task.policies) == len(self.book):
@@ -88,6 +90,8 @@ class Tally:
     chunks: int = 0  # that are complete
     open_sums: Floats = field(default_factory=lambda: np.zeros(()))  # of the incomplete chunk
     closed_sums: Floats = field(default_factory=lambda: np.zeros(()))  # over the complete chunks' scenarios
+    open_splits: Floats = field(default_factory=lambda: np.zeros(()))  # of the incomplete chunk
+    split_flows: Floats = field(default_factory=lambda: np.zeros(()))
     slices: dict[int, PolicySums] = field(default_factory=dict)  # by their first policy
 
     def add(self, outcome: Outcome) -> Totals | None:
@@ -96,12 +100,14 @@ class Tally:
         first = int(policies.positions[0])
         self.slices[first] = self.slices[first] + policies if first in self.slices else policies
         self.open_sums = self.open_sums + outcome.totals.sums if self.open_sums.ndim else outcome.totals.sums
+        self.open_splits = self.open_splits + outcome.totals.split_values
+        self.split_flows = self.split_flows + outcome.totals.split_flows
         self.tasks += 1
         if not outcome.ends_chunk:
             return None
-        totals = replace(outcome.totals, sums=self.open_sums)
+        totals = replace(outcome.totals, sums=self.open_sums, split_values=self.open_splits)
         self.closed_sums = self.closed_sums + self.open_sums.sum(axis=-1)
-        self.open_sums = np.zeros(())
+        self.open_sums = self.open_splits = np.zeros(())
         self.chunks += 1
         return totals
 
@@ -129,6 +135,18 @@ def finite(values: Floats, place: str) -> Floats:
     return values
 
 
+def present_values(
+    book: Book, source: Source, mapper: Mapper, advance: Callable[[int], None], sums: tuple[str, ...]
+) -> Floats:
+    """Return some of the present values as (product, sum, scenario). `advance` is called after each task."""
+    tasks, projector = plan(book, source), Projector(book, source, sums=sums)
+    values = np.zeros((len(book.products), len(sums), source.count))
+    for task, by_segment in zip(tasks, mapper(projector.present_values, tasks), strict=True):
+        np.add.at(values[..., task.scenarios.start : task.scenarios.stop], book.segment_product, by_segment)
+        advance(1)
+    return values
+
+
 def claims_and_fees(
     book: Book, source: Source, mapper: Mapper, advance: Callable[[int], None], *, controlled: bool = False
 ) -> Floats:
@@ -136,22 +154,18 @@ def claims_and_fees(
 
     `advance` is called after each task.
     """
-    tasks = plan(book, source)
+    if not controlled:
+        return present_values(book, source, mapper, advance, NET_COST)
     flows = np.zeros((len(book.products), 2, source.count))
 
     def add(scenarios: range, by_segment: Floats) -> None:
         np.add.at(flows[..., scenarios.start : scenarios.stop], book.segment_product, by_segment)
 
-    if not controlled:
-        for task, by_segment in zip(tasks, mapper(Projector(book, source).flows, tasks), strict=True):
-            add(task.scenarios, by_segment)
-            advance(1)
-        return flows
-
     controls = Controls.of(book)
     fit = CrossFit(source.count, source.batch)
     tally = Tally()
-    for outcome in mapper(Projector(book, source, controls, observes=False), tasks):
+    sums = (*NET_COST, "account_value", "benefit_base")
+    for outcome in mapper(Projector(book, source, controls, observes=False, sums=sums), plan(book, source)):
         if (totals := tally.add(outcome)) and outcome.increments:
             by_segment = controlled_flows(totals)
             add(totals.scenarios, by_segment)

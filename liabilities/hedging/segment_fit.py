@@ -26,7 +26,7 @@ from esg.core.parallel import spans
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, chunk_size
 from esg.simulation.simulate import Simulated
-from liabilities.engine.layout import LANES
+from liabilities.engine.projection import LANES
 from liabilities.hedging.regression import Surface, evaluate, regress, varies
 from liabilities.hedging.state import FACTORS, Segment, State
 

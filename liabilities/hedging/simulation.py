@@ -10,7 +10,7 @@ from assets.hedging.trading import HedgePortfolio
 from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats
 from esg.paths import Source
-from liabilities.engine.layout import LANES
+from liabilities.engine.projection import LANES
 from liabilities.hedging.hedger import Hedger
 from liabilities.hedging.nested import nested_values
 from liabilities.hedging.path_values import PathValues

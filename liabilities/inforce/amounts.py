@@ -1,17 +1,18 @@
 """Each policy's amounts at valuation: its account, the funds that hold it, and its benefit bases."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, suggest
-from liabilities.engine.layout import BALANCE, WITHDRAWAL, Records
 from liabilities.inforce.columns import ACCOUNT_IN
+from liabilities.inforce.records import Records
 from liabilities.inforce.rows import Mask, Rows, index_of, otherwise
-from liabilities.inforce.terms import guarantees
-from liabilities.products.kinds import RIDERS, Endowment, Product, VariableAnnuity
+from liabilities.inforce.terms import Terms
+from liabilities.products.kinds import VariableAnnuity
+from liabilities.products.month import RIDERS
+from liabilities.products.product import Product
 
 
 class Accounts(NamedTuple):
@@ -50,48 +51,72 @@ def read_accounts(rows: Rows, funds: list[str]) -> Accounts:
     return Accounts(np.where(multi_fund, total, value), fund, shares)
 
 
-def fill_amounts(cohorts: Records, rows: Rows, terms: Records, products: Sequence[Product]) -> None:
+def fill_amounts(cohorts: Records, rows: Rows, terms: Terms) -> None:
     """Set the counts, premiums and bases. Each row has one cohort, whose account and dates are set."""
-    variant = cohorts["terms"].astype(int)
-    product = terms["product"][variant]
     cohorts["count"] = otherwise(rows.numbers("count", least=0), 1)
     premium = otherwise(rows.numbers("annual_premium", least=0), 0)
-    single_premium = np.array([not isinstance(one, Endowment) for one in products])[product]
+    single_premium = ~terms.each(_takes_premiums)
     rows.refuse(single_premium & (premium > 0), "annual_premium", "only an endowment has yearly premiums")
     cohorts["annual_premium"] = premium
     rows.assume(~rows.given("count"), "count", "1")
     rows.assume(~single_premium & ~rows.given("annual_premium"), "annual_premium", "0")
-
-    has = guarantees(terms)[variant]
-    bases = np.where(has, otherwise(rows.numbers("benefit_base", least=0), cohorts["account"])[:, None], 0)
-    has_riders = np.array([isinstance(one, VariableAnnuity) for one in products])[product]
-    for base, column in enumerate([*(f"{rider}_base" for rider in RIDERS), "remaining_balance"]):
-        if base == BALANCE:
-            bases[:, base] = bases[:, WITHDRAWAL] * has[:, base]
-        if column in rows:
-            given = rows.numbers(column, least=0)
-            applies = has[:, base] & (has_riders | (base == BALANCE))
-            rows.ignore(~applies & (given > 0), column)
-            bases[:, base] = otherwise(np.where(applies, given, np.nan), bases[:, base])
-    cohorts["base"] = bases
-    _record_default_bases(rows, has, has_riders, in_force=cohorts["duration"] > 0)
+    _fill_bases(cohorts, rows, terms)
 
     paid = cohorts["premiums_paid"] = rows.numbers("premiums_paid", least=0)
-    needs_premiums = guarantees(terms)[:, :BALANCE] & (terms["rollup"] > 0)
-    needs_premiums &= (terms["simple_rollup"] > 0) | (terms["rollup_cap"] < np.inf)
+    needs_premiums = np.zeros(len(rows), bool)
+    for rider in filter(terms.is_used, ("benefit", *RIDERS)):
+        is_simple = np.equal(terms.given(rider, "rollup_kind", ""), "simple")[terms.product]
+        is_capped = terms.number(rider, "rollup_cap") > 0
+        needs_premiums |= (terms.number(rider, "rollup") > 0) & (is_simple | is_capped)
     rows.refuse(
-        needs_premiums[variant].any(axis=1) & (cohorts["duration"] >= 12) & np.isnan(paid),
+        needs_premiums & (cohorts["duration"] >= 12) & np.isnan(paid),
         "premiums_paid",
         "is missing, and a simple or capped roll-up needs it after the first policy year",
     )
-    rows.assume(needs_premiums[variant].any(axis=1) & np.isnan(paid), "premiums_paid", "the benefit base")
+    rows.assume(needs_premiums & np.isnan(paid), "premiums_paid", "the benefit base")
 
 
-def _record_default_bases(rows: Rows, has: Mask, has_riders: Mask, in_force: Mask) -> None:
+def _takes_premiums(product: Product) -> bool:
+    return product.takes_premiums or type(product).receive_premium is not Product.receive_premium
+
+
+def fill_opening_values(cohorts: Records, terms: Terms) -> None:
+    """Set today's largest base and surrender charge. Each row has one cohort, whose bases are set."""
+    for place, product in enumerate(terms.products):
+        mine = np.flatnonzero(terms.product == place)
+        bases = [cohorts[rider.reported_base()][mine] for rider in product.riders()]
+        cohorts["largest_base"][mine] = np.max(bases, axis=0, initial=0)
+        rates = np.array(product.surrender_charge, ndmin=1)
+        cohorts["surrender_charge"][mine] = rates[np.minimum(cohorts["duration"][mine] // 12, len(rates) - 1)]
+    if "surrender_charge" in terms.overrides:
+        cohorts["surrender_charge"] = otherwise(
+            terms.overrides["surrender_charge"], cohorts["surrender_charge"]
+        )
+
+
+def _fill_bases(cohorts: Records, rows: Rows, terms: Terms) -> None:
+    """Only a variable annuity's riders have columns of their own."""
+    cohorts["benefit_base"] = otherwise(rows.numbers("benefit_base", least=0), cohorts["account"])
+    has_riders = terms.each(lambda product: isinstance(product, VariableAnnuity))
+    has_balance = np.logical_not(terms.given("withdrawal", "lifetime", True))[terms.product]
+    columns = {f"{rider}_base": (terms.has(rider) & has_riders, "benefit_base") for rider in RIDERS}
+    columns["remaining_balance"] = (has_balance, "withdrawal_base")
+    for column, (applies, default) in columns.items():
+        cohorts[column] = cohorts[default]
+        if column in rows:
+            given = rows.numbers(column, least=0)
+            rows.ignore(~applies & (given > 0), column)
+            cohorts[column] = otherwise(np.where(applies, given, np.nan), cohorts[default])
+    _record_default_bases(rows, terms, has_riders, has_balance, in_force=cohorts["duration"] > 0)
+
+
+def _record_default_bases(
+    rows: Rows, terms: Terms, has_riders: Mask, has_balance: Mask, in_force: Mask
+) -> None:
     """A default base is right for new business, but puts a policy in force exactly at the money."""
     from_account = np.zeros(len(rows), bool)
-    for base, rider in enumerate(RIDERS):
-        blank = has[:, base] & ~(has_riders & rows.given(f"{rider}_base"))
+    for rider in filter(terms.is_used, ("benefit", *RIDERS)):
+        blank = terms.has(rider) & ~(has_riders & rows.given(f"{rider}_base"))
         rows.assume(blank & has_riders, f"{rider}_base", "benefit_base")
         from_account |= blank & ~rows.given("benefit_base")
     rows.assume(from_account, "benefit_base", "account_value")
@@ -100,7 +125,7 @@ def _record_default_bases(rows: Rows, has: Mask, has_riders: Mask, in_force: Mas
         "a policy in force has no benefit base",
         "The account value is taken, as if the guarantee began today. Give benefit_base or each rider's base",
     )
-    no_balance = has[:, BALANCE] & ~rows.given("remaining_balance")
+    no_balance = has_balance & ~rows.given("remaining_balance")
     rows.assume(no_balance, "remaining_balance", "the withdrawal base")
     rows.warn(
         no_balance & in_force,

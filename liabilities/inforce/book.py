@@ -1,6 +1,6 @@
 """A book of policies, resolved once into the plain arrays that the kernel projects."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import compress
@@ -11,22 +11,24 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, StrictBool
 
+from assets.funds.costs import has_costs
 from assets.funds.rules import Fund
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, suggest
 from esg.core.spec import Spec, Whole, increasing
-from liabilities.engine.layout import BALANCE, COHORT, NEVER, WITHDRAWAL, Records, Tables
-from liabilities.inforce.amounts import Accounts, fill_amounts, read_accounts
+from liabilities.inforce.amounts import Accounts, fill_amounts, fill_opening_values, read_accounts
 from liabilities.inforce.cohorts import check_annuity_ages, fill_ends, fill_lives
 from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS
-from liabilities.inforce.rows import Default, Rows, otherwise
-from liabilities.inforce.terms import OLDEST, guarantees, policy_years, rates_by_age, resolve_terms
+from liabilities.inforce.records import COHORT, NEVER, OLDEST, RESOLVED, Records, Tables
+from liabilities.inforce.rows import Default, Mask, Rows, otherwise
+from liabilities.inforce.terms import Terms
 from liabilities.inforce.timeline import duration_and_term, read_life
+from liabilities.inforce.variants import Variant, resolve_variants
 from liabilities.inforce.withdrawals import split_by_start
 from liabilities.mortality.basis import Mortality
 from liabilities.plausibility.review import implausible_values
-from liabilities.products.kinds import Product
-from liabilities.products.riders import Period
+from liabilities.products.product import Product
+from liabilities.products.term_types import Period
 
 SEVERAL = "several"
 _Name = TypeVar("_Name")
@@ -68,7 +70,8 @@ class Book:
     warnings: tuple[str, ...]
     defaults: tuple[Default, ...]  # the columns that took a default in some rows
     tables: Tables
-    terms: Records
+    variants: tuple[Variant, ...]
+    columns: dict[str, Floats]  # each policy's own values of parameters, with NaN for its variant's
     cohorts: Records
     policy_ids: NDArray[np.object_]
     positions: Ints  # of each policy in the whole book
@@ -84,16 +87,39 @@ class Book:
         starts = np.append(0, sizes.cumsum())
         cohorts = self.cohorts[np.repeat(first - starts[:-1], sizes) + np.arange(starts[-1])]
         cohorts["policy"] = np.repeat(np.arange(len(sizes)), sizes)
-        used, cohorts["terms"] = np.unique(cohorts["terms"], return_inverse=True)
         return replace(
             self,
-            terms=self.terms[used],
+            columns={name: values[policies] for name, values in self.columns.items()},
             cohorts=cohorts,
             policy_ids=self.policy_ids[policies],
             positions=self.positions[policies],
             starts=starts,
             shares=self.shares[policies],
         )
+
+    def parameter(self, name: str, cohorts: Records) -> Floats | float:
+        """Return the values of one of a program's parameters, for some cohorts of one variant."""
+        kind, _, key = name.partition(".")
+        default = self.variants[cohorts["variant"][0]].values.get(name, np.nan)
+        if kind == "policy" and key in RESOLVED:
+            return RESOLVED[key](cohorts)
+        if name in self.columns:
+            return otherwise(self.columns[name][cohorts["policy"]], default)
+        if kind == "share" and key:
+            return self.shares[cohorts["policy"], int(key)]
+        if kind == "fund_fee" and key:  # the month's fee over the value that it leaves
+            fees = np.expm1(np.array([fund.fee for fund in self.funds.values()]) / 12)
+            return fees[cohorts["fund"] if key == "own" else int(key)]
+        return default
+
+    def with_values(self, name: str, value: Callable[[Variant], float]) -> Self:
+        """Give a term or a shock a new value in each variant, in place of any that policies have."""
+        variants = tuple(
+            replace(one, values=one.values | {name: float(value(one))}, overridden=one.overridden - {name})
+            for one in self.variants
+        )
+        columns = {other: values for other, values in self.columns.items() if other != name}
+        return replace(self, variants=variants, columns=columns)
 
     @property
     def segment(self) -> Ints:
@@ -117,20 +143,12 @@ class Book:
     @property
     def benefit_base(self) -> Floats:
         """Each policy's largest base, times its count. A remaining balance replaces the withdrawal base."""
-        bases = self.cohorts["base"].copy()
-        bases[guarantees(self.terms)[self.cohorts["terms"], BALANCE], WITHDRAWAL] = 0
-        return self._times_count(bases.max(axis=1))
+        return self._times_count(self.cohorts["largest_base"])
 
     @property
     def surrender_value(self) -> Floats:
         """Each policy's account less the current policy year's surrender charge, times its count."""
-        variant = self.cohorts["terms"]
-        table = self.tables.policy_years["surrender_charge"]
-        year = np.minimum(self.cohorts["duration"] // 12, table.shape[1] - 1)
-        charge = otherwise(
-            self.terms["surrender_charge"][variant], table[self.terms["product"][variant], year]
-        )
-        return self._times_count(self.cohorts["account"] * (1 - charge))
+        return self._times_count(self.cohorts["account"] * (1 - self.cohorts["surrender_charge"]))
 
     def _times_count(self, amounts: Floats | float) -> Floats:
         return np.bincount(self.cohorts["policy"], self.cohorts["count"] * amounts, len(self)).astype(float)
@@ -155,19 +173,22 @@ def resolve(
     place = rows.choices("product", products, needed=np.ones(len(rows), bool), fatal=True).clip(0)
     product_names, product = _in_use(list(products), place)
     specs = [products[name] for name in product_names]
-    tables = _tables(specs, mortality, projection.valuation_date)
-    terms, variant = resolve_terms(rows, specs, product)
+    tables = _tables(mortality, projection.valuation_date)
+    terms = Terms(rows, specs, product)
 
     cohorts = np.zeros(len(rows), COHORT)
     cohorts["policy"] = np.arange(len(rows))
-    cohorts["terms"] = variant
     cohorts["account"] = accounts.value
     fund_names, cohorts["fund"], shares = _funds_in_use(list(funds), accounts)
     segments, cohorts["segment"] = _in_use(
         [(name, fund) for name in product_names for fund in (*fund_names, SEVERAL)],
         product * (len(fund_names) + 1) + cohorts["fund"] % (len(fund_names) + 1),
     )
-    cohorts = _fill_cohorts(cohorts, rows, terms, specs, tables, mortality, projection)
+    has_age = _fill_policies(cohorts, rows, terms, tables, mortality, projection)
+    costly = tuple(has_costs(funds[name]) for name in fund_names)
+    variants = resolve_variants(rows, terms, cohorts, has_age, costly)
+    cohorts["variant"] = variants.place
+    cohorts = split_by_start(cohorts, rows, terms)
     rows.raise_problems()
 
     # A row whose count is 0 has no lives, so it does not lengthen the projection.
@@ -183,14 +204,15 @@ def resolve(
         snapshot_years=tuple(year for year in projection.snapshot_years if 12 * year < months + 12) or (1,),
         cut_off=_is_cut_off(cohorts),
         warnings=(
-            *_unknown_columns(policies),
+            *_unknown_columns(policies, terms.columns | variants.read),
             *rows.warnings,
             *implausible_values(policies, products_in_use, funds_in_use, projection.valuation_date),
             *_snapshot_warnings(projection, months),
         ),
         defaults=tuple(rows.defaults),
-        tables=tables._replace(annuity_rates=np.nan_to_num(tables.annuity_rates)),
-        terms=terms,
+        tables=tables,
+        variants=variants.variants,
+        columns=variants.columns,
         cohorts=cohorts,
         policy_ids=ids,
         positions=np.arange(len(rows)),
@@ -199,36 +221,32 @@ def resolve(
     )
 
 
-def _fill_cohorts(
-    cohorts: Records,
-    rows: Rows,
-    terms: Records,
-    products: list[Product],
-    tables: Tables,
-    mortality: Mortality,
-    projection: Projection,
-) -> Records:
+def _fill_policies(
+    cohorts: Records, rows: Rows, terms: Terms, tables: Tables, mortality: Mortality, projection: Projection
+) -> Mask:
+    """Fill in one cohort for each row, and return the rows that have an age."""
     today = projection.valuation_date
-    mortal = terms["mortality"][cohorts["terms"]]
+    mortal = cohorts["mortal"] = terms.each(lambda product: product.mortality)
     duration, term = duration_and_term(rows, today)
     cohorts["duration"] = duration
-    lives = (read_life(rows, prefix, mortal, duration, tables, mortality, today) for prefix in ("", "joint_"))
-    fill_lives(cohorts, rows, terms, *lives)
-    fill_amounts(cohorts, rows, terms, products)
-    fill_ends(cohorts, rows, terms, products, term, round(12 * (projection.horizon_years or NEVER / 12)))
-    check_annuity_ages(cohorts, rows, terms, tables.annuity_rates)
-    return split_by_start(cohorts, rows, terms, products)
+    first, second = (
+        read_life(rows, prefix, mortal, duration, tables, mortality, today) for prefix in ("", "joint_")
+    )
+    fill_lives(cohorts, first, second)
+    fill_amounts(cohorts, rows, terms)
+    fill_ends(cohorts, rows, terms, term, round(12 * (projection.horizon_years or NEVER / 12)))
+    fill_opening_values(cohorts, terms)
+    check_annuity_ages(cohorts, rows, terms)
+    return first.present
 
 
-def _tables(products: list[Product], mortality: Mortality, today: date | None) -> Tables:
+def _tables(mortality: Mortality, today: date | None) -> Tables:
     """The valuation date is rounded to the nearest start of a month, so 31 December begins the next year."""
     rates, improvement = mortality.grids(today.year if today else None, OLDEST)
     return Tables(
         np.ascontiguousarray(rates),
         np.ascontiguousarray(improvement),
         today.month - 1 + (today.day > 15) if today else 0,
-        policy_years(products),
-        rates_by_age(products, "income", "annuity_rate"),
     )
 
 
@@ -255,11 +273,11 @@ def _is_cut_off(cohorts: Records) -> bool:
     return bool(np.any(early & (cohorts["count"] > 0)))
 
 
-def _unknown_columns(policies: pd.DataFrame) -> list[str]:
+def _unknown_columns(policies: pd.DataFrame, read: set[str]) -> list[str]:
     return [
         f"the policy column {column} is not used; {suggest(column, COLUMNS)}"
         for column in map(str, policies.columns)
-        if column not in COLUMNS and not column.startswith(ACCOUNT_IN)
+        if column not in COLUMNS and column not in read and not column.startswith(ACCOUNT_IN)
     ]
 
 

@@ -1,53 +1,41 @@
 """A cohort is the lives of one policy who start withdrawals on one date. Most policies have just one."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from esg.arrays import Floats, Ints
-from liabilities.engine.layout import ACCUMULATION, BALANCE, INCOME, MATURITY, NEVER, Records
+from esg.arrays import Ints
+from liabilities.inforce.records import NEVER, Records, age_at
 from liabilities.inforce.rows import Rows
-from liabilities.inforce.terms import OLDEST, guarantees
+from liabilities.inforce.terms import Terms
 from liabilities.inforce.timeline import Life
-from liabilities.products.kinds import Product, riders_of
 
 _LONGEST_YEARS = 200
 _NEGLIGIBLE_AGE = 110  # too few lives reach it for a maturity then to matter
 
 
-def fill_lives(cohorts: Records, rows: Rows, terms: Records, first: Life, second: Life) -> None:
+def fill_lives(cohorts: Records, first: Life, second: Life) -> None:
     """Set the ages and sexes. A single life also stands in the place of the second."""
-    variant = cohorts["terms"]
-    by_age = np.isfinite(terms["until_age"]) & guarantees(terms)[:, :BALANCE]
-    needs_age = by_age.any(axis=1) | np.isnan(terms["withdrawal_rate"])
-    rows.refuse(
-        needs_age[variant] & ~first.present, "age", "is missing, and the product's terms depend on it"
-    )
     cohorts["age"] = np.stack([first.age, np.where(second.present, second.age, first.age)], axis=1)
     cohorts["sex"] = np.stack([first.sex, second.sex], axis=1)
     cohorts["joint"] = second.present
     cohorts["lifetime"] = np.maximum(first.lifetime, second.lifetime)
 
 
-def fill_ends(
-    cohorts: Records, rows: Rows, terms: Records, products: Sequence[Product], term: Ints, horizon: int
-) -> None:
+def fill_ends(cohorts: Records, rows: Rows, terms: Terms, term: Ints, horizon: int) -> None:
     """Set when each policy matures, when its accumulation guarantee falls due, and the months to project."""
-    variant = cohorts["terms"].astype(int)
     duration = cohorts["duration"].astype(int)
-    accumulates = guarantees(terms)[:, ACCUMULATION]
-    by_term = accumulates & np.isnan(terms["accumulation_years"])
-    needs_term = guarantees(terms)[:, MATURITY] | guarantees(terms)[:, INCOME] | by_term
-    rows.refuse(needs_term[variant] & (term == NEVER), "term", "is missing, and the product matures")
+    accumulates, years = terms.has("accumulation"), terms.number("accumulation", "years")
+    by_term = accumulates & np.isnan(years)
+    needs_term = by_term | terms.each(lambda product: any(rider.needs_term for rider in product.riders()))
+    rows.refuse(needs_term & (term == NEVER), "term", "is missing, and the product matures")
 
     if accumulates.any():
-        periods = 1 + terms["renewals"][variant]
-        period = np.where(by_term[variant], term, np.rint(12 * terms["accumulation_years"])[variant])
+        periods = 1 + np.nan_to_num(terms.number("accumulation", "renewals")).astype(int)
+        period = np.where(by_term, term, np.rint(12 * np.nan_to_num(years)))
         rows.refuse(period > term, "term", "ends before the accumulation guarantee falls due")
-        term = np.where(by_term[variant], np.minimum(term * periods, NEVER), term)
+        term = np.where(by_term, np.minimum(term * periods, NEVER), term)
         cohorts["accumulation_period"] = period
-        cohorts["base"][duration >= period * periods, ACCUMULATION] = 0
-    term = _term_of_lifetime_benefits(cohorts, rows, terms, products, term)
+        cohorts["accumulation_base"][duration >= period * periods] = 0
+    term = _term_of_lifetime_benefits(cohorts, rows, terms, term)
     rows.refuse(
         term <= duration,
         "term",
@@ -56,7 +44,7 @@ def fill_ends(
             f"and {duration[row]} have gone by"
         ),
     )
-    lifetime = np.where(terms["mortality"][variant], cohorts["lifetime"], NEVER)
+    lifetime = np.where(cohorts["mortal"], cohorts["lifetime"], NEVER)
     months = np.minimum(np.minimum(term - duration, lifetime), horizon)
     rows.refuse(
         months > 12 * _LONGEST_YEARS,
@@ -70,14 +58,11 @@ def fill_ends(
     cohorts["months"] = months
 
 
-def _term_of_lifetime_benefits(
-    cohorts: Records, rows: Rows, terms: Records, products: Sequence[Product], term: Ints
-) -> Ints:
+def _term_of_lifetime_benefits(cohorts: Records, rows: Rows, terms: Terms, term: Ints) -> Ints:
     """Drop the term where withdrawals outlast it, and warn where it ends a lifetime benefit unasked."""
-    product = terms["product"][cohorts["terms"]]
-    riders = [riders_of(one).get("withdrawal") for one in products]
-    for_life = np.array([getattr(rider, "lifetime", False) for rider in riders])[product]
-    stated = [getattr(rider, "ends_at_maturity", None) for rider in riders]
+    product = terms.product
+    for_life = np.array(terms.given("withdrawal", "lifetime", False))[product]
+    stated = terms.given("withdrawal", "ends_at_maturity")
     unstated = np.array([ends is None for ends in stated])[product]
     continues = np.array([ends is False for ends in stated])[product]
 
@@ -94,18 +79,11 @@ def _term_of_lifetime_benefits(
     return np.where(continues, NEVER, term)
 
 
-def check_annuity_ages(cohorts: Records, rows: Rows, terms: Records, table: Floats) -> None:
+def check_annuity_ages(cohorts: Records, rows: Rows, terms: Terms) -> None:
     """Refuse lives that are too young at maturity for their income rider's table of annuity rates."""
-    by_table = (
-        guarantees(terms)[:, INCOME] & np.isnan(terms["annuity_rate"]) & np.isnan(terms["annuity_interest"])
-    )
-    if by_table.any():
+    has_table = np.array([isinstance(rate, dict) for rate in terms.given("income", "annuity_rate")])
+    if has_table.any():
+        by_table = has_table[terms.product] & np.isnan(terms.number("income", "annuity_rate"))
         age = age_at(cohorts, cohorts["term"])
-        unrated = by_table[cohorts["terms"]] & np.isnan(table[terms["product"][cohorts["terms"]], age])
+        unrated = by_table & np.isnan(terms.by_age("income", "annuity_rate")[terms.product, age])
         rows.refuse(unrated, "age", lambda row: f"is {age[row]} at maturity, below the ages of annuity_rate")
-
-
-def age_at(cohorts: Records, months_from_issue: Ints) -> Ints:
-    """Return the younger life's age in whole years."""
-    younger = np.minimum(cohorts["age"][:, 0], cohorts["age"][:, 1]).astype(int)
-    return ((younger + months_from_issue - cohorts["duration"]) // 12).clip(0, OLDEST)

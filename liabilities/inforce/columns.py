@@ -4,12 +4,12 @@
 """
 
 from collections.abc import Hashable
-from typing import Any, Literal
+from typing import Literal
 
 from esg.core.errors import InputError
-from esg.core.spec import Fee, NonNegative, Rate, Share
-from liabilities.products.kinds import RIDERS
-from liabilities.products.riders import Cap, Frequency, Multiple, Period, YearsFromIssue
+from liabilities.products.kinds import AnyProduct
+from liabilities.products.month import RIDERS
+from liabilities.products.numeric_terms import possible_columns
 
 ColumnKind = Literal["text", "sex", "yes or no", "number", "date"]
 Problem = tuple[Hashable, str, str]
@@ -63,44 +63,11 @@ _AMOUNTS = {
         for rider in RIDERS
     },
 }
-# The columns that override a product's term for one row: the values allowed, and the term's meaning.
-_BASE_TERMS: dict[str, tuple[Any, str]] = {
-    "rollup": (Fee, "the yearly roll-up rate, as a decimal"),
-    "rollup_years": (YearsFromIssue, "the last anniversary with a roll-up, in years from issue"),
-    "rollup_cap": (Cap, "the limit on the roll-up, as a multiple of premiums paid"),
+# The columns that override a term of a built-in kind for one row.
+OVERRIDES = {
+    column: f"For this row, overrides `{term}` with a number. {field.description}"
+    for column, term, field in possible_columns(AnyProduct)
 }
-_OVERRIDES: dict[str, tuple[Any, str]] = {
-    "me_fee": (Fee, "the yearly mortality and expense fee, as a decimal share of the account"),
-    "guarantee_fee": (Fee, "the yearly guarantee fee, as a decimal share of the product's `fee_base`"),
-    "expense": (NonNegative, "the insurer's yearly expense for one policy, in currency"),
-    "expense_inflation": (Rate, "the yearly growth of expenses, as a decimal"),
-    "lapse": (Share, "the yearly lapse rate in every policy year, as a decimal"),
-    "surrender_charge": (Share, "the surrender charge in every policy year, as a decimal"),
-    "excess_withdrawal": (Share, "the decimal share of the account that is surrendered at each anniversary"),
-    "withdrawal_rate": (Share, "the yearly guaranteed withdrawal, as a decimal share of the benefit base"),
-    "deferral_years": (YearsFromIssue, "the start of withdrawals, in years from issue"),
-    "withdrawals_per_year": (Frequency, "the number of withdrawals in a year: 1, 2, 3, 4, 6 or 12"),
-    "utilisation": (Share, "the decimal share of the guaranteed withdrawal that is taken"),
-    "accumulation_years": (Period, "the length of the accumulation guarantee's period, in years"),
-    "annuity_rate": (Share, "the yearly guaranteed income, as a decimal share of the benefit base"),
-    "annuity_interest": (Rate, "the yearly interest rate that prices the guaranteed annuity, as a decimal"),
-    "waiting_years": (YearsFromIssue, "the income rider's waiting period, in years from issue"),
-    "exercise_rate": (Share, "the decimal share of lives that annuitise each year while in the money"),
-    **_BASE_TERMS,
-    **{
-        f"{rider}_{term}": (allowed, f"{meaning}, of the {rider} rider alone")
-        for rider in RIDERS
-        for term, (allowed, meaning) in _BASE_TERMS.items()
-    },
-    **{
-        f"{rider}_guarantee": (Multiple, f"the guaranteed {rider} benefit, as a multiple of its benefit base")
-        for rider in RIDERS
-        if rider != "withdrawal"
-    },
-}
-
-BASE_TERMS = {term: allowed for term, (allowed, _) in _BASE_TERMS.items()}
-OVERRIDES = {column: allowed for column, (allowed, _) in _OVERRIDES.items()}
 AMOUNTS = tuple(_AMOUNTS)
 COLUMNS: dict[str, ColumnKind] = {
     **dict.fromkeys(_NAMES, "text"),
@@ -110,7 +77,7 @@ COLUMNS: dict[str, ColumnKind] = {
     **dict.fromkeys(_DATES, "date"),
 }
 DESCRIPTIONS = _NAMES | _SEXES | _STATES | _TIMES | _DATES | _AMOUNTS
-DESCRIPTIONS |= {name: f"For this row, overrides {meaning}." for name, (_, meaning) in _OVERRIDES.items()}
+DESCRIPTIONS |= OVERRIDES
 
 
 class PolicyError(InputError):

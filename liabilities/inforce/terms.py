@@ -1,118 +1,91 @@
-"""Products as the kernel's records and tables, with the overrides of each row."""
+"""Each row's terms: those of its product, unless a policy column overrides them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
 from esg.arrays import Floats, Ints
-from liabilities.engine.layout import BALANCE, POLICY_YEAR, TERMS, Records
-from liabilities.inforce.columns import BASE_TERMS, OVERRIDES
-from liabilities.inforce.rows import Mask, Rows
-from liabilities.products.behaviour import DynamicLapse, LapseTable, adapter
-from liabilities.products.kinds import RIDERS, Charges, Product, VariableAnnuity, decrements_of, riders_of
-from liabilities.products.riders import Accumulation, Benefit, BenefitBase, Income, Withdrawal
-
-OLDEST = 200
-# The terms of particular riders, and what the kernel and the policy table call them.
-_RIDER_TERMS = {
-    name: "accumulation_years" if name == "years" else name
-    for kind in (Withdrawal, Accumulation, Income)
-    for name in kind.model_fields
-    if name not in Benefit.model_fields and name not in ("lifetime", "ends_at_maturity")
-}
+from liabilities.inforce.columns import OVERRIDES
+from liabilities.inforce.records import OLDEST
+from liabilities.inforce.rows import Mask, Rows, otherwise
+from liabilities.products.kinds import riders_of
+from liabilities.products.numeric_terms import Term, numeric_terms
+from liabilities.products.product import Product
+from liabilities.products.term_types import adapter
 
 
-def resolve_terms(rows: Rows, products: Sequence[Product], product: Ints) -> tuple[Records, Ints]:
-    """The distinct sets of terms in the book, and the one that each row has."""
-    overrides = {column: _override(rows, column, products, product) for column in OVERRIDES if column in rows}
-    variant = pd.factorize(product)[0]
-    for values in overrides.values():
-        codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        variant = pd.factorize(variant * len(distinct) + codes)[0]
-    example = np.empty(variant.max() + 1, int)
-    example[variant] = np.arange(len(rows))
+class Terms:
+    """`product` is each row's place in `products`. `overrides` are by term, with NaN where there is none."""
 
-    defaults = np.zeros(len(products), TERMS)
-    for place, one in enumerate(products):
-        _fill(defaults[place], one, place)
-    terms = defaults[product[example]]
-    for column, values in overrides.items():
-        _apply(terms, column, values[example])
-    return terms, variant
+    def __init__(self, rows: Rows, products: Sequence[Product], product: Ints) -> None:
+        self.products = products
+        self.product = product
+        self.numeric = [{term.name: term for term in numeric_terms(one)} for one in products]
+        self.overrides: dict[str, Floats] = {}
+        self.columns: set[str] = set()  # that override a term of some product
+        taken = {column: np.zeros(len(rows), bool) for column in OVERRIDES if column in rows}
+        numbers: dict[str, Floats] = {}
+        for place, terms in enumerate(self.numeric):
+            mine = product == place
+            for term in filter(_can_be_overridden, terms.values()):
+                for column in filter(rows.__contains__, term.columns):
+                    if column not in numbers:
+                        numbers[column] = rows.numbers(column)
+                    self._override(rows, term, column, np.where(mine, numbers[column], np.nan))
+                    taken[column] = taken.get(column, False) | mine
+        for column, used in taken.items():
+            rows.ignore(~used & (abs(rows.numbers(column)) > 0), column)
+        self.columns = set(taken)
 
+    def _override(self, rows: Rows, term: Term, column: str, values: Floats) -> None:
+        values = _validated(rows, term, column, values)
+        if not np.isnan(values).all():
+            self.overrides[term.name] = otherwise(values, self.overrides.get(term.name, np.nan))
 
-def guarantees(terms: Records) -> Mask:
-    """(terms, base): which bases there are. They are stored as bytes, since numba has no rows of booleans."""
-    return terms["has"] > 0
+    def each(self, of_product: Callable[[Any], Any]) -> Any:
+        """Apply a function to each row's product."""
+        return np.array([of_product(one) for one in self.products])[self.product]
 
+    def is_used(self, rider: str) -> bool:
+        return any(rider in riders_of(product) for product in self.products)
 
-def _fill(terms: np.void, product: Product, place: int) -> None:
-    leaving = decrements_of(product)
-    dynamic = leaving.dynamic_lapse
-    if isinstance(dynamic, bool):
-        dynamic = DynamicLapse() if dynamic else DynamicLapse(floor=1, cap=1, slope=0)
-    values = {name: getattr(product, name) for name in Charges.model_fields if name != "fee_base"}
-    values |= {f"lapse_{name}": value for name, value in dynamic}
-    values |= dict.fromkeys(("lapse", "surrender_charge", "annuity_rate", "annuity_interest"), np.nan)
-    values |= {"product": place, "fee_on_base": product.fee_base == "benefit_base", "lapse_bands": 1}
-    values |= {"mortality": leaving.mortality, "excess_withdrawal": leaving.excess_withdrawal}
-    values |= {"withdrawals_per_year": 12, "utilisation": 1}
-    if isinstance(leaving.lapse, LapseTable):
-        values["lapse_bands"] = len(leaving.lapse.rates)
-    for name, value in values.items():
-        terms[name] = value
-    for name, rider in riders_of(product).items():
-        _fill_base(terms, RIDERS.index(name), rider)
-        _fill_rider(terms, rider)
+    def has(self, rider: str) -> Mask:
+        return self.each(lambda product: rider in riders_of(product))
 
+    def given(self, rider: str, key: str, default: Any = None) -> list[Any]:
+        """A rider's term in each product, as it was given."""
+        return [getattr(riders_of(one).get(rider), key, default) for one in self.products]
 
-def _fill_base(terms: np.void, k: int, rider: BenefitBase) -> None:
-    unlimited = np.nan if isinstance(rider, Withdrawal) else np.inf  # NaN: until withdrawals start
-    values = {
-        "has": True,
-        "guarantee": rider.guarantee if isinstance(rider, Benefit) else 1,
-        "dollar_for_dollar": isinstance(rider, Benefit) and rider.reduction == "dollar_for_dollar",
-        "rollup": rider.rollup,
-        "rollup_years": unlimited if rider.rollup_years is None else rider.rollup_years,
-        "rollup_cap": rider.rollup_cap or np.inf,
-        "simple_rollup": rider.rollup_kind == "simple",
-        "step_up": rider.step_up,
-        "until_age": np.inf if rider.until_age is None else rider.until_age,
-    }
-    for name, value in values.items():
-        terms[name][k] = value
+    def number(self, rider: str, key: str) -> Floats:
+        """A rider's term in each row. It is NaN if it is absent or is a table."""
+        given = [value if isinstance(value, int | float) else np.nan for value in self.given(rider, key)]
+        values = np.array(given, float)[self.product]
+        is_own_rider = self.each(lambda product: riders_of(product).get(rider) is product)
+        own = np.where(is_own_rider, self.overrides.get(key, np.nan), np.nan)
+        return otherwise(otherwise(own, self.overrides.get(f"{rider}.{key}", np.nan)), values)
 
-
-def _fill_rider(terms: np.void, rider: BenefitBase) -> None:
-    for name, value in rider:
-        if name in _RIDER_TERMS:
-            terms[_RIDER_TERMS[name]] = np.nan if value is None or isinstance(value, dict) else value
-    if isinstance(rider, Withdrawal):
-        terms["has"][BALANCE] = not rider.lifetime
+    def by_age(self, rider: str, key: str) -> Floats:
+        """(product, age): a rider's table of rates. NaN below its first age, and where there is no table."""
+        table = np.full((len(self.products), OLDEST + 1), np.nan)
+        for rates, bands in zip(table, self.given(rider, key), strict=True):
+            if isinstance(bands, dict):
+                for age in sorted(bands, key=int):
+                    rates[int(age) :] = bands[age]
+        return table
 
 
-def _takes(product: Product, column: str) -> bool:
-    """Whether the product has the term that this column overrides."""
-    if not isinstance(product, VariableAnnuity):
-        return column in type(product).model_fields
-    riders = riders_of(product)
-    if column == "annuity_interest":
-        return product.income is not None and product.income.annuity_interest is not None
-    own = {_RIDER_TERMS.get(term, term) for rider in riders.values() for term in type(rider).model_fields}
-    named = {f"{rider}_{term}" for rider in riders for term in (*BASE_TERMS, "guarantee")}
-    return column in own | named | VariableAnnuity.model_fields.keys()
+def _can_be_overridden(term: Term) -> bool:
+    """An income rider's `annuity_rate` takes precedence, so a row cannot add an `annuity_interest` to it."""
+    return not (term.name == "income.annuity_interest" and term.value is None)
 
 
-def _override(rows: Rows, column: str, products: Sequence[Product], product: Ints) -> Floats:
-    values = rows.numbers(column)
-    taken = np.array([_takes(one, column) for one in products])[product]
-    rows.ignore(~taken & (abs(values) > 0), column)
-    values = np.where(taken, values, np.nan)
+def _validated(rows: Rows, term: Term, column: str, values: Floats) -> Floats:
     distinct = pd.unique(values[~np.isnan(values)]).tolist()
     try:
-        adapter(list[OVERRIDES[column]]).validate_python(distinct)  # type: ignore[valid-type]
+        adapter(list[term.allowed]).validate_python(distinct)  # type: ignore[name-defined]
     except ValidationError as refusal:
         causes = {}
         for error in refusal.errors():
@@ -122,52 +95,3 @@ def _override(rows: Rows, column: str, products: Sequence[Product], product: Int
         rows.refuse(bad, column, lambda row: causes[values[row]])
         return np.where(bad, np.nan, values)
     return values
-
-
-def _apply(terms: Records, column: str, values: Floats) -> None:
-    given = ~np.isnan(values)
-    rider, _, term = column.partition("_")
-    if column in BASE_TERMS:
-        terms[column][given] = values[given, None]
-    elif column == "lapse":
-        terms["lapse"][given], terms["lapse_bands"][given] = _monthly(values[given]), 1
-    elif column in (TERMS.names or ()):
-        terms[column][given] = values[given]
-    else:
-        terms[term][given, RIDERS.index(rider)] = values[given]
-
-
-def _monthly(yearly: Floats) -> Floats:
-    return 1 - (1 - yearly) ** (1 / 12)
-
-
-def policy_years(products: Sequence[Product]) -> Records:
-    """Lapse rates and surrender charges by product and policy year, the last year repeating."""
-    leaving = [decrements_of(product) for product in products]
-    bands = [one.lapse.rates if isinstance(one.lapse, LapseTable) else (one.lapse,) for one in leaving]
-    lists = [one.surrender_charge for one in leaving] + [rates for band in bands for rates in band]
-    table = np.zeros((len(products), max(map(np.size, lists))), POLICY_YEAR)
-
-    def by_year(rates: float | tuple[float, ...]) -> Floats:
-        return np.pad(np.array(rates, float, ndmin=1), (0, table.shape[1] - np.size(rates)), mode="edge")
-
-    for years, one, band_rates in zip(table, leaving, bands, strict=True):
-        years["surrender_charge"] = by_year(one.surrender_charge)
-        scale = 1.0
-        if isinstance(one.lapse, LapseTable):
-            years["edge"][:, 1 : len(band_rates)] = one.lapse.moneyness
-            scale = one.lapse.while_withdrawing
-        for band, rates in enumerate(band_rates):
-            years["lapse"][:, band] = _monthly(by_year(rates))
-            years["lapse_withdrawing"][:, band] = _monthly(scale * by_year(rates))
-    return table
-
-
-def rates_by_age(products: Sequence[Product], rider: str, term: str) -> Floats:
-    """(product, age): a rider's table of rates. NaN below its first age, and where there is no table."""
-    table = np.full((len(products), OLDEST + 1), np.nan)
-    for rates, product in zip(table, products, strict=True):
-        if isinstance(bands := getattr(riders_of(product).get(rider), term, None), dict):
-            for age in sorted(bands, key=int):
-                rates[int(age) :] = bands[age]
-    return table

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esg.arrays import Floats, Ints
-from liabilities.engine.layout import NEVER, Tables
-from liabilities.engine.schedule import TOLERANCE
+from liabilities.inforce.records import NEVER, Tables
 from liabilities.inforce.rows import DATED, Mask, Rows, otherwise
 from liabilities.mortality.basis import Mortality
 
 _OLDEST = 150
+_TOLERANCE = 1e-9  # in months: a date that is written in years may fall just short of a whole month
 
 
 class Life(NamedTuple):
@@ -32,7 +32,7 @@ def whole_months(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) -> 
 
 
 def floor_months(years: Floats) -> Floats:
-    return np.floor(12 * years + TOLERANCE)
+    return np.floor(12 * years + _TOLERANCE)
 
 
 def duration_and_term(rows: Rows, today: date | None) -> tuple[Ints, Ints]:

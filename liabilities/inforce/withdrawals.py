@@ -1,27 +1,23 @@
 """Whether each policy's guaranteed withdrawals have started, and if not, when they will."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from esg.arrays import Floats, Ints
-from liabilities.engine.layout import NEVER, WITHDRAWAL, Records
-from liabilities.inforce.cohorts import age_at
+from liabilities.inforce.records import NEVER, Records, age_at
 from liabilities.inforce.rows import Mask, Rows
-from liabilities.inforce.terms import guarantees, rates_by_age
+from liabilities.inforce.terms import Terms
 from liabilities.inforce.timeline import floor_months
-from liabilities.products.kinds import Product, riders_of
-from liabilities.products.riders import NO_START
+from liabilities.products.term_types import NO_START
 
 
-def split_by_start(policies: Records, rows: Rows, terms: Records, products: Sequence[Product]) -> Records:
-    """Make a cohort for each date on which a policy's withdrawals may start, with its share and its rate.
+def split_by_start(policies: Records, rows: Rows, terms: Terms) -> Records:
+    """Make a cohort for each date on which a policy's withdrawals may start, with its share.
 
     A policy that has not started, and has a table of deferrals, is divided among the future dates.
     """
-    variant = policies["terms"]
-    guaranteed = guarantees(terms)[variant, WITHDRAWAL]
-    planned = np.where(guaranteed, floor_months(terms["deferral_years"])[variant], NEVER)  # NaN for a table
+    guaranteed = terms.has("withdrawal")
+    planned = floor_months(terms.number("withdrawal", "deferral_years"))  # NaN for a table
+    planned = np.where(guaranteed, planned, NEVER)
     started, waiting = _read_status(rows, policies, guaranteed, planned)
     duration = policies["duration"]
     deferral = np.where(started, np.fmin(planned, duration), planned)
@@ -31,8 +27,8 @@ def split_by_start(policies: Records, rows: Rows, terms: Records, products: Sequ
     has_table = np.isnan(deferral)
     cohorts = policies
     if has_table.any():
-        cohorts = _split(policies, rows, terms["product"][variant], products, has_table, waiting)
-    cohorts["withdrawal_rate"] = _rates(cohorts, rows, terms, products, started & (deferral != planned))
+        cohorts = _split(policies, rows, terms, has_table, waiting)
+    _check_rates(cohorts, rows, terms, started & (deferral != planned))
     return cohorts
 
 
@@ -42,7 +38,7 @@ def _read_status(rows: Rows, policies: Records, guaranteed: Mask, planned: Float
     rows.ignore(yes & ~guaranteed, "withdrawing")
     empty = guaranteed & (policies["account"] == 0)
     rows.ignore(
-        empty & no & (policies["base"][:, WITHDRAWAL] > 0),
+        empty & no & (policies["withdrawal_base"] > 0),
         "withdrawing",
         "since an empty account is always in payment",
     )
@@ -70,10 +66,8 @@ def _read_status(rows: Rows, policies: Records, guaranteed: Mask, planned: Float
     return started, waiting
 
 
-def _split(
-    policies: Records, rows: Rows, product: Ints, products: Sequence[Product], has_table: Mask, waiting: Mask
-) -> Records:
-    starts, shares = (table[product] for table in _start_tables(products))
+def _split(policies: Records, rows: Rows, terms: Terms, has_table: Mask, waiting: Mask) -> Records:
+    starts, shares = (table[terms.product] for table in _start_tables(terms))
     passed = starts < policies["duration"][:, None]
     weights = shares * ~passed
     weights[~has_table] = np.arange(starts.shape[1]) == 0
@@ -108,11 +102,11 @@ def _split(
     return cohorts
 
 
-def _start_tables(products: Sequence[Product]) -> tuple[Ints, Floats]:
+def _start_tables(terms: Terms) -> tuple[Ints, Floats]:
     """(product, date): the months from issue to each start date, and the share who start then."""
-    tables = [getattr(riders_of(one).get("withdrawal"), "deferral_years", None) for one in products]
+    tables = terms.given("withdrawal", "deferral_years")
     width = max(len(table) for table in tables if isinstance(table, dict))
-    starts = np.zeros((len(products), width), int)
+    starts = np.zeros((len(tables), width), int)
     shares = np.zeros(starts.shape)
     for place, table in enumerate(tables):
         if isinstance(table, dict):
@@ -121,23 +115,20 @@ def _start_tables(products: Sequence[Product]) -> tuple[Ints, Floats]:
     return starts, shares
 
 
-def _rates(
-    cohorts: Records, rows: Rows, terms: Records, products: Sequence[Product], undated: Mask
-) -> Floats:
-    """Return each cohort's withdrawal rate. `undated` rows have started, on a date that is not known."""
-    rate = terms["withdrawal_rate"][cohorts["terms"]]
-    by_table = np.isnan(rate)
-    if not by_table.any():
-        return rate
-    table = rates_by_age(products, "withdrawal", "withdrawal_rate")
-    product = terms["product"][cohorts["terms"]]
+def _check_rates(cohorts: Records, rows: Rows, terms: Terms, undated: Mask) -> None:
+    """Check the rates that come from a table by age. `undated` rows have started, on an unknown date."""
+    has_table = terms.has("withdrawal") & np.isnan(terms.number("withdrawal", "withdrawal_rate"))
+    if not has_table.any():
+        return
+    table = terms.by_age("withdrawal", "withdrawal_rate")
+    product, by_table = terms.product[cohorts["policy"]], has_table[cohorts["policy"]]
     age = age_at(cohorts, cohorts["deferral"])
-    rate = np.where(by_table, table[product, age], rate)
+    rate = np.where(by_table, table[product, age], 0)
 
     def rows_of(chosen: Mask) -> Mask:
         return np.bincount(cohorts["policy"][chosen], minlength=len(rows)) > 0
 
-    has_value = (cohorts["account"] > 0) | (cohorts["base"][:, WITHDRAWAL] > 0)
+    has_value = (cohorts["account"] > 0) | (cohorts["withdrawal_base"] > 0)
     unrated = np.isnan(rate) & has_value
     too_young = dict(zip(cohorts["policy"][unrated].tolist(), age[unrated].tolist(), strict=True))
     rows.refuse(
@@ -151,4 +142,3 @@ def _rates(
         "withdrawals have started at an age that is not given",
         "The rate for today's age is taken. Give the row its own withdrawal_rate or deferral_years",
     )
-    return np.nan_to_num(rate)

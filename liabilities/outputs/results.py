@@ -12,12 +12,12 @@ from esg.core.parallel import ordered_map
 from esg.core.variables import FORMAT_VERSION, Variable
 from esg.paths import Source
 from esg.scenarios.cube import BATCH, SCENARIO
-from liabilities.engine.layout import FLOWS, SUMS
 from liabilities.engine.projection import check_source
 from liabilities.engine.tasks import Projector, Tally, finite, plan
 from liabilities.inforce.book import Book
-from liabilities.outputs.totals import Totals
+from liabilities.outputs.totals import PRESENT_VALUES, SPLITS, STOCKS, SUMS, Totals
 from liabilities.plausibility.review import implausible_market
+from liabilities.products.month import FLOWS, PARTS
 
 Variables = dict[str, xr.Variable]
 
@@ -31,11 +31,12 @@ MEANINGS = {
     "expenses": ("Expenses", "the insurer's expenses for the lives in force"),
     "investment_gain": ("Investment gain", "what the accounts earn above cash, after the funds' fees"),
     "fund_fees": ("Fund fees", "the fees of the funds' managers"),
+    "fund_costs": ("Fund costs", "what the funds lose to trading and to carry"),
     "lives": ("Lives", "the lives in force"),
     "account_value": ("Account value", "the accounts of the lives in force"),
     "benefit_base": ("Benefit base", "the benefit bases of the lives in force, the largest for each"),
 }
-STOCKS = ("lives", "account_value", "benefit_base")
+_SPLIT_BY = {"claims": "rider", "fees": "rider", "benefits": "cause"}
 _YEARLY = ("claims", "fees", "account_value", "benefit_base")
 
 
@@ -56,21 +57,40 @@ def _family(prefix: str, names: tuple[str, ...], dims: str, heading: str, meanin
 _PV = "PV of {lower}"
 _PRESENT = "The present value of {}"
 _IN_YEAR = "Undiscounted, in the projection year: {}"
+_MEAN_IN_YEAR = "The mean in the projection year, undiscounted, of {}"
 _YEAR_END = "At the end of the projection year: {}"
 _DEFINITIONS = [
-    *_family("pv_", (*FLOWS, "investment_gain", "fund_fees"), "product scenario", _PV, _PRESENT),
+    *_family(
+        "pv_", (*FLOWS, "investment_gain", "fund_fees", "fund_costs"), "product scenario", _PV, _PRESENT
+    ),
     *_family("policy_pv_", FLOWS, "policy", _PV, "The mean present value of {}"),
     *_family("segment_pv_", FLOWS[:2], "segment scenario", _PV, _PRESENT),
     *_family("", FLOWS[:2], "product scenario year", "{}", _IN_YEAR),
     *_family("", STOCKS[1:], "product scenario year", "{}", _YEAR_END),
     *_family("segment_", STOCKS[1:], "segment scenario snapshot_year", "{}", _YEAR_END),
-    *_family(
-        "mean_", FLOWS[2:], "product year", "{}", "The mean in the projection year, undiscounted, of {}"
-    ),
+    *_family("mean_", FLOWS[2:], "product year", "{}", _MEAN_IN_YEAR),
     *_family("mean_", STOCKS[:1], "product year", "{}", "The mean at the end of the projection year of {}"),
     *_family("horizon_", STOCKS, "product", "{} at the horizon", "The mean at the horizon of {}"),
     *_family("policy_", STOCKS[1:], "policy", "{}", "Today: {}"),
     *_family("segment_opening_", STOCKS[1:2], "segment", "Opening {lower}", "Today: {}"),
+    *(
+        variable._replace(name=f"{variable.name}_by_{by}")
+        for flow, by in _SPLIT_BY.items()
+        for variable in (
+            *_family("pv_", (flow,), f"product {by} scenario", _PV, _PRESENT),
+            *_family("mean_", (flow,), f"product {by} year", "{}", _MEAN_IN_YEAR),
+        )
+    ),
+    Variable(
+        "rider", ("rider",), "text", "Rider", "The rider; `other` is a shared fee or a formula's own claim"
+    ),
+    Variable(
+        "cause",
+        ("cause",),
+        "text",
+        "Paid on",
+        "Why a benefit is paid. Maturities include annuitisations, and `other` the accounts at the horizon",
+    ),
     Variable(
         "net_cost", ("product", "scenario"), "money", "Net cost", "The present value of claims less fees"
     ),
@@ -109,6 +129,8 @@ def coordinates(book: Book) -> Variables:
     return _labelled(
         product=book.products,
         policy=book.policy_ids,
+        rider=PARTS["claims"],
+        cause=PARTS["benefits"],
         year=np.arange(1, (book.months + 11) // 12 + 1),
         snapshot_year=book.snapshot_years,
     )
@@ -118,12 +140,13 @@ def by_scenario(book: Book, totals: Totals) -> Variables:
     """Make the variables that have a scenario dimension, from the yearly totals of the whole book."""
     if totals.period != 12:
         raise ValueError("results are made from yearly totals")
-    present = {name: totals[name].sum(axis=1) for name in SUMS if name.startswith("pv_")}
+    present = {name: totals[name].sum(axis=1) for name in PRESENT_VALUES}
     by_product = {name: _by_product(book, values) for name, values in present.items()}
     deficiency = totals["pv_claims"] + totals["pv_expenses"] - totals["pv_fees"] - totals["pv_charges"]
     snapshots = np.array(book.snapshot_years) - 1
     return _labelled(
         **by_product,
+        **_split(book, "pv_", totals.split_values),
         net_cost=by_product["pv_claims"] - by_product["pv_fees"],
         **{name: _by_product(book, totals[name]).swapaxes(1, 2) for name in _YEARLY},
         **{f"segment_{name}": present[name] for name in ("pv_claims", "pv_fees")},
@@ -146,6 +169,7 @@ def overall(book: Book, tally: Tally) -> Variables:
     account_value = book.account_value
     return _labelled(
         **{f"mean_{name}": means[name] for name in (*FLOWS[2:], "lives")},
+        **_split(book, "mean_", tally.split_flows / count),
         **{f"horizon_{name}": means[name][:, -1] for name in STOCKS if book.cut_off},
         **{f"policy_pv_{flow}": policies.present_values[:, i] / count for i, flow in enumerate(FLOWS)},
         policy_net_cost_std_error=policies.net_cost_std_error,
@@ -196,6 +220,15 @@ def project(book: Book, source: Source, threads: int | None = None) -> xr.Datase
         warn(message)
     labels = coordinates(book) | _labelled(scenario=np.arange(1, source.count + 1))
     return xr.Dataset(variables, labels, {"format_version": FORMAT_VERSION, "measure": source.measure})
+
+
+def _split(book: Book, prefix: str, values: Floats) -> dict[str, Floats]:
+    """Turn (split, segment, …) into one (product, part, …) for each flow that is split."""
+    by_product = _by_product(book, values.swapaxes(0, 1))
+    return {
+        f"{prefix}{flow}_by_{by}": by_product[:, [SPLITS.index(f"{flow}.{part}") for part in PARTS[flow]]]
+        for flow, by in _SPLIT_BY.items()
+    }
 
 
 def _by_product(book: Book, by_segment: Floats) -> Floats:

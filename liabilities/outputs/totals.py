@@ -6,7 +6,15 @@ from typing import Self
 import numpy as np
 
 from esg.arrays import Floats, Ints
-from liabilities.engine.layout import CLAIMS, FEES, SUMS
+from liabilities.products.month import FLOWS, PARTS
+
+STOCKS = ("lives", "account_value", "benefit_base")
+PRESENT_VALUES = tuple(f"pv_{name}" for name in (*FLOWS, "investment_gain", "fund_fees", "fund_costs"))
+SUMS = (*FLOWS, *PRESENT_VALUES, *STOCKS)
+NET_COST = ("pv_claims", "pv_fees")
+PROVISION = (*NET_COST, "pv_charges", "pv_expenses")
+SPLITS = tuple(f"{flow}.{part}" for flow, parts in PARTS.items() if len(parts) > 1 for part in parts)
+CLAIMS, FEES = FLOWS.index("claims"), FLOWS.index("fees")
 
 
 @dataclass(frozen=True)
@@ -15,7 +23,7 @@ class PolicySums:
 
     positions: Ints  # in the whole book
     scenarios: Ints  # (policy,): how many were summed
-    present_values: Floats  # (policy, flow), in the order of FLOWS
+    present_values: Floats  # (policy, flow), in the order of FLOWS; 0 for a flow that was not asked for
     squared_deviations: Floats  # (policy,): of net cost, summed over scenarios or antithetic pairs
     scramblings: Floats  # (policy, scrambling): net cost; without columns unless the set is a Sobol one
     pair: int  # 2 for antithetic scenarios, else 1
@@ -66,7 +74,7 @@ class Totals:
       rider's, which go into the account.
     - pv_claims, …, pv_expenses: the same flows, each discounted to time 0. They are not cumulative.
     - pv_investment_gain: the present value of what the accounts earned above cash, after the funds' fees.
-    - pv_fund_fees: the present value of the fund managers' fees.
+    - pv_fund_fees, pv_fund_costs: those of the fund managers' fees, and of the funds' trading and carry.
     - lives, account_value, benefit_base: the amounts in force at the period's end. In the last period they
       are what is in force at the horizon: those accounts are also in that period's benefits.
     """
@@ -75,6 +83,9 @@ class Totals:
     scenarios: range
     sums: Floats  # (name, segment, period, scenario)
     policies: PolicySums
+    names: tuple[str, ...]  # all of SUMS, unless fewer were asked for
+    split_values: Floats  # (split, segment, scenario): the present values of SPLITS
+    split_flows: Floats  # (split, segment, period): undiscounted, and summed over the scenarios
 
     def __getitem__(self, name: str) -> Floats:
-        return self.sums[SUMS.index(name)]
+        return self.sums[self.names.index(name)]

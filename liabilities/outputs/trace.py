@@ -1,4 +1,4 @@
-"""One policy in one scenario, month by month, from the state that the kernel records after each step."""
+"""One policy in one scenario, month by month, with the state after each step."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,15 +10,17 @@ from esg.arrays import Floats, Ints
 from esg.core.errors import InputError, suggest
 from esg.core.variables import Variable
 from esg.paths import Paths
-from liabilities.engine.layout import DIARY, FLOWS, INCOME, NEVER, STEPS, Record, Records
-from liabilities.engine.projection import month_ends, run_kernel
+from liabilities.engine.batches import GroupRun
+from liabilities.engine.market import Market
+from liabilities.engine.projection import month_ends
 from liabilities.inforce.book import Book
+from liabilities.inforce.records import BASES, NEVER
 from liabilities.inforce.rows import Mask
-from liabilities.inforce.terms import guarantees
 from liabilities.outputs.results import MEANINGS
-from liabilities.products.kinds import RIDERS
+from liabilities.products.month import FLOWS, PARTS
+from liabilities.products.product import STEPS
 
-_BASES = (*(f"{rider}_base" for rider in RIDERS), "remaining_balance")
+_BASES = BASES[1:]
 # The steps that move one life's account, and those in which the guarantees pay.
 _MOVEMENTS = {
     "premium": ("Premium", "The yearly premium"),
@@ -27,16 +29,18 @@ _MOVEMENTS = {
     "fee": ("Guarantee fee", "The guarantee fee"),
     "withdrawal": ("Withdrawal", "The part of the guaranteed withdrawal that the account pays"),
     "excess": ("Excess withdrawal", "The withdrawal beyond the guaranteed one"),
-    "top_up": ("Top-up", "The amount that the accumulation guarantee adds"),
+    "top_up": ("Top-up", "What the accumulation guarantee, or a formula's `update_bases`, adds"),
+    "other": ("Other", "What a formula adds to the account in any other step"),
 }
 _CLAIMS = {
-    "deaths": "death",
-    "withdrawal": "withdrawal",
-    "top_up": "accumulation",
-    "exercise": "income",
-    "maturity": "maturity",
+    "death": "The claims on deaths",
+    "withdrawal": "The claims on withdrawals",
+    "accumulation": "The claims that top the account up",
+    "income": "The claims on annuities that are taken before maturity",
+    "maturity": "The claims at maturity, under any rider",
+    "other": "A formula's claims in any other step",
 }
-_EXITS = {"deaths": "deaths", "exercise": "annuitisations", "maturity": "maturities", "lapses": "lapses"}
+_EXITS = ("deaths", "annuitisations", "maturities", "lapses", "other_exits")
 
 
 def _variable(name: str, unit: str, meaning: str, heading: str = "") -> Variable:
@@ -64,9 +68,9 @@ _DEFINITIONS = [
         "Moneyness: the largest guaranteed amount divided by the closing account",
     ),
     _variable("opening_lives", "count", "The lives in force at the month's start"),
-    *(_variable(name, "count", f"The lives that leave as {name}") for name in _EXITS.values()),
+    *(_variable(name, "count", f"The lives that leave as {name}") for name in _EXITS),
     _variable("closing_lives", "count", "The lives in force at the month's end"),
-    *(_variable(f"{name}_claims", "money", f"The {name} claims of all lives") for name in _CLAIMS.values()),
+    *(_variable(f"{name}_claims", "money", f"{meaning}, for all lives") for name, meaning in _CLAIMS.items()),
     *(_variable(flow, "money", f"For all lives: {MEANINGS[flow][1]}", MEANINGS[flow][0]) for flow in FLOWS),
     *(_variable(f"pv_{flow}", "money", f"The month's {flow}, discounted", f"PV of {flow}") for flow in FLOWS),
     _variable(
@@ -77,7 +81,7 @@ _DEFINITIONS = [
     ),
 ]
 _ONLY_IF_USED = {"premium", "withdrawal", "excess", "top_up", "annuitisations", "maturities", "annuity_value"}
-_ONLY_IF_USED |= {f"{name}_claims" for name in _CLAIMS.values()}
+_ONLY_IF_USED |= {"other", "other_exits", *(f"{name}_claims" for name in _CLAIMS)}
 
 
 def trace(book: Book, policy_id: str, paths: Paths) -> xr.Dataset:
@@ -98,7 +102,10 @@ def trace(book: Book, policy_id: str, paths: Paths) -> xr.Dataset:
     ]
 
     variables: dict[str, xr.Variable] = {}
-    for variable in _DEFINITIONS:
+    own = [name for name in cohorts[0] if name not in {variable.name for variable in _DEFINITIONS}]
+    for variable in _DEFINITIONS + [
+        _variable(name, "1", "A formula's own, at the month's end") for name in own
+    ]:
         if variable.name in cohorts[0]:
             values = np.concatenate([cohort[variable.name] for cohort in cohorts])
             if variable.name not in _ONLY_IF_USED or np.nan_to_num(values).any():
@@ -110,57 +117,92 @@ def trace(book: Book, policy_id: str, paths: Paths) -> xr.Dataset:
 
 
 def _trace_cohort(book: Book, paths: Paths) -> dict[str, Floats]:
-    """Make the columns for a book of one cohort. The kernel projects one life, which is then scaled."""
-    cohort = book.cohorts[0]
-    months = np.arange(book.months)
+    """Make the columns for a book of one cohort. One life is projected, and then scaled."""
+    cohort, months = book.cohorts[0], np.arange(book.months)
     one_life = book.cohorts.copy()
     one_life["count"] = 1
-    records = np.zeros(book.months, DIARY)
-    records["open"] = True
-    records["lives"] = np.nan
-    totals = run_kernel(replace(book, cohorts=one_life), paths, 1, records)
-    flows = {name: totals[name][cohort["segment"], :, 0] for flow in FLOWS for name in (flow, f"pv_{flow}")}
-    closing, survivors = records["account"][:, -1], records["lives"][:, -1]
-    account, lives = np.append(cohort["account"], closing[:-1]), np.append(1, survivors[:-1])
-    in_force = np.where(lives > 0, lives, np.nan)
-
-    moved = _changes(records, "account", account) | {"premium": flows["premiums"] / in_force}
-    moved["growth"] = (account + moved["premium"]) * (records["growth"] - 1)
-    moved["charge"] = 0 - records["charges"][:, 0] / in_force  # Subtracting from 0 avoids a negative zero.
-    moved["fee"] = 0 - flows["fees"] / in_force
-    left = _changes(records, "lives", lives)
-    claims = _changes(records, "claims", np.zeros(len(months)))
-    money_in = lives * (account + moved["growth"]) + flows["premiums"] + flows["claims"]
-    remaining = survivors * closing * (months < months[-1])  # A horizon pays out what is left.
-    for_all = flows | {
-        "opening_lives": lives,
-        "closing_lives": survivors,
-        "leakage": money_in - flows["benefits"] - flows["fees"] - flows["charges"] - remaining,
-        **{name: 0 - left[step] for step, name in _EXITS.items()},
-        **{f"{name}_claims": claims[step] for step, name in _CLAIMS.items()},
-    }
+    value = _monthly_results(replace(book, cohorts=one_life), paths)
+    matures = cohort["duration"] + months + 1 == cohort["term"]
     columns = {
         "discount": paths.discount[month_ends(book, paths.times)][1:, 0],
-        "opening_account": account,
-        "closing_account": closing,
-        **{step: moved[step] for step in _MOVEMENTS},
-        **{name: cohort["count"] * values for name, values in for_all.items()},
+        **_for_one_life(value),
+        **{name: cohort["count"] * values for name, values in _for_all_lives(value, matures).items()},
         **_dates(cohort, months),
-        **_guarantees(records, guarantees(book.terms)[0]),
+        **_guarantees(value),
     }
-    return {name: values[lives > 0] for name, values in columns.items()}
+    for name in book.variants[cohort["variant"]].program.variables:
+        if name not in ("account", "lives", *BASES) and not name.endswith("_premiums_paid"):
+            columns[f"own_{name}" if name in columns else name] = value[f"closing/{name}"]
+    return {name: values[value["opening/lives"] > 0] for name, values in columns.items()}
 
 
-def _changes(records: Records, name: str, opening: Floats) -> dict[str, Floats]:
-    """Return each step's change in a recorded value. A step that did not take place has no record."""
-    changes, before = {}, opening
-    for step, recorded, lives in zip(STEPS, records[name].T, records["lives"].T, strict=True):
-        after = np.where(np.isnan(lives), before, recorded)
-        changes[step], before = after - before, after
-    return changes
+def _for_one_life(value: dict[str, Floats]) -> dict[str, Floats]:
+    account, excess = _changes(value, "account"), value["closing/note.excess"]
+    lives = value["grow_account/lives"]
+    fee = _changes(value, "fees")["deduct_charges"] / np.where(lives > 0, lives, np.inf)
+    return {
+        "opening_account": value["opening/account"],
+        "premium": account["receive_premium"],
+        "growth": account["grow_account"],
+        "charge": _without_rounding(account["deduct_charges"] + fee, value["grow_account/account"]),
+        "fee": 0 - fee,  # Subtracting from 0 avoids a negative zero.
+        "withdrawal": _without_rounding(account["pay_withdrawal"] + excess, value["pay_deaths/account"]),
+        "excess": 0 - excess,
+        "top_up": account["update_bases"],
+        "other": account["pay_deaths"] + account["pay_maturity"] + account["pay_lapses"],
+        "closing_account": value["closing/account"],
+    }
 
 
-def _dates(cohort: Record, months: Ints) -> dict[str, Any]:
+def _without_rounding(difference: Floats, size: Floats) -> Floats:
+    return np.where(abs(difference) > 1e-15 * abs(size), difference, 0)
+
+
+def _for_all_lives(value: dict[str, Floats], matures: Mask) -> dict[str, Floats]:
+    lives, claims = _changes(value, "lives"), _changes(value, "claims")
+    return {
+        "opening_lives": value["opening/lives"],
+        "deaths": 0 - lives.pop("pay_deaths"),
+        "annuitisations": 0 - lives["pay_maturity"] * ~matures,
+        "maturities": 0 - lives.pop("pay_maturity") * matures,
+        "lapses": 0 - lives.pop("pay_lapses"),
+        "other_exits": 0 - np.sum([*lives.values()], axis=0),
+        "closing_lives": value["lives"],
+        "death_claims": claims.pop("pay_deaths"),
+        "withdrawal_claims": claims.pop("pay_withdrawal"),
+        "accumulation_claims": claims.pop("update_bases"),
+        "income_claims": claims["pay_maturity"] * ~matures,
+        "maturity_claims": claims.pop("pay_maturity") * matures,
+        "other_claims": np.sum([*claims.values()], axis=0),
+        "leakage": np.sum([value[name] for name in value if name.startswith("leak.")], axis=0),
+        **{name: value[name] for flow in FLOWS for name in (flow, f"pv_{flow}")},
+    }
+
+
+def _monthly_results(book: Book, paths: Paths) -> dict[str, Floats]:
+    """Run the cohort's program for the results that a trace shows."""
+    results = book.variants[book.cohorts["variant"][0]].program.loop.results
+    by_step = (
+        "/account",
+        "/lives",
+        *(f"/{flow}.{part}" for flow in ("claims", "fees") for part in PARTS[flow]),
+    )
+    names = tuple(name for name in results if "/" not in name or name.endswith(by_step) or "closing/" in name)
+    run = GroupRun(Market(book, paths, month_ends(book, paths.times)), np.arange(1), 1, names)
+    list(run.batches())
+    return dict.fromkeys(names, np.zeros(book.months)) | {
+        name: values[:, 0] for name, values in run.by_period()
+    }
+
+
+def _changes(value: dict[str, Floats], variable: str) -> dict[str, Floats]:
+    """Return each step's change in a variable or a flow."""
+    names = [f"{variable}.{part}" for part in PARTS[variable]] if variable in FLOWS else [variable]
+    levels = [[value[f"{step}/{name}"] for name in names] for step in ("opening", *STEPS)]
+    return dict(zip(STEPS, np.diff(levels, axis=0).sum(axis=1), strict=True))
+
+
+def _dates(cohort: Any, months: Ints) -> dict[str, Any]:
     columns = {
         "month": months + 1,
         "deferral_years": np.full(
@@ -173,14 +215,11 @@ def _dates(cohort: Record, months: Ints) -> dict[str, Any]:
     )
 
 
-def _guarantees(records: Records, has: Mask) -> dict[str, Floats]:
-    account = records["account"][:, -1]
-    offered = ~np.isnan(records["lives"][:, [STEPS.index("exercise"), STEPS.index("maturity")]]).all(axis=1)
-    return {
-        "benefit_base": records["benefit_base"],
-        "annuity_value": np.where(
-            offered & has[INCOME], records["annuity"] * records["base"][:, INCOME], np.nan
-        ),
-        "guarantee_over_account": records["guaranteed"] / np.where(account > 0, account, np.nan),
-        **{name: records["base"][:, k] for k, name in enumerate(_BASES) if has[k] and has.sum() > 1},
+def _guarantees(value: dict[str, Floats]) -> dict[str, Floats]:
+    account = value["closing/account"]
+    bases = {name: value[f"closing/{name}"] for name in _BASES if f"closing/{name}" in value}
+    return (bases if len(bases) > 1 else {}) | {
+        "benefit_base": value["closing/benefit_base"],
+        "annuity_value": value["closing/note.annuity_value"],
+        "guarantee_over_account": value["closing/guaranteed"] / np.where(account > 0, account, np.nan),
     }

@@ -10,7 +10,8 @@ from esg.models.scenario_set import ScenarioSet
 from liabilities.plausibility.policies import implausible_policies
 from liabilities.plausibility.ranges import EQUITY_TERMS, FUND_TERMS, PRODUCT_TERMS, RATE_TERMS, unusual_terms
 from liabilities.products.kinds import Product, riders_of
-from liabilities.products.riders import NO_START, Withdrawal
+from liabilities.products.riders import Withdrawal
+from liabilities.products.term_types import NO_START
 
 _HIGH_VARIANCE = 0.14  # a volatility of 37%, which no index keeps for ever
 

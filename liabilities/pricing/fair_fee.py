@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from assets.funds.rules import Fund
+from esg.core.arguments import checking_types
 from esg.core.errors import warn
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
@@ -28,6 +29,7 @@ _FEE = Variable("guarantee_fee", ("product",), "1/year", "Fair fee", "The fee at
 _REASON = Variable("reason", ("product",), "text", "Remark", "Why there is no fair fee; otherwise empty")
 
 
+@checking_types
 def fair_fees(
     policies: pd.DataFrame,
     cube: xr.Dataset,
@@ -118,6 +120,5 @@ def _at_trial_fees(book: Book, searches: list[FeeSearch]) -> Book:
     """Select the policies of the products that are still unsolved, and charge them the next trial fees."""
     solved = np.array([search.done for search in searches])
     book = book.select(np.flatnonzero(~solved[book.segment_product[book.segment]]))
-    terms = book.terms.copy()
-    terms["guarantee_fee"] = np.array([search.fee for search in searches])[terms["product"]]
-    return replace(book, terms=terms, months=int(book.cohorts["months"].max()))
+    book = book.with_values("guarantee_fee", lambda variant: searches[variant.product].fee)
+    return replace(book, months=int(book.cohorts["months"].max()))

@@ -1,36 +1,15 @@
 """Lapse rates, and how they depend on the moneyness of the guarantee."""
 
-from collections.abc import Mapping
-from functools import cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import Field, StrictBool, TypeAdapter, model_validator
+import numpy as np
+from pydantic import Field, StrictBool, model_validator
 
-from esg.core.spec import NonNegative, Positive, Share, Spec, by_shape, increasing
-from liabilities.engine.layout import MAX_BANDS
+from esg.core.spec import NonNegative, Positive, Share, Spec, increasing
+from liabilities.products.state import Value
+from liabilities.products.term_types import ByPolicyYear, Shares, one_of
 
-
-@cache
-def adapter(form: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(form)
-
-
-def one_of(plain: Any, *, listed: Any = None, table: Any = None) -> Any:
-    """Validate a term that may be a plain value, a list or a table, as the type given for that shape."""
-
-    def choose(value: Any) -> Any:
-        form = plain
-        if table and isinstance(value, Mapping):
-            form = table
-        elif listed and isinstance(value, list | tuple):
-            form = listed
-        return adapter(form).validate_python(value)
-
-    return by_shape(choose)
-
-
-_Shares = Annotated[tuple[Share, ...], Field(min_length=1)]
-ByPolicyYear = Annotated[float | tuple[float, ...], one_of(Share, listed=_Shares)]
+_MOST_BANDS = 24
 
 
 class DynamicLapse(Spec):
@@ -60,6 +39,11 @@ class DynamicLapse(Spec):
             raise ValueError(f"floor ({self.floor:g}) is above cap ({self.cap:g})")
         return self
 
+    def scaled(self, rate: Value, moneyness: Value) -> Value:
+        """Multiply a monthly rate, up to 1. The multiplier is expanded so that few operations are random."""
+        unlimited = rate * (1 + self.slope * self.threshold) - rate * self.slope * moneyness
+        return np.clip(unlimited, np.minimum(rate * self.floor, 1), np.minimum(rate * self.cap, 1))
+
 
 class LapseTable(Spec):
     """Yearly lapse rates by band of moneyness, in the form of VM-21's Table 6.3 (NAIC, 2024).
@@ -74,7 +58,7 @@ class LapseTable(Spec):
     (0.04, 0.15)
     """
 
-    moneyness: Annotated[tuple[Positive, ...], Field(max_length=MAX_BANDS - 1), increasing("moneyness")]
+    moneyness: Annotated[tuple[Positive, ...], Field(max_length=_MOST_BANDS - 1), increasing("moneyness")]
     """The edges between the bands, in rising order. An edge belongs to the band above it."""
     rates: tuple[ByPolicyYear, ...]
     """The yearly lapse rate of each band: a number, or a list by policy year whose last entry repeats. There
@@ -93,5 +77,5 @@ class LapseTable(Spec):
         return self
 
 
-Lapse = Annotated[float | tuple[float, ...] | LapseTable, one_of(Share, listed=_Shares, table=LapseTable)]
+Lapse = Annotated[float | tuple[float, ...] | LapseTable, one_of(Share, listed=Shares, table=LapseTable)]
 Dynamic = Annotated[bool | DynamicLapse, one_of(StrictBool, table=DynamicLapse)]

@@ -1,60 +1,31 @@
-"""The kinds of product. Each is a set of terms for the same monthly projection."""
+"""The built-in kinds of product. Each is a `Product` with riders, or is its own rider."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+import numpy as np
+from pydantic import BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
 
-from esg.core.spec import Fee, NonNegative, Rate, Share, Spec
-from liabilities.products.behaviour import ByPolicyYear, Dynamic, Lapse, LapseTable
-from liabilities.products.riders import Accumulation, Benefit, BenefitBase, Income, Multiple, Withdrawal
+from esg.core.merge import as_table
+from esg.core.spec import Spec
+from liabilities.products.month import RIDERS, Month
+from liabilities.products.product import Product
+from liabilities.products.riders import (
+    Accumulation,
+    Benefit,
+    BenefitBase,
+    DeathBenefit,
+    Income,
+    MaturityBenefit,
+    Withdrawal,
+)
+from liabilities.products.state import State, Value
+from liabilities.products.term_types import Multiple
 
-RIDERS = ("withdrawal", "death", "accumulation", "maturity", "income")
-
-
-class Charges(Spec):
-    """The insurer's fees and expenses."""
-
-    me_fee: Fee = 0.0
-    """The yearly mortality and expense (M&E) fee, as a share of the account. It is taken monthly, and counts
-    among charges and not in net cost."""
-    guarantee_fee: Fee = 0.0
-    """The yearly fee for the guarantees, as a share of `fee_base`. It is taken monthly from the account, for
-    as long as the account can pay it."""
-    fee_base: Literal["account", "benefit_base"] = "account"
-    """The amount on which the guarantee fee is charged. With several riders, the benefit base is the largest
-    of their bases."""
-    expense: NonNegative = 0.0
-    """The insurer's yearly expense for each life in force, in today's money."""
-    expense_inflation: Rate = 0.0
-    """The rise in `expense` after each projection year, as a decimal."""
+# A plain `Benefit` becomes a death or a maturity benefit, according to the key that holds it.
+_FROM_BENEFIT = BeforeValidator(lambda rider: as_table(rider) if type(rider) is Benefit else rider)
 
 
-class Decrements(Spec):
-    """Deaths, lapses and excess withdrawals before maturity."""
-
-    mortality: StrictBool = True
-    """Whether lives die, at the rates of the projection's mortality."""
-    lapse: Lapse = 0.0
-    """The yearly lapse rate: a number, a list by policy year whose last entry repeats, or a `LapseTable` by
-    moneyness. A policy with an empty account does not lapse."""
-    dynamic_lapse: Dynamic = False
-    """Whether lapses fall when the guarantee is in the money. True uses the defaults of `DynamicLapse`. It
-    cannot be combined with a lapse table."""
-    surrender_charge: ByPolicyYear = 0.0
-    """The share of the account that the insurer keeps on a lapse or an excess withdrawal: a number, or a list
-    by policy year whose last entry repeats."""
-    excess_withdrawal: Share = 0.0
-    """The share of the account that is withdrawn, beyond any guaranteed amount, at each anniversary before
-    maturity. Every base falls by the same share."""
-
-    @model_validator(mode="after")
-    def _one_dynamic_rule(self) -> Self:
-        if isinstance(self.lapse, LapseTable) and self.dynamic_lapse:
-            raise ValueError("a lapse table already depends on moneyness, so leave out dynamic_lapse")
-        return self
-
-
-class Gmwb(Decrements, Charges, Withdrawal):
+class Gmwb(Product, Withdrawal):
     """A variable annuity with a guaranteed minimum withdrawal benefit (GMWB), by default for life.
 
     It takes the terms of the `Withdrawal` rider directly.
@@ -65,20 +36,27 @@ class Gmwb(Decrements, Charges, Withdrawal):
     True
     """
 
+    takes_premiums: ClassVar[bool] = False
+
     kind: Literal["gmwb"] = "gmwb"
     """The kind of product, as a run file names it."""
 
+    def riders(self) -> list[BenefitBase]:
+        return [self]
 
-class Endowment(Decrements, Charges, BenefitBase):
+
+class Endowment(Product, BenefitBase):
     """A unit-linked endowment, with guarantees at maturity and on death that share one benefit base.
 
-    It is the only kind of product whose policies may have an `annual_premium`.
+    It is the only built-in kind whose policies may have an `annual_premium`.
 
     Examples
     --------
     >>> Endowment(death_guarantee=1, me_fee=0.01, lapse=[0.02, 0.03, 0.05]).maturity_guarantee
     1.0
     """
+
+    needs_term: ClassVar[bool] = True
 
     kind: Literal["endowment"] = "endowment"
     """The kind of product, as a run file names it."""
@@ -87,8 +65,20 @@ class Endowment(Decrements, Charges, BenefitBase):
     death_guarantee: Multiple = 0.0
     """The least amount paid on death, as a multiple of the benefit base."""
 
+    def riders(self) -> list[BenefitBase]:
+        return [self]
 
-class GuaranteedFund(Charges, BenefitBase):
+    def guaranteed_amount(self, s: State) -> Value:
+        return np.maximum(self.maturity_guarantee, self.death_guarantee) * s.benefit_base
+
+    def due_on_death(self, s: State, m: Month) -> Value:
+        return self.death_guarantee * s.benefit_base
+
+    def due_at_maturity(self, s: State, m: Month) -> Value:
+        return self.maturity_guarantee * s.benefit_base
+
+
+class GuaranteedFund(Product, BenefitBase):
     """A fund with a guarantee at maturity, and without deaths or lapses.
 
     Examples
@@ -97,13 +87,29 @@ class GuaranteedFund(Charges, BenefitBase):
     'account'
     """
 
+    rider_name: ClassVar[str] = "maturity"
+    needs_term: ClassVar[bool] = True
+    takes_premiums: ClassVar[bool] = False
+    # For this kind these are constants, and not terms.
+    mortality: ClassVar[bool] = False  # type: ignore[misc]
+    lapse: ClassVar[float] = 0.0  # type: ignore[misc]
+    dynamic_lapse: ClassVar[bool] = False  # type: ignore[misc]
+    surrender_charge: ClassVar[float] = 0.0  # type: ignore[misc]
+    excess_withdrawal: ClassVar[float] = 0.0  # type: ignore[misc]
+
     kind: Literal["guaranteed_fund"] = "guaranteed_fund"
     """The kind of product, as a run file names it."""
     maturity_guarantee: Multiple = 1.0
     """The least amount paid at maturity, as a multiple of the benefit base."""
 
+    def riders(self) -> list[BenefitBase]:
+        return [self]
 
-class VariableAnnuity(Decrements, Charges):
+    def due_at_maturity(self, s: State, m: Month) -> Value:
+        return self.maturity_guarantee * s.benefit_base
+
+
+class VariableAnnuity(Product):
     """A variable annuity with any of five riders, each with its own benefit base.
 
     At maturity a policy is paid the best that any of its riders offers, not their sum.
@@ -117,15 +123,17 @@ class VariableAnnuity(Decrements, Charges):
     True
     """
 
+    takes_premiums: ClassVar[bool] = False
+
     kind: Literal["variable_annuity"] = "variable_annuity"
     """The kind of product, as a run file names it."""
     withdrawal: Withdrawal | None = None
     """The guaranteed minimum withdrawal benefit (GMWB or GLWB), if any."""
-    death: Benefit | None = None
+    death: Annotated[DeathBenefit | None, _FROM_BENEFIT] = None
     """The guaranteed minimum death benefit (GMDB), if any."""
     accumulation: Accumulation | None = None
     """The guaranteed minimum accumulation benefit (GMAB), if any."""
-    maturity: Benefit | None = None
+    maturity: Annotated[MaturityBenefit | None, _FROM_BENEFIT] = None
     """The guaranteed minimum maturity benefit (GMMB), if any."""
     income: Income | None = None
     """The guaranteed minimum income benefit (GMIB), if any."""
@@ -144,23 +152,39 @@ class VariableAnnuity(Decrements, Charges):
             )
         return self
 
+    def riders(self) -> list[BenefitBase]:
+        return [rider for name in RIDERS if (rider := getattr(self, name))]
 
-Product = Annotated[Gmwb | Endowment | GuaranteedFund | VariableAnnuity, Field(discriminator="kind")]
+
+class Formula(Spec):
+    """A product of your own, written as a class in a Python file. Reading the run file runs that file.
+
+    The table's other keys are the terms of the class, including those that it inherits.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: Literal["formula"] = "formula"
+    """The kind of product, as a run file names it."""
+    formula: str
+    """The file, relative to the run file, and the name of the class, as in `"products.py:Sticky"`."""
+
+
+def _as_product(value: Any, validate: Any) -> Product:
+    product = value if isinstance(value, Product) else validate(value)
+    if isinstance(product, Formula):
+        raise ValueError("only a run file can name a formula. In Python, give an instance of the class")
+    return product
+
+
+AnyProduct = Annotated[
+    Gmwb | Endowment | GuaranteedFund | VariableAnnuity | Formula,
+    Field(discriminator="kind"),
+    WrapValidator(_as_product),
+]
+"""What validates a product: the table of a built-in kind, or an instance of any class of product."""
 
 
 def riders_of(product: Product) -> dict[str, BenefitBase]:
     """Return the guarantees of any kind of product as riders, by name."""
-    match product:
-        case Gmwb():
-            return {"withdrawal": product}
-        case VariableAnnuity():
-            return {name: rider for name in RIDERS if (rider := getattr(product, name))}
-    base = {term: getattr(product, term) for term in BenefitBase.model_fields}
-    maturity = Benefit(guarantee=product.maturity_guarantee, **base)
-    if isinstance(product, GuaranteedFund):
-        return {"maturity": maturity}
-    return {"maturity": maturity, "death": Benefit(guarantee=product.death_guarantee, **base)}
-
-
-def decrements_of(product: Product) -> Decrements:
-    return Decrements(mortality=False) if isinstance(product, GuaranteedFund) else product
+    return {rider.rider_name: rider for rider in product.riders()}

@@ -1,11 +1,9 @@
-"""Shocks to a resolved book's assumptions. They apply to products' terms and to policies' overrides."""
+"""Shocks to a resolved book's assumptions. They apply to every product's formulas, including a user's."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from esg.arrays import Floats
 from liabilities.inforce.book import Book
 
 
@@ -17,25 +15,19 @@ def with_mortality(book: Book, multiplier: float) -> Book:
     )
 
 
-def with_lapses(book: Book, change: Callable[[Floats], Floats]) -> Book:
-    """Apply `change` to the yearly rates of lapse and of partial surrender, capped at 1.
+def with_lapses(book: Book, multiplier: float, largest_fall: float = 1.0) -> Book:
+    """Multiply the yearly rates of lapse and partial surrender, up to 1 and down by `largest_fall` at most.
 
-    Any dynamic multiplier applies afterwards.
+    Any dynamic multiplier applies afterwards. A user's own `lapse_rate` is shocked as a yearly rate.
     """
-    terms = book.terms.copy()
-    terms["excess_withdrawal"] = np.minimum(change(terms["excess_withdrawal"]), 1)
-    years = book.tables.policy_years.copy()
-    for monthly in (terms["lapse"], years["lapse"], years["lapse_withdrawing"]):
-        monthly[...] = 1 - (1 - np.minimum(change(1 - (1 - monthly) ** 12), 1)) ** (1 / 12)
-    return replace(book, terms=terms, tables=book.tables._replace(policy_years=years))
+    book = book.with_values("shock.lapse", lambda variant: variant.values["shock.lapse"] * multiplier)
+    return book.with_values("shock.largest_lapse_fall", lambda _: largest_fall)
 
 
 def with_expenses(book: Book, multiplier: float, more_inflation: float) -> Book:
-    """Multiply expenses, and add to their yearly rate of inflation."""
-    terms = book.terms.copy()
-    terms["expense"] *= multiplier
-    terms["expense_inflation"] += more_inflation
-    return replace(book, terms=terms)
+    """Multiply all that is paid as expenses, and add to its yearly rate of inflation."""
+    book = book.with_values("shock.expense", lambda variant: variant.values["shock.expense"] * multiplier)
+    return book.with_values("shock.inflation", lambda one: one.values["shock.inflation"] + more_inflation)
 
 
 def dying_in(book: Book, month: int) -> Book:

@@ -17,6 +17,7 @@ from esg.paths import Paths, Source, chunk_size
 from esg.scenarios.cube import SERIES
 from liabilities.engine.tasks import Projector, Tally, plan
 from liabilities.inforce.book import Book
+from liabilities.outputs.totals import NET_COST
 from liabilities.risk.revaluation import estimated
 
 LEVELS = (0.7, 0.98)
@@ -88,7 +89,7 @@ def _mean_and_variance(book: Book, source: Source, mapper: Mapper) -> tuple[Floa
     if not source.count:
         return np.zeros(len(book)), np.full(len(book), np.nan)
     tally = Tally()
-    for outcome in mapper(Projector(book, source, observes=False), plan(book, source)):
+    for outcome in mapper(Projector(book, source, observes=False, sums=NET_COST), plan(book, source)):
         tally.add(outcome)
     sums = tally.policy_sums()
     return sums.net_cost, sums.squared_deviations / (source.count - 1 or np.nan)

@@ -11,13 +11,14 @@ from esg.core.merge import Table, as_table, merged
 from esg.core.spec import Spec
 from esg.paths import Source
 from esg.scenarios.generators import Definition, Generator, generator_of
+from liabilities.engine.program import is_built_in
 from liabilities.mortality.basis import Mortality
-from liabilities.products.kinds import Product
+from liabilities.products.kinds import AnyProduct, Product
 from liabilities.risk.settings import Stress
 
 
 class _Terms(Spec):
-    products: dict[str, Product]
+    products: dict[str, AnyProduct]
     """The products, by name."""
     funds: dict[str, Fund]
     """The funds, by name."""
@@ -43,9 +44,15 @@ def _merged_by_name(specs: Mapping[str, Spec], changes: Table) -> Any:
     tables = {name: as_table(spec) if name in changes else spec for name, spec in specs.items()}
     result = merged(tables, changes)
     for name, table in result.items():
-        if isinstance(table, dict) and table.get("kind") == "formula":
+        if isinstance(table, dict) and _is_own_class(specs[name], table):
             result[name] = type(specs[name])(**table)
     return result
+
+
+def _is_own_class(spec: Spec, table: Table) -> bool:
+    if isinstance(spec, Product):
+        return not is_built_in(spec) and table["kind"] == spec.kind
+    return table.get("kind") == "formula"
 
 
 def _merged_mortality(mortality: Mortality, changes: Table | Mortality) -> Any:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -14,8 +13,9 @@ from esg.core.parallel import Mapper
 from esg.core.variables import Variable
 from esg.estimate import mean_and_error
 from esg.paths import Source
-from liabilities.engine.tasks import Projector, Task, finite, net_costs, plan
+from liabilities.engine.tasks import finite, net_costs, present_values
 from liabilities.inforce.book import Book
+from liabilities.outputs.totals import PROVISION
 from liabilities.risk.settings import CostBasis
 
 BOOK = "Whole book"
@@ -82,7 +82,7 @@ def warn_of_horizon(book: Book, what: str) -> None:
 
 
 def warn_of_annuities(book: Book, key: str) -> None:
-    if np.isfinite(book.terms["annuity_interest"]).any():
+    if any("annuity" in variant.program.loop.names("request") for variant in book.variants):
         warn(
             f"{key}: a change of mortality also reprices the income that annuity_interest guarantees, which "
             "understates its effect. annuity_rate holds the income fixed"
@@ -104,24 +104,10 @@ class Revaluer:
 
     def costs_by_basis(self, book: Book, source: Source) -> dict[CostBasis, Floats]:
         """Net cost and the total with expenses and charges, each by (product, scenario)."""
-        tasks = plan(book, source)
-        costs = np.zeros((len(book.products), 2, source.count))
-        work = partial(_net_cost_and_total, Projector(book, source, observes=False))
-        for task, by_segment in zip(tasks, self.mapper(work, tasks), strict=True):
-            np.add.at(
-                costs[..., task.scenarios.start : task.scenarios.stop], book.segment_product, by_segment
-            )
-        finite(costs, self.place)
+        values = finite(present_values(book, source, self.mapper, lambda tasks: None, PROVISION), self.place)
+        claims, fees, charges, expenses = values.swapaxes(0, 1)
         self.advance(1)
-        return {"net_cost": costs[:, 0], "total": costs[:, 1]}
-
-
-def _net_cost_and_total(projector: Projector, task: Task) -> Floats:
-    totals = projector(task).totals
-    claims, fees, expenses, charges = (
-        totals[f"pv_{flow}"].sum(axis=1) for flow in ("claims", "fees", "expenses", "charges")
-    )
-    return np.stack([claims - fees, claims - fees + expenses - charges], axis=1)
+        return {"net_cost": claims - fees, "total": claims - fees + expenses - charges}
 
 
 def by_line(samples: Floats, source: Source) -> Floats:

@@ -24,7 +24,7 @@ class StressCase:
         self.key = f"stresses.{name}"
         self.book = with_mortality(book, stress.mortality_multiplier)
         if stress.lapse_multiplier != 1:
-            self.book = with_lapses(self.book, lambda rates: rates * stress.lapse_multiplier)
+            self.book = with_lapses(self.book, stress.lapse_multiplier)
         if stress.mortality or stress.mortality_multiplier != 1:
             warn_of_annuities(self.book, self.key)
 

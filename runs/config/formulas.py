@@ -27,6 +27,8 @@ def with_formula(table: Any, base: type[Spec], path: Path, key: str) -> Any:
         if not issubclass(cls, base):
             package = base.__module__.partition(".")[0]
             raise InputError(f"{source}: {name} must be a subclass of {package}.{base.__name__}")
+    if "formula" not in base.model_fields:  # A product's class keeps the kind that it inherits.
+        table = {term: value for term, value in table.items() if term not in ("kind", "formula")}
     return validated(cls, table, path, key)
 
 

@@ -15,7 +15,7 @@ from esg.core.spec import Spec
 from esg.scenarios.generators import Definition
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.inforce.book import Projection
-from liabilities.products.kinds import Product
+from liabilities.products.kinds import AnyProduct, Product
 from liabilities.risk.settings import Greeks, Stress
 from runs.config.formulas import with_formulas
 from runs.config.input_files import InputFile
@@ -36,7 +36,7 @@ class Tables(Spec):
     """The funds that accounts are invested in, one `[funds.NAME]` table each."""
     fund_map: FundMap | None = None
     """A file that defines further funds by their weights on the assets."""
-    products: dict[str, Product] = Field(default_factory=dict)
+    products: dict[str, AnyProduct] = Field(default_factory=dict)
     """The products, one `[products.NAME]` table each."""
     mortality: dict[str, Any] = Field(default_factory=dict)
     """The mortality basis. The default is a law fitted to Norway's population in 2018."""
@@ -86,6 +86,7 @@ def read_run_file(path: Path | str) -> RunFile:
 def run_file_of(document: dict[str, Any], path: Path) -> RunFile:
     """Validate a parsed TOML document. `path` names it in errors and anchors its relative paths."""
     document = with_formulas(document, "funds", FormulaFund, path)
+    document = with_formulas(document, "products", Product, path)
     tables: Tables = validated(Tables, document, path)
     sets = {}
     set_inputs = {}

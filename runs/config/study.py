@@ -17,11 +17,13 @@ from esg.core.errors import InputError, noting, warn
 from esg.core.spec import Spec
 from esg.paths import Source
 from esg.scenarios.generators import Definition
+from liabilities.engine.program import is_built_in
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, resolve
 from liabilities.inforce.columns import PolicyError
 from liabilities.mortality.basis import Mortality
 from liabilities.plausibility.review import implausible_market
+from liabilities.products.product import Product
 from runs.config.input_files import PYTHON_CODE, InputFile
 from runs.config.run_file import RunFile, read_run_file
 from runs.readers.formats.digests import recording_reads
@@ -141,7 +143,7 @@ class Study:
     def _terms(self) -> dict[str, Any]:
         return {
             "funds": {name: _as_json(self.run.funds[name]) for name in self.book.funds},
-            "products": {name: _as_json(self.run.tables.products[name]) for name in self.book.products},
+            "products": {name: _product_terms(self.run.tables.products[name]) for name in self.book.products},
             "mortality": self.mortality.describe(),
             "projection": _as_json(self.run.tables.projection),
         }
@@ -160,6 +162,12 @@ class Study:
 
 def _hash(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+
+def _product_terms(product: Product) -> dict[str, Any]:
+    if is_built_in(product):
+        return _as_json(product)
+    return _as_json(product) | {"kind": "formula", "formula": type(product).__name__}
 
 
 def _as_json(spec: Spec | None) -> dict[str, Any]:

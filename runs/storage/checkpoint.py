@@ -55,9 +55,8 @@ class Checkpoint:
             }
             parts["pair"] = int(parts["pair"])
             slices[first] = PolicySums(**parts)
-        return Tally(
-            int(saved["tasks"]), int(saved["chunks"]), saved["open_sums"], saved["closed_sums"], slices
-        )
+        sums = {name: saved[name] for name in ("open_sums", "closed_sums", "open_splits", "split_flows")}
+        return Tally(int(saved["tasks"]), int(saved["chunks"]), slices=slices, **sums)
 
     def load_chunks(self, tally: Tally) -> Iterator[Arrays]:
         return (self._load(f"chunk-{number}") for number in range(1, tally.chunks + 1))

@@ -8,10 +8,10 @@ import pandas as pd
 from assets.funds.rules import FixedMix
 from esg.models.scenario_set import ScenarioSet
 from esg.simulation.simulate import Simulated
-from liabilities.engine.layout import SUMS
 from liabilities.engine.projection import project_paths
 from liabilities.inforce.book import Projection, resolve
 from liabilities.mortality.basis import Mortality
+from liabilities.outputs.totals import SUMS
 from tests.liabilities.slow_month import slow_projection
 
 FUNDS = {

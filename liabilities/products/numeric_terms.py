@@ -1,0 +1,85 @@
+"""A product's numeric terms by dotted name, such as "death.rollup", and the policy columns for them."""
+
+import types
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+from pydantic.fields import FieldInfo
+
+from esg.core.spec import Spec
+from liabilities.compiler.symbols import Table
+from liabilities.products.riders import Benefit, BenefitBase
+
+_Spec = TypeVar("_Spec", bound=Spec)
+# As a column's heading these words could mean anything, so they need their rider's name before them.
+_VAGUE = ("guarantee", "years", "fee")
+
+
+class Term(NamedTuple):
+    """A term that may be a number. In this product its `value` may instead be None, a list or a table."""
+
+    name: str
+    value: Any
+    field: FieldInfo
+    columns: tuple[str, ...]  # that override it. A later one wins
+
+    @property
+    def allowed(self) -> Any:
+        """The type that validates it."""
+        field = self.field
+        return Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+
+
+def numeric_terms(spec: Spec, prefix: str = "") -> Iterator[Term]:
+    for key, field in type(spec).model_fields.items():
+        value = getattr(spec, key)
+        if is_numeric(field.annotation):
+            yield Term(prefix + key, value, field, columns_of(type(spec), key, prefix))
+        if isinstance(value, Spec):
+            yield from numeric_terms(value, f"{prefix}{key}.")
+
+
+def columns_of(spec: type[Spec], key: str, prefix: str) -> tuple[str, ...]:
+    """A term that every rider has is overridden for all by its name, and for one with its rider's before."""
+    full = prefix.replace(".", "_") + key
+    if not prefix or not issubclass(spec, BenefitBase) or key in _VAGUE:
+        return (full,)
+    return (key, full) if key in Benefit.model_fields else (key,)
+
+
+def possible_columns(annotation: Any, prefix: str = "") -> Iterator[tuple[str, str, FieldInfo]]:
+    """Yield each column that can override a term of these classes, with the term's name and its field."""
+    if (
+        typing.get_origin(annotation) is None
+        and isinstance(annotation, type)
+        and issubclass(annotation, Spec)
+    ):
+        for key, field in annotation.model_fields.items():
+            for column in columns_of(annotation, key, prefix) if is_numeric(field.annotation) else ():
+                yield column, key if column == key else prefix + key, field
+            yield from possible_columns(field.annotation, f"{prefix}{key}.")
+    for argument in typing.get_args(annotation):
+        yield from possible_columns(argument, prefix)
+
+
+def is_numeric(annotation: Any) -> bool:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        return is_numeric(arguments[0])
+    if origin in (typing.Union, types.UnionType):
+        return any(map(is_numeric, arguments))
+    return annotation in (float, int)
+
+
+def with_terms(spec: _Spec, values: Mapping[str, Any], prefix: str = "") -> _Spec:
+    """Copy a product for its formulas to run on, with these terms replaced, and without validating them."""
+    changes = {}
+    for key, value in spec:
+        if prefix + key in values:
+            changes[key] = values[prefix + key]
+        elif isinstance(value, Spec):
+            changes[key] = with_terms(value, values, f"{prefix}{key}.")
+        elif isinstance(value, tuple | list):
+            changes[key] = Table(value)
+    return spec.model_copy(update=changes)
