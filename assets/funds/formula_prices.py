@@ -25,11 +25,11 @@ class FormulaPath(NamedTuple):
     weights: Floats  # (asset of the scenarios, step, scenario): the shares held after trading
 
 
-def run_formula(fund: FormulaFund, paths: Paths, opening: Paths) -> FormulaPath:
+def run_formula(fund: FormulaFund, paths: Paths, opening: Paths, floored: bool = True) -> FormulaPath:
     """Ask the rule for its weights at each step, and trade to them. `opening` is the market at time 0."""
     names = fund.asset_names or paths.assets
     rows = [paths.assets.index(name) for name in names]
-    rule = trading(fund, paths.times)
+    rule = trading(fund, paths.times, floored)
     price = np.ones(paths.discount.shape)
     weights = np.zeros(paths.equity[:, 1:].shape)
     held = np.zeros((len(names), len(paths.scenarios)))
@@ -51,7 +51,7 @@ def run_formula(fund: FormulaFund, paths: Paths, opening: Paths) -> FormulaPath:
             before = paths.equity[rows, k]
             grown = held * np.where(before > 0, paths.equity[rows, k + 1] / before, cash)
             growth = grown.sum(axis=0) + (1 - held.sum(axis=0)) * cash
-            price[k + 1] = price[k] * after_cost * np.maximum(growth, 0) * rule.after_fee[k]
+            price[k + 1] = price[k] * after_cost * np.maximum(growth, rule.least_growth) * rule.after_fee[k]
             held = np.where(growth > 0, grown / growth, 0)
     return FormulaPath(price, weights)
 
@@ -75,7 +75,7 @@ def _target(fund: FormulaFund, given: Any, names: tuple[str, ...], step: FundSte
         if np.asarray(weight).dtype.kind not in "biuf" or np.shape(weight) not in ((), (len(paths),)):
             raise mistake(f"must return one number for each scenario as the weight of {name}")
         target[names.index(name)] = weight
-    target[:, step.price == 0] = 0  # A rule may divide by the price of a fund that is already empty.
+    target[:, step.price <= 0] = 0  # A rule may divide by the price of a fund that is already empty.
     if fund.long_only:
         target = np.maximum(target, 0)
     if fund.max_exposure is not None:

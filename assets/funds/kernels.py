@@ -21,12 +21,14 @@ class Trading(NamedTuple):
 
     `due` is true for the steps that start on a rebalancing date. `after_fee` is the share of the fund that
     remains after each step's fee. `band` and `cost` are the rule's `band` and `transaction_cost`.
+    `least_growth` is the floor on a step's growth factor: 0, as investors cannot lose more than they hold.
     """
 
     due: NDArray[np.bool_]
     after_fee: Floats
     band: float
     cost: float
+    least_growth: float
 
 
 class Basket(NamedTuple):
@@ -166,7 +168,7 @@ def basket_prices(
                 growth[s] = (growth[s] - w * cash[s]) + share[s]
         price, next_price, after_fee = out[k], out[k + 1], trading.after_fee[k]
         for s in range(count):
-            next_price[s] = price[s] * after_cost[s] * max(growth[s], 0.0) * after_fee
+            next_price[s] = price[s] * after_cost[s] * max(growth[s], trading.least_growth) * after_fee
         for a in range(len(assets) if weights_drift else 0):
             share = held[a]
             for s in range(count):
@@ -201,7 +203,7 @@ def cppi_prices(
         before, after, safe, after_fee = risky[k], risky[k + 1], safe_growth[k], trading.after_fee[k]
         for s in range(count):
             share = held[s] * _ratio(after[s], before[s], safe[s])
-            growth = max(share + (1 - held[s]) * safe[s], 0.0)
+            growth = max(share + (1 - held[s]) * safe[s], trading.least_growth)
             next_price[s] = price[s] * after_cost[s] * growth * after_fee
             held[s] = _ratio(share, growth, 0.0)
     return out

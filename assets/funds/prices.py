@@ -14,33 +14,42 @@ from esg.paths import Paths, Source
 from esg.scenarios.cube import has_curves
 
 
-def unit_prices(fund: Fund, paths: Paths) -> Floats:
-    """The fund's unit price by time and scenario. It starts at 1, and stays at 0 if it reaches 0."""
+def unit_prices(fund: Fund, paths: Paths, floored: bool = True) -> Floats:
+    """The fund's unit price by time and scenario. It starts at 1, and stays at 0 if it reaches 0.
+
+    Unless `floored`, a fund that loses more than all of its value has a negative price.
+    """
     match fund:
         case FixedMix():
-            return _basket_prices(fund, paths, np.ones(paths.discount[1:].shape))
+            return _basket_prices(fund, paths, np.ones(paths.discount[1:].shape), floored)
         case FormulaFund():
-            return run_formula(fund, paths, opening_market(fund, paths)).price
+            return run_formula(fund, paths, opening_market(fund, paths), floored).price
         case Cppi():
-            return _cppi_prices(fund, paths)
+            return _cppi_prices(fund, paths, floored)
         case MultiTargetVol(is_realised=False):
             variance = instantaneous_variance(fund, paths)[:-1]
             if (opening := opening_market(fund, paths)) is not paths:
                 variance = variance.copy()
                 variance[0] = instantaneous_variance(fund, opening)[0]
-            return targeted_prices(fund, paths, variance)
-    return targeted_prices(fund, paths, realised_variance(fund, squared_returns(fund, paths), paths.times))
+        case _:
+            variance = realised_variance(fund, squared_returns(fund, paths), paths.times)
+    return _basket_prices(fund, paths, target_exposure(fund, variance, paths.times), floored)
 
 
 def monthly_growth(fund: Fund, paths: Paths, months: int) -> Floats:
     """The growth factor of the unit price, by month and scenario. It is 0 once the price is 0."""
+    prices = unit_prices(fund, paths)[month_ends(paths, months)]
+    return np.divide(prices[1:], prices[:-1], out=np.zeros(prices[1:].shape), where=prices[:-1] > 0)
+
+
+def month_ends(paths: Paths, months: int) -> slice:
+    """The positions among the paths' times of time 0 and of the end of each month."""
     per_month = max(1, whole_steps(1 / 12, paths.times))
     ends = slice(0, months * per_month + 1, per_month)
     times = paths.times[ends]
     if len(times) <= months or not np.allclose(times, np.arange(months + 1) / 12, rtol=0, atol=1e-4):
         raise InputError(f"the scenarios do not have a step at the end of each of {months} months")
-    prices = unit_prices(fund, paths)[ends]
-    return np.divide(prices[1:], prices[:-1], out=np.zeros(prices[1:].shape), where=prices[:-1] > 0)
+    return ends
 
 
 def opening_market(fund: Fund, paths: Paths) -> Paths:
@@ -122,20 +131,22 @@ def check_fund(fund: Fund, source: Source, *, quiet: bool = False) -> None:
                 warn(f"a fund's {key} of {years:g} years is taken as {used:.4g}, a whole number of steps")
 
 
-def _basket_prices(fund: FixedMix | TargetVol | MultiTargetVol, paths: Paths, exposure: Floats) -> Floats:
+def _basket_prices(
+    fund: FixedMix | TargetVol | MultiTargetVol, paths: Paths, exposure: Floats, floored: bool = True
+) -> Floats:
     carry = [fund.carry.get(name, 0.0) for name in fund.weights] if isinstance(fund, MultiTargetVol) else 0.0
     weights = _weights(fund)
     after_carry = np.exp(-np.outer(np.diff(paths.times), np.broadcast_to(carry, weights.shape)))
     equity, discount = np.ascontiguousarray(paths.equity), np.ascontiguousarray(paths.discount)
     basket = kernels.Basket(_indices(fund, paths.assets), weights, after_carry)
-    return kernels.basket_prices(equity, discount, basket, exposure, trading(fund, paths.times))
+    return kernels.basket_prices(equity, discount, basket, exposure, trading(fund, paths.times, floored))
 
 
-def _cppi_prices(fund: Cppi, paths: Paths) -> Floats:
+def _cppi_prices(fund: Cppi, paths: Paths, floored: bool) -> Floats:
     if fund.underlying is None:
         risky = paths.equity[_indices(fund, paths.assets)[0]]
     else:
-        risky = unit_prices(fund.underlying, paths)
+        risky = unit_prices(fund.underlying, paths, floored)
     times = paths.times[:, None]
     tenor = np.maximum(fund.term - times, 0)
     safe_growth = paths.discount[:-1] / paths.discount[1:]
@@ -148,7 +159,7 @@ def _cppi_prices(fund: Cppi, paths: Paths) -> Floats:
         floor_discount = np.broadcast_to(np.exp(-fund.floor_rate * tenor), risky.shape).copy()
     risky, safe_growth, floor_discount = map(np.ascontiguousarray, (risky, safe_growth, floor_discount))
     terms = fund.multiplier, fund.floor, fund.ratchet, fund.cap
-    return kernels.cppi_prices(risky, safe_growth, floor_discount, terms, trading(fund, paths.times))
+    return kernels.cppi_prices(risky, safe_growth, floor_discount, terms, trading(fund, paths.times, floored))
 
 
 def _weights(fund: FixedMix | TargetVol | MultiTargetVol) -> Floats:

@@ -18,11 +18,12 @@ def whole_steps(years: float, times: Floats) -> int:
     return round(round(years / step_length(times), 6))
 
 
-def trading(fund: FundTerms, times: Floats) -> Trading:
+def trading(fund: FundTerms, times: Floats, floored: bool = True) -> Trading:
     """The fund's trading terms by step. It rebalances at time 0 and at the step nearest to each date."""
     steps = np.diff(times)
     due = np.ones(len(steps), dtype=bool)
     if fund.rebalances_per_year is not None:
         dates_passed = np.floor((times[:-1] + steps / 2) * fund.rebalances_per_year - 1e-9)
         due[1:] = np.diff(dates_passed) > 0
-    return Trading(due, np.exp(-fund.fee * steps), float(fund.band), float(fund.transaction_cost))
+    after_fee, least_growth = np.exp(-fund.fee * steps), 0.0 if floored else -np.inf
+    return Trading(due, after_fee, float(fund.band), float(fund.transaction_cost), least_growth)
