@@ -10,10 +10,10 @@ import struct
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from esg.core.errors import InputError, suggest, warn
 from runs.readers.formats.cells import Cell, as_cell, normalised
@@ -21,7 +21,7 @@ from runs.readers.formats.dates import Epoch
 from runs.readers.formats.sheet_layout import address, fill_merged, ods_merged_ranges, without_stray_cells
 from runs.readers.formats.table_bounds import HEAD_ROWS, header_score
 from runs.readers.formats.text import MAX_BYTES, read_bytes
-from runs.readers.formats.xlsx import WORKBOOK_PART, Range, Xlsx
+from runs.readers.formats.xlsx import SPARSE_AREA, WORKBOOK_PART, Position, Range, Sheet, Xlsx
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_CELLS = 100_000_000
@@ -78,6 +78,7 @@ class Workbook:
         place = f"{self.path}, sheet '{name}'"
         with self._as_input_error():
             unusual = self._xlsx and self._xlsx.read_if_unusual(name, count)
+            unusual = unusual or self._read_if_far_cells(name, count)
             if not unusual:
                 return fill_merged(*self._read_with_calamine(name, count))
         if unusual.doubtful_zeros:
@@ -99,6 +100,27 @@ class Workbook:
                 return self._read_with_calamine(name, HEAD_ROWS)[0]
         return [[cell for _, cell in row] for _, row in groupby(sparse.cells.items(), lambda c: c[0][0])]
 
+    def _read_if_far_cells(self, name: str, count: int | None) -> Sheet | None:
+        """Read the filled cells of an xls or ods sheet that is large and nearly all empty."""
+        sheet = None if self._xlsx else self._book.get_sheet_by_name(name)
+        if sheet is None or sheet.start is None or sheet.end is None:
+            return None
+        area = min(sheet.end[0] + 1, count or MAX_CELLS) * (sheet.end[1] + 1)
+        if area < SPARSE_AREA:
+            return None
+        cells: dict[Position, Cell] = {
+            at: "#ERROR!" for at in self._xls_errors(name) if at[0] < (count or area)
+        }
+        for i, row in enumerate(islice(sheet.iter_rows(), count)):
+            if row.count("") < len(row):  # Rows begin at the first filled column.
+                cells |= {(i, j): as_cell(v) for j, v in enumerate(row, sheet.start[1]) if v != ""}
+            if len(cells) > area / 10:
+                return None
+        return Sheet({at: cell for at, cell in sorted(cells.items()) if cell != ""}, self._merged(sheet), [])
+
+    def _merged(self, sheet: CalamineSheet) -> list[Range]:
+        return ods_merged_ranges(self._ods, sheet.name) if self._ods else sheet.merged_cell_ranges or []
+
     def _read_with_calamine(self, name: str, count: int | None) -> tuple[list[list[Cell]], list[Range]]:
         sheet = self._book.get_sheet_by_name(name)
         if sheet.end is None:
@@ -110,7 +132,7 @@ class Workbook:
         for row, column in self._xls_errors(name):
             if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
                 rows[row][column] = "#ERROR!"
-        return rows, ods_merged_ranges(self._ods, name) if self._ods else sheet.merged_cell_ranges or []
+        return rows, self._merged(sheet)
 
     def _open_archive(self) -> bytes:
         """Return the bytes for calamine, in which an ods workbook's error values have become text."""

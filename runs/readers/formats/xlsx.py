@@ -18,6 +18,7 @@ from defusedxml import ElementTree
 from runs.readers.formats.cells import UNCALCULATED, Cell, as_cell
 
 WORKBOOK_PART = "xl/workbook.xml"
+SPARSE_AREA = 200_000  # cells; a smaller sheet is quick to read, however empty
 
 Position = tuple[int, int]  # a cell's row and column, counted from 0
 Range = tuple[Position, Position]  # the first and the last cell
@@ -27,7 +28,7 @@ _NO_RESULT = rb"f(?:>| [^>]*/>|/>)\s*+(?:(?=</[\w:]*c>)|<[\w:]*v(?: [^>]*)?(?:/>
 
 @dataclass(frozen=True)
 class Sheet:
-    """The filled cells of a sheet, as openpyxl reads them."""
+    """The filled cells of a sheet."""
 
     cells: dict[Position, Cell]
     merged: list[Range]
@@ -110,4 +111,4 @@ def _is_sparse(xml: bytes) -> bool:
     far = {b"Z", *re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', xml)}
     width = max(sum((letter - 64) * 26**i for i, letter in enumerate(reversed(name))) for name in far)
     area = width * int(last[-1]) if last else 0
-    return area > max(200_000, len(xml))
+    return area > max(SPARSE_AREA, len(xml))

@@ -147,6 +147,29 @@ def test_a_stray_cell_is_left_out_and_named(tmp_path, address):
         assert len(read(saved(tmp_path / "t.xlsx", ROWS, **{address: "x"}))) == 3
 
 
+def test_a_stray_cell_is_left_out_of_xls_and_ods_too(tmp_path):
+    old, document = xlwt.Workbook(), opendocument.OpenDocumentSpreadsheet()
+    sheet, table = old.add_sheet("Book"), Table(name="Book")
+    table.addElement(TableRow())
+    for i, row in enumerate([["id", "base"], ["a", "1"], ["", "", "", "x"]]):
+        if i == 2:
+            table.addElement(gap := TableRow(numberrowsrepeated=59_996))
+            gap.addElement(TableCell())
+        table.addElement(cells := TableRow())
+        for j, text in enumerate(["", *row]):
+            cells.addElement(cell := TableCell(valuetype="string") if text else TableCell())
+            if text:
+                cell.addElement(P(text=text))
+                sheet.write(59_999 if i == 2 else i + 1, j, text)
+    document.spreadsheet.addElement(table)
+    old.save(tmp_path / "t.xls")
+    document.save(tmp_path / "t.ods")
+    for name in ("t.xls", "t.ods"):
+        with pytest.warns(TailcubeWarning, match="left out E60000"):
+            found = read(tmp_path / name)
+        assert (found.text("#2").tolist(), found.rows.tolist()) == (["a"], [3])
+
+
 def test_a_far_row_may_be_data_and_other_sheets_do_not_count(tmp_path):
     path = saved(tmp_path / "t.xlsx", ROWS, A90000="d", B90000=1)
     with pytest.raises(InputError, match="2 cells, from A90000, lie far"):
