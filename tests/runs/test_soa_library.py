@@ -178,5 +178,7 @@ def test_scales_follow_the_sign_and_formula_in_their_comments():
 
 
 def test_a_generation_of_survivors_gives_death_rates():
+    with pytest.warns(UserWarning, match="born in 1960 are used whatever"):
+        read(soa=1578, table=1960)
     assert read(soa=1578, table=1960).q(65) == pytest.approx(1 - 0.94287 / 0.94702)
     assert read(soa=1577, table=1960).q(65) == pytest.approx(1 - 0.95183 / 0.95488)

@@ -55,6 +55,7 @@ class Candidate:
     negated: bool | None = None  # whether an improvement is written as a negative change; None if not stated
     damping: tuple[int, float] | None = None  # the year from which a trend slows, and the years to halve it
     by_default: bool = True  # False for a part of another table, which is read only by name
+    is_generation: bool = False  # whether it is for those born in the year that `name` gives
 
 
 def sex_in(text: str, *, initials: bool = False) -> str | None:
@@ -101,6 +102,10 @@ def choose(
         )
     if sex and matching[0].sex not in (sex, None):
         warn(f"{path}: '{matching[0].title}' is for the other sex, but is used for {SEX_KEYS[sex]} lives")
+    if matching[0].is_generation:
+        warn(
+            f"{path}: the rates of those born in {matching[0].name} are used whatever a life's year of birth"
+        )
     return matching[0]
 
 

@@ -176,7 +176,8 @@ def _candidates(path: Path, title: str, content: str, comments: str, parts: list
     if len(parts) > 1:
         return [candidate(f"{n}: {part.description}", part) for n, part in enumerate(parts, 1)]
     if holds == MORTALITY and first.rates.columns and not _is_select(first):
-        return [candidate(str(year), first, column) for column, year in enumerate(first.rates.columns)]
+        by_year = [candidate(str(year), first, column) for column, year in enumerate(first.rates.columns)]
+        return [replace(table, is_generation="Generation Table" in title) for table in by_year]
     return [candidate(title, first)]
 
 

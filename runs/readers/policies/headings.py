@@ -43,7 +43,9 @@ _PAIRS = [("issue_date", "duration_months"), ("maturity_date", "term"), ("joint_
 _PRODUCT_ONLY = {*Gmwb.model_fields, *Endowment.model_fields, "renewals"} - {*COLUMNS, "kind"}
 
 
-def match_headings(table: Table, named: Mapping[str, str], ignore: Collection[str]) -> dict[str, str]:
+def match_headings(
+    table: Table, named: Mapping[str, str], ignore: Collection[str], defaults: Collection[str]
+) -> dict[str, str]:
     """Return the heading of each policy column: the one `named` in the run file, or else its own name."""
     found = {name: table.require(heading) for name, heading in named.items()}
     taken = {heading: name for name, heading in found.items()}
@@ -54,10 +56,16 @@ def match_headings(table: Table, named: Mapping[str, str], ignore: Collection[st
         if normalised(heading).startswith(normalised(ACCOUNT_IN)) and heading not in taken
     ]
     for name in (*COLUMNS, *accounts):
-        if any(other in found or table.find(other) for other in _FALLBACK_FOR.get(name, ())):
+        if any(other in {*found, *defaults} or table.find(other) for other in _FALLBACK_FOR.get(name, ())):
             continue
         if name not in found and normalised(name) not in ignored and (heading := table.find(name)):
             found[name] = heading
+            if name == "remaining_term" and heading != name:  # It may be a surrender charge's, or in months.
+                warn(
+                    f"{table.place}: '{heading}' is read as the years to maturity, when the policy and its "
+                    f'guarantees end. Confirm it with columns = {{ {name} = "{heading}" }}, or skip it with '
+                    f'ignore = ["{heading}"]'
+                )
             if heading in taken and name not in _CORE:
                 warn(
                     f"{table.place}: the column '{heading}' is read both as {taken[heading]} and as {name}. "

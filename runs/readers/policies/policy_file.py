@@ -168,7 +168,7 @@ def read_policies(
         ACCOUNT_IN + _known_spelling(name.removeprefix(ACCOUNT_IN), funds)
         if name not in COLUMNS
         else name: heading
-        for name, heading in match_headings(table, named, settings.ignore).items()
+        for name, heading in match_headings(table, named, settings.ignore, settings.defaults).items()
     }
     if settings.row_ids:
         headings.pop("policy_id", None)

@@ -139,6 +139,14 @@ def test_term_that_a_row_cannot_override_is_warned_of(read, heading):
     read(content, ignore=[heading])
 
 
+def test_a_remaining_term_is_not_read_in_silence(read):
+    content = "policy_id,product,fund,account_value,Remaining Term\nA,income,managed,100,3\n"
+    with pytest.warns(TailcubeWarning, match="'Remaining Term' is read as the years to maturity"):
+        assert "remaining_term" in read(content, columns={}).frame
+    assert read(content, columns={"remaining_term": "Remaining Term"}).frame["remaining_term"].tolist() == [3]
+    assert "remaining_term" not in read(content, columns={}, defaults={"term": 10}).frame
+
+
 def test_absent_columns_are_refused_with_the_key_to_set(read):
     with pytest.raises(InputError, match=r'columns = \{ account_value = "Account Val" \}'):
         read(BOOK.replace("Account Value", "Account Val"))
