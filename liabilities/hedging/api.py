@@ -116,6 +116,6 @@ def _warn_of_poor_hedge(result: xr.Dataset, product: str, place: str) -> None:
     scale = np.maximum(abs(result["nested_value"]), result["unhedged_std"])
     if (gaps > 0.25 * scale + 1e-6).any():
         warn(
-            f"{place}: the fitted values of {product} are far from nested ones, so its hedge is not "
-            "reliable. Compare the two in the results, and try a larger hedge.fit_count"
+            f"{place}: the fitted values of {product} are far from those of nested simulation, so its hedge "
+            "is not reliable. Compare the two in the results, and try a larger hedge.fit_count"
         )

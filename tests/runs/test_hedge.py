@@ -192,4 +192,4 @@ def test_a_fit_that_breaks_down_is_warned_of(tmp_path):
     edit(run_file, '"black_scholes"', '"merton", jump_intensity = 0.6, jump_mean = -0.7, jump_vol = 0.85')
     with pytest.warns(TailcubeWarning) as caught:
         hedge(run_file, tmp_path, threads=1)
-    assert any("far from nested ones" in str(warning.message) for warning in caught)
+    assert any("far from those of nested simulation" in str(warning.message) for warning in caught)
