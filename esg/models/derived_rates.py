@@ -41,10 +41,6 @@ class ShiftedRates(ShortRate):
     shift: RateShift
 
     @property
-    def speed(self) -> float:
-        return self.factors.speeds[0]
-
-    @property
     def factors(self) -> GaussianFactors:
         return self.base.factors
 
@@ -71,10 +67,6 @@ class ForwardRates(ShortRate):
     """The short rate that follows the forward curve of `base`."""
 
     base: ShortRate
-
-    @property
-    def speed(self) -> float:
-        return 0.0
 
     @property
     def factors(self) -> GaussianFactors:

@@ -18,8 +18,8 @@ class Income(Benefit):
 
     `guarantee` times the base can buy a life annuity, paid yearly in advance. If the annuity is worth more
     than the account, every policyholder takes it at maturity. It is valued with the projection's mortality
-    and the scenario's bond prices; for external scenarios the curve is flat at the month's rate. That value
-    is paid at once as a benefit, so the annuity's later risks are not projected.
+    and the scenario's bond prices; for external scenarios without yields the curve is flat at the month's
+    rate. That value is paid at once as a benefit, so the annuity's later risks are not projected.
 
     Examples
     --------
