@@ -4,7 +4,7 @@ import contextvars
 import functools
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
@@ -36,6 +36,15 @@ class Executor:
 
     map: Mapper
     progress: Progress = silent
+
+    def run_stage(
+        self, stage: str, work: Callable[[_Item], _Result], items: Sequence[_Item]
+    ) -> Iterator[_Result]:
+        """Yield each item's result in order, and count each item as one unit of progress in `stage`."""
+        advance = self.progress(stage, len(items))
+        for result in self.map(work, items):
+            advance(1)
+            yield result
 
 
 def threaded(threads: int | None) -> Mapper:

@@ -8,7 +8,7 @@ from esg.arrays import Floats
 from esg.core.parallel import Executor, spans
 from esg.paths import Source
 from liabilities.engine.projection import scenarios_per_chunk
-from liabilities.engine.tasks import finite, plan, run_stage
+from liabilities.engine.tasks import finite, plan
 from liabilities.inforce.book import Book
 
 
@@ -22,7 +22,7 @@ def run_chunks(
 ) -> dict[str, Floats]:
     """Run the task on each chunk, and join the arrays that it returns along their last axis."""
     joined: dict[str, Floats] = {}
-    for chunk, arrays in zip(chunks, run_stage(executor, stage, task, chunks), strict=True):
+    for chunk, arrays in zip(chunks, executor.run_stage(stage, task, chunks), strict=True):
         for name, values in arrays.items():
             if name not in joined:
                 joined[name] = np.empty((*values.shape[:-1], chunks[-1].stop))

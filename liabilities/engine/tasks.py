@@ -4,15 +4,15 @@ The division depends only on the book and the scenarios, so results do not depen
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from esg.arrays import Floats
 from esg.core.errors import InputError
-from esg.core.parallel import Executor, Mapper, spans
+from esg.core.parallel import Mapper, spans
 from esg.paths import Source
 from esg.simulation.cross_fit import CrossFit
 from esg.validation import observe
@@ -21,7 +21,6 @@ from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, Increments, controlled_flows
 from liabilities.outputs.totals import NET_COST, SUMS, PolicySums, Totals
 
-_Result = TypeVar("_Result")
 _LEAST_WORK = 2e8  # policy-scenario-months: a few tenths of a second, which hides a task's overheads
 _MOST_TASKS = 4096
 
@@ -113,16 +112,6 @@ class Tally:
 
     def policy_sums(self) -> PolicySums:
         return PolicySums.concatenate(list(self.slices.values()))
-
-
-def run_stage(
-    executor: Executor, stage: str, work: Callable[[Any], _Result], items: Sequence[Any]
-) -> Iterator[_Result]:
-    """Yield each item's result in order, and count each item as one unit of progress in `stage`."""
-    advance = executor.progress(stage, len(items))
-    for result in executor.map(work, items):
-        advance(1)
-        yield result
 
 
 def finite(values: Floats, place: str) -> Floats:

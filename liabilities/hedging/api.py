@@ -14,7 +14,7 @@ from esg.core.arguments import checking_types
 from esg.core.errors import noting, warn
 from esg.core.parallel import Executor, spans
 from esg.paths import Source, chunk_size
-from liabilities.engine.tasks import finite, run_stage
+from liabilities.engine.tasks import finite
 from liabilities.hedging.hedger import Hedger, fit_hedger, hedging_model
 from liabilities.hedging.simulation import HedgeOutcome, HedgeSimulation
 from liabilities.hedging.statistics import hedge_dataset
@@ -90,14 +90,14 @@ def simulate_hedge(hedger: Hedger, source: Source, executor: Executor, place: st
     """Run a fitted hedge on every scenario, and check its fit. Messages call the scenarios `place`."""
     simulation = HedgeSimulation(hedger, source)
     chunks = []
-    for chunk in run_stage(
-        executor, f"Hedging on {place}", simulation.outcome, spans(source.count, chunk_size(source))
+    for chunk in executor.run_stage(
+        f"Hedging on {place}", simulation.outcome, spans(source.count, chunk_size(source))
     ):
         finite(chunk.by_frequency, place)
         chunks.append(chunk)
     outcome = HedgeOutcome(*(np.concatenate(parts, axis=-1) for parts in zip(*chunks, strict=True)))
     checks = list(
-        run_stage(executor, f"Nested simulation on {place}", simulation.check, simulation.check_points)
+        executor.run_stage(f"Nested simulation on {place}", simulation.check, simulation.check_points)
     )
     result = hedge_dataset(
         simulation, outcome, np.reshape(checks, (len(checks), 2, 3, len(outcome.net_cost)))

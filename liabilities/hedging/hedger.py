@@ -15,7 +15,6 @@ from esg.core.parallel import Executor
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
 from esg.simulation.simulate import Simulated
-from liabilities.engine.tasks import run_stage
 from liabilities.hedging.path_values import BookFit
 from liabilities.hedging.segment_fit import fit_segment, pricing_model
 from liabilities.hedging.state import Segment
@@ -69,7 +68,7 @@ def hedging_model(programme: HedgeProgramme, source: Source) -> ScenarioSet:
 def fit_hedger(book: Book, programme: HedgeProgramme, model: ScenarioSet, executor: Executor) -> Hedger:
     """Fit the value and greeks of each segment of the book in a `hedging_model`."""
     segments = [Segment.of(book, index) for index in range(len(book.segments))]
-    fits = run_stage(
-        executor, "Fitting value and greeks", partial(fit_segment, model, programme.fit_count), segments
+    fits = executor.run_stage(
+        "Fitting value and greeks", partial(fit_segment, model, programme.fit_count), segments
     )
     return Hedger(book, programme, BookFit(list(fits), gamma=programme.gamma is not None))

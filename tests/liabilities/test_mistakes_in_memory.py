@@ -79,7 +79,7 @@ def test_one_number_is_a_flat_improvement(book):
         ("project", {"policies": [POLICY]}, "policies: must be a DataFrame, not list"),
         ("project", {"cube": MARKET}, "cube: must be a Dataset, not ScenarioSet"),
         ("project", {"products": liabilities.Endowment()}, "products: must be a dict by name, not Endowment"),
-        ("project", {"funds": {"mix": assets.FixedMix}}, r"funds\['mix'\]: .* the class FixedMix itself"),
+        ("fair_fees", {"funds": {"mix": assets.FixedMix}}, r"funds\['mix'\]: .* the class FixedMix itself"),
         ("greeks", {"settings": {"key_rates": [1]}}, "settings: must be an instance of Greeks, not dict"),
         ("stress", {"stresses": {"x": {}}}, r"stresses\['x'\]: must be an instance of Stress, not dict"),
         ("hedge", {"programme": {"band": 0.1}}, "programme: must be an instance of HedgeProgramme"),
