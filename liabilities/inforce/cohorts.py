@@ -68,7 +68,9 @@ def _term_of_lifetime_benefits(cohorts: Records, rows: Rows, terms: Terms, term:
 
     early = (term - cohorts["duration"] < cohorts["lifetime"]) & (age_at(cohorts, term) < _NEGLIGIBLE_AGE)
     by_date = rows.given("maturity_date") & ~rows.given("term")
-    for column, source in (("term", ~by_date), ("maturity_date", by_date)):
+    by_rest = rows.given("remaining_term") & ~rows.given("term") & ~by_date
+    sources = {"term": ~by_date & ~by_rest, "maturity_date": by_date, "remaining_term": by_rest}
+    for column, source in sources.items():
         rows.warn(
             for_life & unstated & early & source,
             f"the policy column {column} ends lifetime withdrawals",
