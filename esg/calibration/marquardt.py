@@ -55,6 +55,13 @@ def minimise(errors: Callable[[Floats], Floats], start: Floats, ranges: Floats, 
                 trial = np.where(stopped, trial, np.clip(point + step, low, high))
             after = errors(trial[None])[0]
             gain = (cost - after @ after) / promised
+            if gain < 0.5:  # Bend the step back into a curved valley.
+                bend = (after - now - jacobian @ (trial - point)) @ jacobian
+                rest = (trial > low) & (trial < high)
+                step = np.linalg.solve(np.where(rest & rest[:, None], damped, identity), -bend * rest)
+                bent = np.clip(trial + step, low, high)
+                if (there := errors(bent[None])[0]) @ there < after @ after:
+                    trial, after, gain = bent, there, (cost - there @ there) / promised
             if gain > 0:
                 break
             damping *= 8

@@ -42,7 +42,8 @@ def quoted_swaptions(
 
 
 def _column(quotes: pd.DataFrame, name: str, low: float, high: float) -> Floats:
-    values = pd.to_numeric(quotes[name], errors="coerce").to_numpy(float)
+    column = quotes[name]
+    values = (column if column.dtype.kind in "fi" else pd.to_numeric(column, errors="coerce")).to_numpy(float)
     if len(bad := np.flatnonzero(~((values > low) & (values <= high)))):
         unit = "in years" if name in ("expiry", "tenor") else "a decimal"
         hint = ". It is a normal volatility; for Black's, name the column lognormal_vol" * (name == "vol")

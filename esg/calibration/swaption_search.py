@@ -9,19 +9,15 @@ import numpy as np
 
 from esg.arrays import Floats
 from esg.calibration.marquardt import Minimum, minimise
-from esg.calibration.swaption_starts import SPEEDS, FrozenSwaps
-from esg.models.rate_factors import GaussianFactors
-from esg.pricing.swaptions import Swaptions
+from esg.calibration.swaption_errors import SPEEDS, SwaptionErrors
 
 RANGES = {"speed": (0.0, 100.0), "vol": (1e-6, 0.25), "rho": (-1.0, 1.0)}
 FAST_VOL_RANGE = (1e-6, 0.2)  # It leaves room for a slow factor that cancels it.
 _MOST_STARTS = 6
-_ROUGH, _EXACT = 1e-5, 1e-9  # tolerances
+_ROUGH, _EXACT = 1e-6, 1e-9  # tolerances
 
 
-def search_hull_white(
-    swaptions: Swaptions, vols: Floats, weights: Floats, changes: tuple[float, ...], speed: float | None
-) -> Minimum:
+def search_hull_white(errors: SwaptionErrors, changes: tuple[float, ...], speed: float | None, exact: bool = True) -> Minimum:
     """Find the speed, unless it is given, and then the volatility before, between and after `changes`."""
     first = 0 if speed is None else 1
 
@@ -30,45 +26,45 @@ def search_hull_white(
         speeds = points[:, 0] if speed is None else np.full(len(points), speed)
         return np.column_stack([speeds, np.sqrt(points[:, 1 - first :]) / 100])
 
-    def errors(points: Floats) -> Floats:
-        models = (GaussianFactors((row[0],), tuple(zip(row[1:])), changes) for row in parameters(points))
-        return (np.array([swaptions.model_vols(factors) for factors in models]) - vols) * weights
+    def solve(start: Floats, exact: bool) -> Minimum:
+        tolerance = _EXACT if exact else _ROUGH
+        return minimise(
+            lambda points: errors.hull_white(parameters(points), changes, exact), start, ranges, tolerance
+        )
 
-    frozen, periods = FrozenSwaps(swaptions, vols, weights), len(changes) + 1
-    start_speed, vol = frozen.hull_white_start(SPEEDS if speed is None else np.array([speed]))
+    periods = len(changes) + 1
+    start_speed, vol = errors.hull_white_start(SPEEDS if speed is None else np.array([speed]))
     start = np.array([start_speed, *[1e4 * vol**2] * periods])[first:]
     ranges = np.array([RANGES["speed"], *[1e4 * np.square(RANGES["vol"])] * periods])[first:]
-    rough = minimise(
-        lambda points: frozen.hull_white_errors(parameters(points), changes), start, ranges, _ROUGH
-    )
-    best = minimise(errors, rough.point, ranges, _EXACT)
+    rough = solve(start, exact=False)
+    best = solve(rough.point, exact=True) if exact else rough
     return _in_parameters(best, lambda points: parameters(points)[:, first:])
 
 
-def search_g2(swaptions: Swaptions, vols: Floats, weights: Floats) -> Minimum:
+def search_g2(errors: SwaptionErrors) -> Minimum:
     """Find two speeds, the faster first, their volatilities and their correlation."""
-    nodes = 3 if np.array_equal(swaptions.strike, swaptions.forward) else 12
-
-    def errors(points: Floats) -> Floats:
-        models = (GaussianFactors((a, b), ((x, y),), (), rho) for a, b, x, y, rho in _g2_parameters(points))
-        return (np.array([swaptions.model_vols(factors, nodes) for factors in models]) - vols) * weights
-
-    frozen = FrozenSwaps(swaptions, vols, weights)
     ranges = np.array([RANGES["speed"], (0, 2000), np.log(FAST_VOL_RANGE), (-45, 45), (0, 625)])
-    rough = [
-        minimise(lambda points: frozen.g2_errors(_g2_parameters(points)), _g2_point(*start), ranges, _ROUGH)
-        for start in frozen.g2_starts()[:_MOST_STARTS]
-    ]
-    rough.sort(key=lambda minimum: minimum.cost)
-    # Another minimum is a rival if the approximation's own error could have changed their order.
-    margin = np.linalg.norm(errors(rough[0].point[None])[0] - rough[0].errors)
-    rivals = [rough[0]]
-    for other in rough[1:]:
-        distance = min(np.linalg.norm(other.errors - rival.errors) for rival in rivals)
-        if distance > margin / 100 and other.cost - rough[0].cost < 2 * margin * distance:
-            rivals.append(other)
-    minima = [minimise(errors, rival.point, ranges, _EXACT) for rival in rivals]
-    return _in_parameters(min(minima, key=lambda minimum: minimum.cost), _g2_parameters)
+
+    def solve(start: Floats, exact: bool) -> Minimum:
+        tolerance = _EXACT if exact else _ROUGH
+        return minimise(lambda points: errors.g2(_g2_parameters(points), exact), start, ranges, tolerance)
+
+    # A weak second factor shows on the grid only if the grid has the first factor's speed.
+    single = search_hull_white(errors, (), None, exact=False).point[0]
+    speeds = np.sort([*SPEEDS[abs(SPEEDS - single) > single / 10], single])
+    rough = [solve(_g2_point(*start), exact=False) for start in errors.g2_starts(speeds)[:_MOST_STARTS]]
+    exact = errors.g2(_g2_parameters(np.array([minimum.point for minimum in rough])), exact=True)
+    costs = np.square(exact).sum(axis=1)
+    refined: list[Minimum] = []
+    tried: list[Floats] = []
+    for i in np.argsort(costs):
+        # Exact values move a minimum by about the approximation's error, which limits what it can gain.
+        margin = np.linalg.norm(exact[i] - rough[i].errors)
+        is_new = all(np.linalg.norm(exact[i] - other) > margin / 5 for other in tried)
+        if is_new and all(costs[i] - 2 * margin**2 < minimum.cost for minimum in refined):
+            tried.append(exact[i])
+            refined.append(solve(rough[i].point, exact=True))
+    return _in_parameters(min(refined, key=lambda minimum: minimum.cost), _g2_parameters)
 
 
 def _g2_point(a: float, b: float, sigma: float, eta: float, rho: float) -> Floats:

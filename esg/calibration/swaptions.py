@@ -11,6 +11,7 @@ from pydantic import Field, StrictBool, model_validator
 from esg.arrays import Floats
 from esg.calibration.fit import AT_BOUND, IMPRECISE, Estimate, Fit, root_mean_square, standard_errors
 from esg.calibration.marquardt import Minimum
+from esg.calibration.swaption_errors import SwaptionErrors
 from esg.calibration.swaption_quotes import quoted_swaptions
 from esg.calibration.swaption_search import FAST_VOL_RANGE, RANGES, search_g2, search_hull_white
 from esg.core.errors import InputError, warn
@@ -124,10 +125,11 @@ def fit_swaptions(
         settings = settings.replace(vol_times=np.unique(swaptions.expiry).tolist())
     names = _parameter_names(settings, swaptions)
     weights = 100 / vols if relative else np.full(len(vols), 1e4)  # Errors of about 1 suit the tolerances.
+    errors = SwaptionErrors(swaptions, vols, weights)
     if model == "g2":
-        solution = search_g2(swaptions, vols, weights)
+        solution = search_g2(errors)
     else:
-        solution = search_hull_white(swaptions, vols, weights, (settings.vol_times or ())[:-1], speed)
+        solution = search_hull_white(errors, (settings.vol_times or ())[:-1], speed)
     estimates = dict(zip(names, _estimates(names, solution), strict=True))
     rates = _rate_model(settings, [estimate.value for estimate in estimates.values()], curve)
     quality = _quality(swaptions, vols, swaptions.model_vols(rates.factors))

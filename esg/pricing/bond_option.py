@@ -58,9 +58,10 @@ def _boundary(logs: Floats, p: Floats, side: float) -> float:
 
 
 @inline
-def _time_value(values: Floats, p: Floats, q: Floats, nodes: Floats, weights: Floats) -> float:
-    centred = np.log(values) - (p * p + q * q) / 2
-    logs = np.empty_like(centred)
+def _time_value(values: Floats, p: Floats, q: Floats, nodes: Floats, weights: Floats, work: Floats) -> float:
+    centred, logs = work[0], work[1]
+    for i in range(len(p)):
+        centred[i] = math.log(values[i]) - (p[i] ** 2 + q[i] ** 2) / 2
     put, call = 0.0, 0.0  # on the several payments, struck at 1
     for k in range(len(nodes)):
         for i in range(len(p)):
@@ -83,33 +84,53 @@ def _time_value(values: Floats, p: Floats, q: Floats, nodes: Floats, weights: Fl
     return max(call if intrinsic > 0 and put - intrinsic < 1e-6 else put - intrinsic, 0.0)
 
 
+@inline
+def _exchange(values: Floats, x: Floats, y: Floats, nodes: Floats, weights: Floats) -> float:
+    """The time value of signed payments, whose logarithms load on two independent normals by `x` and `y`."""
+    single = 0 if values[0] * values[1] <= 0 else len(values) - 1
+    work = np.empty((5, len(values)))
+    several, p, q = work[0], work[1], work[2]
+    n, along_x, along_y = 0, 0.0, 0.0
+    for i in range(len(values)):
+        if values[i] * values[single] < 0:
+            several[n], p[n], q[n] = -values[i] / values[single], x[i] - x[single], y[i] - y[single]
+            along_x += several[n] * p[n]
+            along_y += several[n] * q[n]
+            n += 1
+    length = math.sqrt(along_x**2 + along_y**2)
+    if length == 0:
+        return 0.0
+    for i in range(n):
+        p[i], q[i] = (p[i] * along_x + q[i] * along_y) / length, (q[i] * along_x - p[i] * along_y) / length
+    return abs(values[single]) * _time_value(several[:n], p[:n], q[:n], nodes, weights, work[3:])
+
+
 @kernel
 def exchange_time_values(
-    values: Floats, loadings: Floats, counts: Ints, nodes: Floats, weights: Floats
+    values: Floats,
+    counts: Ints,
+    terms: Ints,
+    durations: Floats,
+    covariance: Floats,
+    nodes: Floats,
+    weights: Floats,
 ) -> Floats:
-    """Each option's price less its intrinsic value.
+    """Each option's price less its intrinsic value, by model and option.
 
     `values` (option, payment) are today's values of the first `counts` payments, signed, so that the first or
-    the last is alone in its sign. `loadings` (factor, option, payment) are their logarithms' sensitivities
-    at expiry to two independent standard normals.
+    the last is alone in its sign. `terms` gives each payment's position in `durations` (model, factor, term).
+    `covariance` (model, factor, factor, option) is that of the factors at expiry.
     """
-    results = np.zeros(len(values))
-    for j in range(len(values)):
-        count = counts[j]
-        single = 0 if values[j, 0] * values[j, 1] <= 0 else count - 1
-        several, x, y = np.empty(count), np.empty(count), np.empty(count)
-        n, along_x, along_y = 0, 0.0, 0.0
-        for i in range(count):
-            if values[j, i] * values[j, single] < 0:
-                several[n] = -values[j, i] / values[j, single]
-                x[n] = loadings[0, j, i] - loadings[0, j, single]
-                y[n] = loadings[1, j, i] - loadings[1, j, single]
-                along_x += several[n] * x[n]
-                along_y += several[n] * y[n]
-                n += 1
-        length = math.sqrt(along_x**2 + along_y**2)
-        if length > 0:
-            p = (x[:n] * along_x + y[:n] * along_y) / length
-            q = (y[:n] * along_x - x[:n] * along_y) / length
-            results[j] = abs(values[j, single]) * _time_value(several[:n], p, q, nodes, weights)
+    results = np.empty((len(durations), len(values)))
+    x, y = np.empty(values.shape[1]), np.empty(values.shape[1])
+    for m in range(len(durations)):
+        for j in range(len(values)):
+            first, shared, own = math.sqrt(covariance[m, 0, 0, j]), 0.0, 0.0
+            if durations.shape[1] > 1:
+                shared = covariance[m, 0, 1, j] / first if first > 0 else 0.0
+                own = math.sqrt(max(covariance[m, 1, 1, j] - shared**2, 0.0))
+            for i in range(counts[j]):
+                x[i] = first * durations[m, 0, terms[j, i]] + shared * durations[m, -1, terms[j, i]]
+                y[i] = own * durations[m, -1, terms[j, i]]
+            results[m, j] = _exchange(values[j, : counts[j]], x, y, nodes, weights)
     return results

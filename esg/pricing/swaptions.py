@@ -67,26 +67,28 @@ class Swaptions:
         """The values without volatility."""
         return self.annuity * np.maximum(_sign(option) * (self.forward - self.strike), 0)
 
-    def time_values(self, factors: GaussianFactors, nodes: int = 48) -> Floats:
-        """The model's values less the intrinsic values, which payers and receivers share.
+    def time_values(self, factors: GaussianFactors) -> Floats:
+        """The model's values less the intrinsic values, which payers and receivers share."""
+        durations, covariance = (
+            factors.durations(self.distinct_terms[0]),
+            factors.covariance(0.0, self.expiry),
+        )
+        return np.asarray(self.time_values_by_model(durations[None], covariance[None])[0])
 
+    def time_values_by_model(self, durations: Floats, covariance: Floats, nodes: int = 48) -> Floats:
+        """The time values under several models, from their moments.
+
+        `durations` is by model, factor and distinct term. `covariance` is by model, two factors and swaption.
         `nodes` is the size of the quadrature over a second factor.
         """
-        terms, positions = self.distinct_terms
-        covariance, durations = factors.covariance(0.0, self.expiry), factors.durations(terms)[:, positions]
-        first = np.sqrt(covariance[0, 0])
-        loadings = np.zeros((2, *self.terms.shape))
-        loadings[0] = first[:, None] * durations[0]
-        if len(factors) > 1:
-            shared = covariance[0, 1] / np.where(first > 0, first, 1)
-            loadings[0] += shared[:, None] * durations[1]
-            loadings[1] = np.sqrt(np.maximum(covariance[1, 1] - shared**2, 0))[:, None] * durations[1]
-        quadrature = _gauss_hermite(nodes if len(factors) > 1 else 1)
-        return exchange_time_values(self.payments * self.prices, loadings, self.counts, *quadrature)
+        moments = np.array(durations, order="C"), np.array(covariance, order="C")
+        quadrature = _gauss_hermite(nodes if durations.shape[1] > 1 else 1)
+        payments = self.payments * self.prices, self.counts, self.distinct_terms[1]
+        return exchange_time_values(*payments, *moments, *quadrature)
 
-    def model_vols(self, factors: GaussianFactors, nodes: int = 48) -> Floats:
+    def model_vols(self, factors: GaussianFactors) -> Floats:
         """The normal volatilities of the model's values."""
-        return self.normal_vols(self.time_values(factors, nodes))
+        return self.normal_vols(self.time_values(factors))
 
     def normal_vols(self, time_values: ArrayLike) -> Floats:
         """The normal (Bachelier) volatilities of these time values, with NaN for a negative one."""
