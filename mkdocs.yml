@@ -49,6 +49,7 @@ nav:
           - tasks/interest-rates.md
           - tasks/curves.md
           - tasks/calibration.md
+          - tasks/swaptions.md
           - tasks/external-scenarios.md
           - tasks/academy.md
           - tasks/validation.md

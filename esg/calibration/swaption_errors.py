@@ -59,6 +59,14 @@ class SwaptionErrors:
             vols = np.sqrt(np.maximum(np.einsum("mis,mjs,mijs->ms", loadings, loadings, covariance), 0))
         return (vols - self.vols) * self.weights
 
+    def anchor(self, speed: float, vol: float) -> None:
+        """Scale the approximation so that it is exact for this Hull-White model."""
+        model = np.array([[speed, vol]])
+        exact, rough = (
+            self.hull_white(model, (), way)[0] / self.weights + self.vols for way in (True, False)
+        )
+        self._bonds *= np.clip(exact / rough, 0.5, 2)
+
     def hull_white_start(self, speeds: Floats) -> tuple[float, float]:
         """The best of `speeds`, and its constant volatility."""
         shapes = (

@@ -17,7 +17,9 @@ _MOST_STARTS = 6
 _ROUGH, _EXACT = 1e-6, 1e-9  # tolerances
 
 
-def search_hull_white(errors: SwaptionErrors, changes: tuple[float, ...], speed: float | None, exact: bool = True) -> Minimum:
+def search_hull_white(
+    errors: SwaptionErrors, changes: tuple[float, ...], speed: float | None, exact: bool = True
+) -> Minimum:
     """Find the speed, unless it is given, and then the volatility before, between and after `changes`."""
     first = 0 if speed is None else 1
 
@@ -49,8 +51,9 @@ def search_g2(errors: SwaptionErrors) -> Minimum:
         tolerance = _EXACT if exact else _ROUGH
         return minimise(lambda points: errors.g2(_g2_parameters(points), exact), start, ranges, tolerance)
 
-    # A weak second factor shows on the grid only if the grid has the first factor's speed.
-    single = search_hull_white(errors, (), None, exact=False).point[0]
+    # A weak second factor shows on the grid only if the first factor's speed and prices are right.
+    single, vol = search_hull_white(errors, (), None, exact=False).point
+    errors.anchor(single, vol)
     speeds = np.sort([*SPEEDS[abs(SPEEDS - single) > single / 10], single])
     rough = [solve(_g2_point(*start), exact=False) for start in errors.g2_starts(speeds)[:_MOST_STARTS]]
     exact = errors.g2(_g2_parameters(np.array([minimum.point for minimum in rough])), exact=True)

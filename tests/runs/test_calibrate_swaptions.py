@@ -1,15 +1,14 @@
 """Files of swaption volatilities as people save them, and the command that fits them."""
 
-import json
 import tomllib
 
 import pytest
 
 import runs
 from esg import InputError, TailcubeWarning
-from runs.cli.app import main
 from runs.readers.market.curves import CurveFile, read_curve
 from runs.readers.market.swaption_vols import SwaptionFile, read_swaption_vols
+from tests.runs.command import tailcube
 
 EXPECTED = [0.5, 1, 0.008, 0.5, 10, 0.00755, 5, 1, 0.007, 5, 10, 0.0065]
 
@@ -80,19 +79,14 @@ def test_a_doubtful_file_is_refused(tmp_path, text, message):
 
 
 @pytest.mark.parametrize("options", [["--model", "g2"], ["--vol-times", "2,10"], ["--speed", "0.03"]])
-def test_the_printed_table_prices_the_swaptions_as_the_fit_says(tmp_path, capsys, monkeypatch, options):
+def test_the_printed_table_prices_the_swaptions_as_the_fit_says(tmp_path, monkeypatch, options):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "vols.csv").write_text("Expiry,2Y,5Y,10Y\n1Y,26,23,20\n2Y,25,22,19\n5Y,21,19,17\n10Y,17,16,")
     (tmp_path / "curve.csv").write_text("maturity,rate\n1,0.01\n10,0.02\n30,0.025")
     keys = ["--read", "vol_type=lognormal", "--read", "shift=0.01", "--curve-read", "compounding=continuous"]
 
-    def printed(*more):
-        with pytest.raises(SystemExit) as stop:
-            main(["calibrate", "swaptions", "vols.csv", "--curve", "curve.csv", *keys, *options, *more])
-        assert not stop.value.code
-        return capsys.readouterr().out
-
-    text, summary = printed(), json.loads(printed("--json"))
+    command = ["calibrate", "swaptions", "vols.csv", "--curve", "curve.csv", *keys, *options]
+    text, summary = tailcube(*command).out, tailcube(*command, "--json").json
     assert tomllib.loads(text)["scenarios"]["pricing"]["rates"] == summary["table"]
     contract = '[price.one]\nkind = "swaption"\noption = "payer"\nexpiry = 1\ntenor = 2\n'
     (tmp_path / "price.toml").write_text(contract + text.replace("scenarios.pricing", "price.one"))
