@@ -17,6 +17,8 @@ from .scenarios.cube import generate
 from .scenarios.term_structure import forward_variance, variance_swap, zero_coupon_price, zero_coupon_yield
 from .simulation.monte_carlo import MonteCarlo
 from .simulation.return_correlation import return_correlations
+from .validation.api import validate_scenarios
+from .validation.market import MarketTolerances
 
 __all__ = [
     "G2",
@@ -31,6 +33,7 @@ __all__ = [
     "InputError",
     "Kou",
     "LocalVol",
+    "MarketTolerances",
     "Merton",
     "MonteCarlo",
     "ScenarioSet",
@@ -49,6 +52,7 @@ __all__ = [
     "par_bond",
     "return_correlations",
     "smith_wilson",
+    "validate_scenarios",
     "variance_swap",
     "zero_coupon_price",
     "zero_coupon_yield",

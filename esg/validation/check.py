@@ -30,6 +30,8 @@ class Check(NamedTuple):
     tolerance: Callable[[float], float] | None = None
     main: bool = False
     one_sided: bool = False
+    model: float = math.nan  # in a test against the market, the model's value by formula
+    failed: bool = False  # whatever was observed
 
 
 def compare(test: str, subject: str, time: float, mean: Mean, expected: float, bias: float = 0.0) -> Check:

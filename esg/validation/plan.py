@@ -26,7 +26,7 @@ class Plan:
 
     def __init__(self, source: Source) -> None:
         times, self.assets, self.measure = source.times, source.assets, source.measure
-        self.model = source.model
+        self._source, self.model = source, source.model
         self.models = [self.model.equity[name] if self.model else None for name in source.assets]
         self.all_times = times
         self.horizon, self.step = float(times[-1]), float(times[1])
@@ -57,6 +57,14 @@ class Plan:
         wanted = np.concatenate([[0], np.asarray(years), [self.horizon]])
         positions = np.interp(wanted, self.all_times, np.arange(len(self.all_times)))
         return np.unique(np.rint(positions).astype(np.int64))
+
+    def equities(self) -> list[int]:
+        """The assets that are not known to be cash, bonds or mixes of other assets."""
+        first = self._source.paths(range(1))
+        others = {*self._source.bonds, *(first.mixes or ())}
+        over_cash = first.equity * first.discount
+        is_cash = np.ptp(over_cash, axis=(1, 2)) < 1e-4 * over_cash.max(axis=(1, 2))
+        return [i for i in self.risky if self.assets[i] not in others and (self.model or not is_cash[i])]
 
     def rate_offsets(self, times: Floats) -> tuple[Floats, Floats]:
         """The rate factors' means under the set's measure, and the integral of their sum."""

@@ -34,7 +34,7 @@ _MOMENTS: dict[str, Callable[[Floats], Floats]] = {
 
 def wealth_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[Check]:
     """Compare wealth factors with the C-3 calibration points, which are met by tails at least as wide."""
-    for asset in plan.risky:
+    for asset in plan.equities():
         for time, growth in zip(plan.times, sample.growth[asset], strict=True):
             points = C3_POINTS.get(round(time), {}) if abs(time - round(time)) < 0.01 else {}
             for share, point in points.items():

@@ -1,6 +1,7 @@
 """All the tests of a scenario set, with one overall false-alarm rate for a correct set."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -54,13 +55,18 @@ VARIABLES = {
 }
 
 
-def validate(source: Source, threads: int | None = None) -> xr.Dataset:
+_MODEL = Variable("check_model", ("check",), "1", "Model", "The model's value of a market quote.")
+
+
+def validate(source: Source, threads: int | None = None, market: Sequence[Check] = ()) -> xr.Dataset:
     """Test a scenario set. It has failed if any `check_verdict` is "fail"."""
-    return judge(source, sample(source, partial(observe, source), threads))
+    return judge(source, sample(source, partial(observe, source), threads), market=market)
 
 
-def judge(source: Source, observed: Floats, false_alarm_rate: float = FALSE_ALARM_RATE) -> xr.Dataset:
-    """Run the tests on the statistics that `observe` returned for all the scenarios.
+def judge(
+    source: Source, observed: Floats, false_alarm_rate: float = FALSE_ALARM_RATE, market: Sequence[Check] = ()
+) -> xr.Dataset:
+    """Run the tests on the statistics that `observe` returned for all the scenarios, and any `market` checks.
 
     The false-alarm rate is divided among the checks (Bonferroni), so it holds however they are correlated.
     """
@@ -69,6 +75,7 @@ def judge(source: Source, observed: Floats, false_alarm_rate: float = FALSE_ALAR
     sampler = Sampler(source.count, source.batch)
     with np.errstate(all="ignore"):
         checks = [check for tests in _TESTS[source.measure] for check in tests(plan, statistics, sampler)]
+        checks += market
         mains = [check.main for check in checks if check.tolerance]
         shares = {True: _MAIN_SHARE, False: 1 - _MAIN_SHARE}
         rows = [
@@ -78,13 +85,17 @@ def judge(source: Source, observed: Floats, false_alarm_rate: float = FALSE_ALAR
     variables: dict[str, xr.Variable] = {}
     for name, variable in VARIABLES.items():
         variables |= variable.of([row[name] for row in rows])
+    if market:
+        variables |= _MODEL.of([row["model"] for row in rows])
     return xr.Dataset(variables)
 
 
 def _verdict(check: Check, alpha: float) -> dict[str, Any]:
     if check.tolerance is None:
-        return check._asdict() | {"tolerance": math.nan, "verdict": "info"}
+        return check._asdict() | {"tolerance": math.nan, "verdict": "fail" if check.failed else "info"}
     tolerance = check.tolerance(alpha)
     gap = check.observed - check.expected
-    passed = (-gap if check.one_sided else abs(gap)) <= tolerance
+    passed = (-gap if check.one_sided else abs(gap)) <= tolerance and not check.failed
+    if check.one_sided:
+        check = check._replace(note="only a shortfall fails")
     return check._asdict() | {"tolerance": tolerance, "verdict": "pass" if passed else "fail"}

@@ -52,10 +52,13 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
         series[0]["points"] = [
             gain if value < 0 else {"fill": {"color": COLOURS[1]}} for value in frame[chart.y[0]]
         ]
+    if chart.errors is not None:
+        widths = {"plus_values": cells(chart.errors), "minus_values": cells(chart.errors)}
+        series[0]["y_error_bars"] = widths | {"type": "custom", "line": {"color": COLOURS[0], "width": 0.75}}
     numeric = pd.api.types.is_numeric_dtype(frame[chart.x])
     is_xy = numeric and chart.kind in ("line", "scatter", "band")
     horizontal = chart.kind in ("bar", "tornado")
-    drawn = _fan(workbook, series) if chart.kind == "fan" else _plot(workbook, chart.kind, series, is_xy)
+    drawn = _fan(workbook, series) if chart.kind == "fan" else _plot(workbook, chart, series, is_xy)
 
     x = _axis(
         chart.x_title or heading_of(chart.x), table, frame, [chart.x], 10 if is_xy else len(rows) - 1 or 1
@@ -67,6 +70,8 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     elif numeric and not horizontal:
         every = 1 if len(rows) <= 12 else 5 * (len(rows) // 70 + 1)
         x |= {"interval_unit": every, "interval_tick": every}
+    if chart.lines:
+        y |= _limits(np.concatenate([finite_numbers(frame[column]) for column in chart.y]))
     if chart.kind in _TYPES:
         y |= _from_zero(np.concatenate([finite_numbers(frame[column]) for column in chart.y]))
     if horizontal:
@@ -83,7 +88,8 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     return drawn
 
 
-def _plot(workbook: xlsxwriter.Workbook, kind: str, series: list[dict], is_xy: bool) -> Any:
+def _plot(workbook: xlsxwriter.Workbook, chart: Chart, series: list[dict], is_xy: bool) -> Any:
+    kind = chart.kind
     drawn = workbook.add_chart(_XY if is_xy else _TYPES.get(kind, {"type": "line"}))
     for index, (one, colour) in enumerate(zip(series, cycle(COLOURS))):
         fill = {"fill": {"color": colour}, "border": {"none": True}}
@@ -94,7 +100,7 @@ def _plot(workbook: xlsxwriter.Workbook, kind: str, series: list[dict], is_xy: b
         else:
             dashed = {"color": COLOURS[1], "width": 1.25, "dash_type": "dash"}
             style = {
-                "line": dashed if kind == "band" else {"color": colour, "width": 2},
+                "line": dashed if kind == "band" and index > chart.lines else {"color": colour, "width": 2},
                 "marker": {"type": "none"},
             }
         drawn.add_series(one | style)

@@ -72,6 +72,10 @@ class Chart:
         The positions of the rows to draw. By default, all of them.
     names
         The legend's entries, one for each column of `y`. By default, the columns' headings.
+    lines
+        In a "band", how many columns after the first are solid lines and not limits.
+    errors
+        The name of a column of half-widths, which are drawn as error bars on the first column of `y`.
 
     Examples
     --------
@@ -88,6 +92,8 @@ class Chart:
     table: Table | None = None
     rows: range | None = None
     names: Sequence[str] = ()
+    lines: int = 0
+    errors: Hashable | None = None
 
 
 Block = Heading | Note | Table | Chart

@@ -9,7 +9,7 @@ from esg.core.parallel import spans
 from esg.models.rate_drift import implausible_drift
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source, chunk_size
-from esg.scenarios.cube import Stored
+from esg.scenarios.cube import InMemory, Stored
 from esg.scenarios.cube_checks import stated_bonds
 from esg.scenarios.generators import Definition, Generator, generator_of
 from esg.simulation.model_warnings import model_warnings
@@ -57,8 +57,13 @@ def external_source(run: RunFile, name: str, settings: ScenarioFile, files: Exit
         # Reading a cube validates its values. Do it now, so that a bad value cannot stop a long run late.
         for scenarios in spans(source.count, chunk_size(source)):
             source.paths(scenarios)
+    return with_bonds(source, settings, f"{run.path}: scenarios.{name}")
+
+
+def with_bonds(source: InMemory, settings: ScenarioFile, place: str) -> InMemory:
+    """The external set, with its bond funds as `settings` state them or as their names show."""
     if settings.bonds is not None:
-        source.bonds = stated_bonds(settings.bonds, source.assets, f"{run.path}: scenarios.{name}")
+        source.bonds = stated_bonds(settings.bonds, source.assets, place)
     elif source.definition is None and {"intgov", "ltcorp"} & {asset.casefold() for asset in source.assets}:
         # These names belong to the Academy's fund files.
         source.bonds = durations_among(source.assets) | source.bonds

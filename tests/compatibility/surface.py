@@ -10,10 +10,12 @@ from esg.models.scenario_set import ScenarioSet
 from liabilities.inforce.columns import COLUMNS
 from runs.cli.app import app
 from runs.commands.price import Contract
+from runs.config.market import InlineQuotes, InlineSwaptions, MarketTables, QuotesInFile
 from runs.config.run_file import Tables
 from runs.readers.formats.documents import _specs
 from runs.readers.market.academy import TreasuryCurveFile, YieldHistoryFile
 from runs.readers.market.curves import CurveFile
+from runs.readers.market.swaption_vols import SwaptionFile
 from runs.readers.mortality.basis import _BothSexes
 from runs.readers.scenarios.external import ScenarioFile
 
@@ -21,6 +23,9 @@ TABLES = {
     "run": Tables,
     "scenarios": ScenarioSet | ScenarioFile | AcademySet,
     "curve": CurveFile,
+    "market": MarketTables,
+    "market_swaptions": SwaptionFile | InlineSwaptions,
+    "market_implied_vols": QuotesInFile | InlineQuotes,
     "mortality": _BothSexes,
     "price": Contract,
     "academy_curve": TreasuryCurveFile,

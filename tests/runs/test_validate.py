@@ -72,3 +72,83 @@ def test_one_scenario_is_not_called_a_pass(command, measure, tmp_path):
 def test_a_missing_file_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"absent\.nc"):
         validate_cube(tmp_path / "absent.nc")
+
+
+FLAT = {"model": "hull_white", "speed": 0, "vol": 0.008, "curve": {"maturities": [1], "rates": [0.03]}}
+INLINE = """
+curve = { maturities = [1, 30], rates = [0.03, 0.03] }
+swaptions = { expiry = [1, 2], tenor = 5, vol = 0.0082 }
+implied_vols = { maturity = [1, 2], strike = 100, spot = 100, vol = 0.2 }
+"""
+IN_FILES = """
+curve = "curve.csv"
+swaptions = { file = "swaptions.csv" }
+implied_vols.sp500 = { file = "vols.csv", spot = 100, units = "percent" }
+"""
+
+
+@pytest.fixture
+def flat(tmp_path):
+    (tmp_path / "curve.csv").write_text("maturity,rate\n1,3%\n30,3%\n")
+    (tmp_path / "swaptions.csv").write_text("expiry,tenor,vol\n1,5,0.0082\n2,5,0.0082\n")
+    (tmp_path / "vols.csv").write_text("maturity,strike,vol\n1,100,20\n2,100,20\n")
+    equity = {"sp500": {"model": "black_scholes", "vol": 0.2}}
+    terms = {"measure": "risk_neutral", "count": 300, "years": 2, "tenors": [1, 5]}
+    return generate(ScenarioSet(**terms, rates=FLAT, equity=equity), 1)
+
+
+def market_file(folder, text):
+    (folder / "market.toml").write_text(text)
+    return folder / "market.toml"
+
+
+def test_a_market_is_the_same_inline_and_in_files_and_gets_its_sheets(command, flat, tmp_path):
+    inline, in_files = (
+        json.loads(command(flat, "--market", market_file(tmp_path, text), "--json", "-o", tmp_path).stdout)
+        for text in (INLINE, IN_FILES)
+    )
+    assert inline["passed"]
+    assert inline["checks"] == in_files["checks"]
+    assert inline["tolerances"]["swaptions"] == 0.001
+    workbook = openpyxl.load_workbook(tmp_path / "validation.xlsx")
+    for name in "Market curve", "Market swaptions", "Market equity":
+        simulated, *others = workbook[name]._charts[0].series
+        assert simulated.errBars
+        assert [each.tx.v for each in others] == ["Market", "Model", "Lower limit", "Upper limit"]
+
+
+def test_a_miss_exits_1_unless_the_tolerance_allows_it(command, flat, tmp_path):
+    missed = INLINE.replace("vol = 0.2 ", "vol = 0.23 ")
+    result = command(flat, "--market", market_file(tmp_path, missed))
+    assert (result.exit_code, "implied_vols = 0.015" in result.stdout) == (1, True)
+    allowed = market_file(tmp_path, f"{missed}tolerances.implied_vols = 0.07")
+    assert command(flat, "--market", allowed).exit_code == 0
+
+
+def test_a_vendors_table_is_tested_against_the_market(flat, tmp_path):
+    table = flat[["equity", "discount"]].squeeze("asset", drop=True).to_dataframe()
+    table.rename(columns={"equity": "sp500"}).to_csv(tmp_path / "vendor.csv")
+    for rate, passed in ("0.03", True), ("0.035", False):
+        market = market_file(tmp_path, INLINE.replace("0.03", rate))
+        result = validate_cube(tmp_path / "vendor.csv", market=market, read={"measure": "risk_neutral"})
+        assert result.passed == passed
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "give at least one of curve"),
+        ("swaption = 'swaptions.csv'", "swaption: is not a known key"),
+        ("curve = 'absent.csv'", r"curve: .*absent\.csv"),
+        ("swaptions = { expiry = [1, 2], tenor = [5], vol = 0.008 }", "expiry has 2, tenor has 1"),
+        ("swaptions = [{ expiry = 1, tenor = 5, vol = 80 }]", "swaptions: quote 1: vol must be a decimal"),
+        ("implied_vols = { maturity = 1, strike = 100, vol = 0.2, rate = 0.03 }", "give spot"),
+        ("implied_vols = { maturity = 1, strike = 1, vol = 0.2 }", "give rate, or the market's curve"),
+        ("implied_vols.sp = { file = 'vols.csv' }", "no asset 'sp'"),
+        ("curve = 'curve.csv'\ntolerances.curve = 5", r"tolerances\.curve: 5 is outside"),
+    ],
+)
+def test_a_bad_market_file_is_refused_by_name(flat, tmp_path, text, message):
+    flat.to_netcdf(tmp_path / "set.nc")
+    with pytest.raises(InputError, match=rf"market\.toml: .*{message}"):
+        validate_cube(tmp_path / "set.nc", market=market_file(tmp_path, text))
