@@ -3,7 +3,7 @@
 SciPy's bounded solvers spend longer on each step than a swaption matrix takes to price.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from esg.arrays import Floats
 
 _STEP = 1e-6
+_NEAR = 0.003  # a squared distance between errors, relative to their sum of squares
 _MOST_ITERATIONS = 300
 
 
@@ -27,10 +28,17 @@ class Minimum(NamedTuple):
         return float(self.errors @ self.errors)
 
 
-def minimise(errors: Callable[[Floats], Floats], start: Floats, ranges: Floats, tolerance: float) -> Minimum:
+def minimise(
+    errors: Callable[[Floats], Floats],
+    start: Floats,
+    ranges: Floats,
+    tolerance: float,
+    known: Sequence[Minimum] = (),
+) -> Minimum:
     """Minimise the sum of squared `errors`, which takes and returns a row for each of several points.
 
     `ranges` has each parameter's bounds. The search ends when a step would gain under `tolerance` of the sum.
+    If it comes close to one of the `known` minima, it returns that one.
     """
     low, high = ranges.T
     point, identity = np.clip(start, low, high), np.eye(len(start))
@@ -66,5 +74,8 @@ def minimise(errors: Callable[[Floats], Floats], start: Floats, ranges: Floats, 
                 break
             damping *= 8
         point, now = trial, after
+        for other in known:
+            if now @ now >= other.cost and np.square(now - other.errors).sum() < _NEAR * other.cost:
+                return other
         damping = max(damping * (0.1 if gain > 0.6 else 1 if gain > 0.25 else 3), 1e-13)
     return Minimum(point, now, jacobian, False)

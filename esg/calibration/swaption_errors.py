@@ -12,7 +12,10 @@ from esg.pricing.swaptions import Swaptions
 
 SPEEDS = np.array([1e-4, *np.geomspace(0.004, 12, 23)])
 _DIAGONAL = np.eye(2, dtype=bool)
-_ANGLES = np.linspace(0, np.pi, 180, endpoint=False)
+_OFF_AXIS = np.append(
+    np.geomspace(1e-4, 0.02, 10), np.linspace(0.035, np.pi / 4, 30)
+)  # fine for a weak factor
+_ANGLES = np.add.outer([0, np.pi / 2], [0, *_OFF_AXIS, *-_OFF_AXIS]).ravel()
 
 
 class SwaptionErrors:

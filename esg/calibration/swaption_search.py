@@ -14,7 +14,7 @@ from esg.calibration.swaption_errors import SPEEDS, SwaptionErrors
 RANGES = {"speed": (0.0, 100.0), "vol": (1e-6, 0.25), "rho": (-1.0, 1.0)}
 FAST_VOL_RANGE = (1e-6, 0.2)  # It leaves room for a slow factor that cancels it.
 _MOST_STARTS = 6
-_ROUGH, _EXACT = 1e-6, 1e-9  # tolerances
+_ROUGH, _EXACT = 1e-6, 1e-8  # tolerances
 
 
 def search_hull_white(
@@ -47,26 +47,29 @@ def search_g2(errors: SwaptionErrors) -> Minimum:
     """Find two speeds, the faster first, their volatilities and their correlation."""
     ranges = np.array([RANGES["speed"], (0, 2000), np.log(FAST_VOL_RANGE), (-45, 45), (0, 625)])
 
-    def solve(start: Floats, exact: bool) -> Minimum:
+    def solve(start: Floats, exact: bool, known: list[Minimum]) -> None:
         tolerance = _EXACT if exact else _ROUGH
-        return minimise(lambda points: errors.g2(_g2_parameters(points), exact), start, ranges, tolerance)
+        found = minimise(
+            lambda points: errors.g2(_g2_parameters(points), exact), start, ranges, tolerance, known
+        )
+        if not any(found is other for other in known):
+            known.append(found)
 
     # A weak second factor shows on the grid only if the first factor's speed and prices are right.
     single, vol = search_hull_white(errors, (), None, exact=False).point
     errors.anchor(single, vol)
     speeds = np.sort([*SPEEDS[abs(SPEEDS - single) > single / 10], single])
-    rough = [solve(_g2_point(*start), exact=False) for start in errors.g2_starts(speeds)[:_MOST_STARTS]]
+    rough: list[Minimum] = []
+    for start in errors.g2_starts(speeds)[:_MOST_STARTS]:
+        solve(_g2_point(*start), False, rough)
     exact = errors.g2(_g2_parameters(np.array([minimum.point for minimum in rough])), exact=True)
     costs = np.square(exact).sum(axis=1)
     refined: list[Minimum] = []
-    tried: list[Floats] = []
     for i in np.argsort(costs):
         # Exact values move a minimum by about the approximation's error, which limits what it can gain.
-        margin = np.linalg.norm(exact[i] - rough[i].errors)
-        is_new = all(np.linalg.norm(exact[i] - other) > margin / 5 for other in tried)
-        if is_new and all(costs[i] - 2 * margin**2 < minimum.cost for minimum in refined):
-            tried.append(exact[i])
-            refined.append(solve(rough[i].point, exact=True))
+        most_gain = 2 * np.square(exact[i] - rough[i].errors).sum()
+        if all(costs[i] - most_gain < minimum.cost for minimum in refined):
+            solve(rough[i].point, True, refined)
     return _in_parameters(min(refined, key=lambda minimum: minimum.cost), _g2_parameters)
 
 

@@ -92,11 +92,13 @@ class Swaptions:
 
     def normal_vols(self, time_values: ArrayLike) -> Floats:
         """The normal (Bachelier) volatilities of these time values, with NaN for a negative one."""
-        return bachelier.normal_vol(time_values / self.annuity, self.forward, self.strike, self.expiry)
+        return bachelier.normal_vol(
+            np.divide(time_values, self.annuity), self.forward, self.strike, self.expiry
+        )
 
     def lognormal_vols(self, time_values: ArrayLike, shift: ArrayLike = 0.0) -> Floats:
         """The Black volatilities of the swap rate plus `shift`, with NaN where there is none."""
-        low, high = np.sort([self.forward + shift, self.strike + shift], axis=0)
+        low, high = np.sort(np.add([self.forward, self.strike], shift), axis=0)
         return implied_vol(
             "call", time_values, np.where(low > 0, low, np.nan), high, self.expiry, self.annuity
         )
@@ -107,7 +109,7 @@ class Swaptions:
 
     def lognormal_time_values(self, vols: ArrayLike, shift: ArrayLike = 0.0) -> Floats:
         """The time values at these Black volatilities of the swap rate plus `shift`."""
-        low, high = np.sort([self.forward + shift, self.strike + shift], axis=0)
+        low, high = np.sort(np.add([self.forward, self.strike], shift), axis=0)
         if (low <= 0).any():
             i = low.argmin()
             raise InputError(

@@ -53,6 +53,7 @@ def test_brigo_and_mercurios_parameters_are_recovered(strike):
     st.floats(-1, 0.5),
 )
 @example(0.125, 31.0, 0.0078125, 0.015625, -0.25)  # a fast factor that hardly shows
+@example(0.1875, 38.0, 0.003, 0.015625, -1.0)
 def test_g2_finds_the_global_minimum(slow, ratio, sigma, eta, rho):
     true = G2(speeds=(slow * ratio, slow), vols=(sigma, eta), rho=rho, curve=CURVE)
     assert fit_swaptions(quotes_of(true), CURVE, "g2").quality["rms_error"] < 1e-7

@@ -30,6 +30,7 @@ def read(folder, text, **keys):
         ("EUR swaptions (bp),,\n,Swap tenor,\nExpiry,1,10\n0.5,80,75.5\n5,70,65", {}),
         ("Swap \\ Option,6M,5Y\n1Y,80,70\n10Y,75.5,65", {"units": "bp"}),
         ("Expiry,1Y,5Y,10Y\n6M,80,N/A,75.5\n2Y,,,\n5Y,70,-,65", {"units": "bp"}),
+        ("10Y,1Y,Expiry,Remarks\n75.5,80,6M,stale\n65,70,5Y,", {"units": "bp"}),
         ("tenor,expiry,vol\n10,5,0.0065\n1,5,0.007\n1,0.5,0.008\n10,0.5,0.00755", {}),
         ("Expiry (months),Swap tenor,Normal vol (bp)\n6,1Y,80\n6,10Y,75.5\n60,1Y,70\n60,10Y,65", {}),
         (
@@ -68,6 +69,7 @@ def test_an_assumption_is_warned_of(tmp_path, text, message):
         ("Expiry (bp),1Y,5Y,10Y\n1Y,80,0.0075,70", "row 2, column '5Y': .* units may differ"),
         ("Expiry,1Y,10Y\n1Y,0.008,-0.007", "row 2, column '10Y': .* negative"),
         ("Expiry,1Y,10Y\n1Y,0.008,0.007\n12M,0.008,0.007", "row 3, .* same expiry and tenor"),
+        ("Expiry,1Y,5Y,1OY\n1Y,0.008,0.007,0.007", "'1OY' is not a term"),
         ("Expiry,6M,10Y\n1Y,0.008,0.007", "set rows"),
         ("expiry,tenor,vol\n12,120,0.007", "too large for years"),
         ("expiry,tenor,strike,vol\n1,1,-0.01,0.007\n1,1,0,0.007\n1,1,0.01,0.007", "distances from the money"),

@@ -67,8 +67,9 @@ def matrix_header_row(grid: Sequence[Sequence[Cell]]) -> int | None:
         if header_score([row], _EXPIRY)[0] and header_score([row], _TENOR)[0] and len(set(texts)) > 2:
             return None
         # A title such as "Shift, 2" is narrower than the rows of a matrix.
-        if len(texts) > max(1, widest / 2) and all(map(_years, texts[1:])):
-            return number
+        terms = sum(_years(text) is not None for text in texts)
+        if len(texts) > max(1, widest / 2) and terms >= len(texts) / 2:
+            return number if terms < widest else None  # With no room for a corner, this is a row of data.
     return None
 
 
@@ -84,18 +85,29 @@ def read_cells(
     for key in filled[:-1]:
         if matches(table.column(key).typed, _KEYED_QUOTE).any():
             return _keyed_quotes(table, filled, key, day)
-    is_matrix = len(filled) > 1 and _years(_written(table, filled[-1])) is not None
+    is_matrix = sum(_years(_written(table, heading)) is not None for heading in filled) >= max(
+        len(filled) / 2, 1
+    )
     if columns or not (is_matrix or rows):
         return _listed_quotes(table, columns, day)
     return _matrix_quotes(table, filled, rows)
 
 
 def _matrix_quotes(table: Table, filled: list[str], rows: str | None) -> tuple[pd.DataFrame, str]:
-    corner = _written(table, filled[0])
-    if _years(corner):
-        raise table.error(f"the matrix needs terms down its first column, but that is headed '{corner}'")
-    down, across = _read_terms(table, filled[0]), []
-    for heading in filled[1:]:
+    # Columns of remarks are ignored, but one of numbers may be quotes under a mistyped term.
+    filled = [
+        h
+        for h in filled
+        if _years(_written(table, h)) or matches(table.column(h).text(), r"^[-+.,]?\d").any()
+    ]
+    labels = [heading for heading in filled if not _years(_written(table, heading))]
+    if not labels:
+        raise table.error("the matrix needs a column of terms, such as 6M or 10Y, beside its volatilities")
+    corner, down = _written(table, labels[0]), _read_terms(table, labels[0])
+    headings, across = [heading for heading in filled if heading != labels[0]], []
+    if not headings:
+        raise table.error("the table has no volatilities")
+    for heading in headings:
         if (years := _years(_written(table, heading), _LONGEST_BARE_TERM)) is None:
             raise table.error(f"the heading '{heading}' is not a term, such as 6M or 10Y")
         across.append(years)
@@ -103,7 +115,7 @@ def _matrix_quotes(table: Table, filled: list[str], rows: str | None) -> tuple[p
     columns = "tenor" if rows == "expiry" else "expiry"
     parts = [
         _values(table, heading).assign(**{rows: down, columns: years})
-        for heading, years in zip(filled[1:], across, strict=True)
+        for heading, years in zip(headings, across, strict=True)
     ]
     return pd.concat(parts), corner
 
