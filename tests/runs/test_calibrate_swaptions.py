@@ -2,6 +2,7 @@
 
 import tomllib
 
+import openpyxl
 import pytest
 
 import runs
@@ -94,6 +95,16 @@ def test_the_printed_table_prices_the_swaptions_as_the_fit_says(tmp_path, monkey
     (tmp_path / "price.toml").write_text(contract + text.replace("scenarios.pricing", "price.one"))
     figures = runs.price("price.toml")["one"]
     assert figures["normal_vol"] == pytest.approx(summary["quality"]["by_swaption"][0]["model_vol"], rel=1e-9)
+
+
+def test_a_sheets_name_can_state_the_type(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "Black vols"
+    for row in ([None, "EUR"], [], [None, None, 1, 10], [None, "6M", 0.3, 0.25]):
+        book.active.append(row)
+    book.save(tmp_path / "vols.xlsx")
+    quotes = read_swaption_vols(SwaptionFile(file="vols.xlsx"), tmp_path).table
+    assert (quotes.tenor.tolist(), quotes.lognormal_vol.tolist()) == ([1, 10], [0.3, 0.25])
 
 
 def test_published_files(shared_data):

@@ -14,7 +14,7 @@ from esg.core.errors import warn
 from esg.pricing.swaption_contract import PaymentsPerYear, Shift
 from runs.readers.formats.cells import as_text
 from runs.readers.formats.table import CellError, ColumnName
-from runs.readers.formats.table_file import TableFile, read_grid, read_table
+from runs.readers.formats.table_file import TableFile, read_grid, read_table, sheet_names
 from runs.readers.market import market_file as market
 from runs.readers.market import swaption_layouts as layouts
 from runs.readers.market.swaption_conventions import VolType, VolUnits, as_decimals
@@ -61,7 +61,7 @@ def read_swaption_vols(settings: SwaptionFile, folder: Path = Path()) -> Swaptio
     table = read_table(settings, folder, expected)
     quotes, words = layouts.read_cells(table, settings.columns, settings.rows, settings.date)
     titles = [as_text(cell) for row in grid[: table.rows[0] - 2] for cell in row]
-    words = " ".join([table.sheet or "", *titles, words])
+    words = " ".join([*([table.sheet] if table.sheet else sheet_names(table.path)), *titles, words])
 
     def refuse(bad: pd.Series | Floats, cause: str) -> None:
         if bad.any():
