@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.utility import quote_sheetname, xl_range_abs
 
 from reports.excel.content import Chart, Table, group_of, heading_of
 from reports.excel.formats import axis_format, finite_numbers
@@ -53,7 +54,10 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
             gain if value < 0 else {"fill": {"color": COLOURS[1]}} for value in frame[chart.y[0]]
         ]
     if chart.errors is not None:
-        widths = {"plus_values": cells(chart.errors), "minus_values": cells(chart.errors)}
+        sheet, *corners = cells(chart.errors)  # Error bars would take a list for literal values.
+        widths = dict.fromkeys(
+            ("plus_values", "minus_values"), f"={quote_sheetname(sheet)}!{xl_range_abs(*corners)}"
+        )
         series[0]["y_error_bars"] = widths | {"type": "custom", "line": {"color": COLOURS[0], "width": 0.75}}
     numeric = pd.api.types.is_numeric_dtype(frame[chart.x])
     is_xy = numeric and chart.kind in ("line", "scatter", "band")

@@ -30,13 +30,14 @@ SHEETS = {
     ),
 }
 UNITS = {"Maturity in years": "years", "Expiry in years": "years", "Strike over forward": "0.000"}
-MAX_CHARTS = 8
+MAX_CHARTS = 12
 SMILES_DRAWN = 5
 NOTE = Note(
     "The market is the orange line, and the model's value by formula the green one. Simulated values are "
     "blue, with their 95% intervals. The dashed limits for a pass add sampling error to the tolerance. "
     "A model that is outside the tolerance alone fails too. Zero rates are continuously compounded, "
-    "swaption volatilities are normal, and equity volatilities are Black's."
+    "swaption volatilities are normal, and equity volatilities are Black's. A limit is exact on the side "
+    "where the simulated value lies, and mirrored on the other."
 )
 
 

@@ -132,12 +132,15 @@ def _charts(table: Table, tests: pd.DataFrame) -> Iterator[Chart]:
         name = TESTS.get(test, test)
         if test in BY_LEVEL:
             kind, x_title, expected = BY_LEVEL[test]
-            y = [COLUMNS["observed"], COLUMNS["expected"]]
+            limits = ["least", "most"] if rows["tolerance"].notna().any() else []
+            y = [COLUMNS[column] for column in ("observed", "expected", *limits)]
+            names, lines = ["Observed", expected, *map(LEVELS.__getitem__, limits)], int(bool(limits))
             dates = list(rows.groupby("time"))
             for time, points in dates[:: math.ceil(len(dates) / DATES_DRAWN)]:
                 title = f"{name} at year {time:.4g}: {subject}"
-                names = ["Observed", expected]
-                yield Chart(kind, title, COLUMNS["level"], y, x_title, name, table, _span(points), names)
+                yield Chart(
+                    kind, title, COLUMNS["level"], y, x_title, name, table, _span(points), names, lines
+                )
         elif test == "moment" and len(rows) > 1 and rows["observed"].notna().any():
             shown = {name: heading for name, heading in LEVELS.items() if rows[name].notna().any()}
             y, names = [COLUMNS[name] for name in shown], list(shown.values())

@@ -113,7 +113,7 @@ def test_a_market_is_the_same_inline_and_in_files_and_gets_its_sheets(command, f
     workbook = openpyxl.load_workbook(tmp_path / "validation.xlsx")
     for name in "Market curve", "Market swaptions", "Market equity":
         simulated, *others = workbook[name]._charts[0].series
-        assert simulated.errBars
+        assert simulated.errBars.plus.numRef.f.startswith(f"'{name}'!")
         assert [each.tx.v for each in others] == ["Market", "Model", "Lower limit", "Upper limit"]
 
 
