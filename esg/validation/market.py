@@ -118,13 +118,16 @@ class MeanOfQuotes:
         self._sampler = sampler
         self._checks: list[Check] = []
         self._noise = np.zeros(sampler.count)
+        self._outlier = 0.0
 
-    def add(self, check: Check, prices: Floats, scale: Scale) -> None:
+    def add(self, check: Check, prices: Floats, mean: Mean, scale: Scale) -> None:
+        """Add a quote, with its price in each scenario and their `mean`."""
         if check.tolerance:
             vega = (
                 (scale.price(1.001 * check.expected) - scale.price(check.expected)) / check.expected / 0.001
             )
-            self._noise += (prices - prices.mean()) / vega
+            self._noise += (prices - mean.value) / vega
+            self._outlier += mean.outlier / vega
             self._checks.append(check)
 
     def checks(self, subject: str, allowed: float) -> Iterator[Check]:
@@ -133,7 +136,7 @@ class MeanOfQuotes:
             check = quoted(
                 quotes[0].test, subject, max(each.time for each in quotes), math.nan, market, model
             )
-            mean = self._sampler.mean(observed + self._noise / len(quotes))
+            mean = self._sampler.mean(observed + self._noise / len(quotes), self._outlier / len(quotes))
             yield against_market(check, mean, AS_QUOTED, allowed)._replace(main=True)
 
 

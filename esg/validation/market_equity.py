@@ -64,7 +64,7 @@ def equity_checks(source: Source, asset: str, market: rules.Market, threads: int
                 prices = (1 - share) * prices + share * _time_values(level, *by_step[math.ceil(step)])
             mean = sampler.mean(prices, min(scale.price(vol) / reach, 1))
             yield (check := rules.against_market(check, mean, scale, allowed["implied_vols"]))
-            average.add(check, prices, scale)
+            average.add(check, prices, mean, scale)
     yield from average.checks(f"{asset}: mean of the quotes", allowed["implied_vols_mean"])
 
 

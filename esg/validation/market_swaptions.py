@@ -59,7 +59,7 @@ def swaption_checks(source: Source, market: rules.Market, threads: int | None) -
         outlier = 0.0 if is_certain else scale.price(vols[i]) / _reach(swaptions, i, vols[i])
         mean = sampler.mean(by_quote[i], outlier)
         yield (check := rules.against_market(check, mean, scale, allowed["swaptions"]))
-        average.add(check, by_quote[i], scale)
+        average.add(check, by_quote[i], mean, scale)
     yield from average.checks("mean of the quotes", allowed["swaptions_mean"])
 
 

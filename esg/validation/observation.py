@@ -10,7 +10,14 @@ from esg.models.volatility import VolSurface, vol_at
 from esg.paths import Paths, Source
 from esg.validation.fingerprints import FINGERPRINT_SHAPE, fingerprints
 from esg.validation.plan import BOND_TENOR, Plan
-from esg.validation.shocks import RATE_SERIES, bond_returns, covariation, rate_variation, ratios
+from esg.validation.shocks import (
+    RATE_SERIES,
+    bond_returns,
+    centred_factors,
+    covariation,
+    rate_variation,
+    ratios,
+)
 
 
 class Statistics(NamedTuple):
@@ -59,15 +66,17 @@ def observe(source: Source, paths: Paths) -> Floats:
     with np.errstate(all="ignore"):
         if paths.has_curves:
             bond = paths.discount[plan.key_dates] * paths.curves.prices(plan.key_dates, BOND_TENOR)
-        returns = np.log(ratios(paths.equity))
-        cash = -np.diff(np.log(paths.discount), axis=0)
+        returns = ratios(paths.equity)
+        np.log(returns, out=returns)
+        cash = np.log(paths.discount[:-1] / paths.discount[1:])
+        factors = centred_factors(plan, paths)
         observed = Statistics(
             paths.discount[plan.dates],
             bond,
             paths.equity[:, plan.dates] / paths.equity[:, :1],
             *_yearly_returns(plan, paths),
-            *covariation(plan, paths, returns, cash),
-            rate_variation(plan, paths, cash),
+            *covariation(plan, paths, returns, cash, factors),
+            rate_variation(plan, cash, factors),
             _monthly_moments(plan, paths),
             _gaps(plan, paths, returns),
             fingerprints(paths, plan.month),

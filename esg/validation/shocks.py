@@ -32,10 +32,12 @@ def bond_returns(paths: Paths, maturity: float) -> Floats:
     return curves.log_prices(slice(1, None), tenor - step) - curves.log_prices(slice(-1), tenor)
 
 
-def covariation(plan: Plan, paths: Paths, returns: Floats, cash: Floats) -> tuple[Floats, Floats]:
+def covariation(
+    plan: Plan, paths: Paths, returns: Floats, cash: Floats, factors: Floats | None
+) -> tuple[Floats, Floats]:
     """The `squares` and `products` of `Statistics`, from the log returns of the assets and of cash."""
     series = [_asset_shocks(plan, paths, asset, each, cash) for asset, each in enumerate(returns)]
-    series.append(_rate_shocks(plan, paths, cash))
+    series.append(_rate_shocks(plan, cash, factors))
 
     def sums(i: int, j: int, edges: Ints) -> list[Floats]:
         return [_sums(x, y, edges, cash.shape) for x, y in zip(series[i], series[j], strict=True)]
@@ -66,11 +68,12 @@ def _asset_shocks(
         has_yield = duration <= max(paths.tenors, default=-1)
         return returns - cash, bond_returns(paths, duration) - cash if has_yield else _UNKNOWN
     over_cash, rate = plan.trend(asset)
-    convexity = step_variance / 2
+    expected_variance = step_variance
     if isinstance(model, StochasticVariance) and paths.variance is None:
         totals = expected_variation(model, 0.0, paths.times, model.v0) - jump_rates(model)[1] * paths.times
-        convexity = np.diff(totals)[:, None] / 2
-    shocks = returns + (convexity - (rate + _jump_drift(model)) * plan.step)
+        expected_variance = np.diff(totals)[:, None]
+    shocks = returns + expected_variance / 2
+    shocks -= (rate + _jump_drift(model)) * plan.step
     if over_cash:
         shocks -= cash
     return shocks, np.sqrt(step_variance)
@@ -95,9 +98,10 @@ def _jump_drift(model: EquityModel) -> float:
     return jump_rates(model)[0] - model.jump_intensity * (float(model.jump_moment(1.0)) - 1)
 
 
-def _factors(plan: Plan, paths: Paths) -> Floats:
-    """The rate model's factors, less their means under the set's measure."""
-    assert plan.model is not None
+def centred_factors(plan: Plan, paths: Paths) -> Floats | None:
+    """The rate model's factors less their means under the set's measure, if they move and are known."""
+    if not (plan.model and plan.model.rates.is_stochastic and paths.has_model_state):
+        return None
     values = plan.model.rates.factor_values(paths.times[:, None], *paths.curves.state)
     return np.asarray(values - plan.rate_offsets(paths.times)[0][..., None])
 
@@ -113,11 +117,11 @@ def _innovations(plan: Plan, values: Floats) -> Floats:
     return values[:, 1:] - plan.model.rates.factors.persistence(plan.step)[:, None, None] * values[:, :-1]
 
 
-def _rate_shocks(plan: Plan, paths: Paths, cash: Floats) -> tuple[Floats, Floats]:
+def _rate_shocks(plan: Plan, cash: Floats, values: Floats | None) -> tuple[Floats, Floats]:
     """Each step's shock to the rate with which equities are correlated, and its covariance with ΔW/√Δt."""
-    if not (plan.model and plan.model.rates.is_stochastic and paths.has_model_state):
+    if plan.model is None or values is None:
         return _UNKNOWN, _UNKNOWN
-    factors, values, times = plan.model.rates.factors, _factors(plan, paths), paths.times[:-1]
+    factors, times = plan.model.rates.factors, plan.all_times[:-1]
     sizes = factors.covariance_with_motion(times, plan.step)
     if len(factors) == 1:  # ∫vol·dW = Δx + speed·∫x, and the discount factor gives the integral.
         shocks = np.diff(values[0], axis=0) + factors.speeds[0] * _unexpected_cash(plan, cash)
@@ -128,7 +132,7 @@ def _rate_shocks(plan: Plan, paths: Paths, cash: Floats) -> tuple[Floats, Floats
     return shocks, size[:, None] / np.sqrt(plan.step)
 
 
-def rate_variation(plan: Plan, paths: Paths, cash: Floats) -> Floats:
+def rate_variation(plan: Plan, cash: Floats, factors: Floats | None) -> Floats:
     """The sum of squared shocks to each of `RATE_SERIES` in each window.
 
     The first needs only the discount factors: its shock is the change from one step's rate to the next.
@@ -139,8 +143,8 @@ def rate_variation(plan: Plan, paths: Paths, cash: Floats) -> Floats:
         return sums
     earned = _unexpected_cash(plan, cash) if plan.model else cash
     shocks = [np.diff(earned, axis=0, prepend=earned[:1]) / plan.step]
-    if plan.model and paths.has_model_state:
-        innovations = _innovations(plan, _factors(plan, paths))
+    if factors is not None:
+        innovations = _innovations(plan, factors)
         shocks += [np.einsum("f,fts->ts", weights, innovations) for weights in factor_weights(plan)]
     for row, values in zip(sums, shocks, strict=False):
         row[:] = _sums(values, values, plan.windows, cash.shape)

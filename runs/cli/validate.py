@@ -60,17 +60,16 @@ def validate(
     outcome = f"FAILED {failed} of {tested} checks." if failed else f"Passed all {tested} checks."
     if market and (quotes["verdict"] == "info").all():
         outcome += " No market quote could be judged."
+    against_market: list[Table | str] = []
+    if market:
+        against_market = [_market_overview(market, quotes), _tolerances(result.tolerances), *result.notes]
     return Printout(
         payload,
         _overview(
             f"{cube}: {result.count:,} {result.measure} scenarios",
             checks.drop(points.index).drop(quotes.index),
         ),
-        *(
-            [_market_overview(market, quotes), _tolerances(result.tolerances), *result.notes]
-            if market
-            else []
-        ),
+        *against_market,
         *(_c3_table(asset, points[points["subject"] == asset]) for asset in result.c3_points),
         *met,
         *(f"Skipped {reason}." for reason in result.skipped),
