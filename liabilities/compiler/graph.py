@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from liabilities.compiler.operations import FUNCTIONS, INPUTS, PATH, ROW, TIME, apply
+from liabilities.compiler.operations import FUNCTIONS, INPUTS, PARTIAL, PATH, ROW, TIME, apply
 
 
 class Origin(NamedTuple):
@@ -68,17 +68,25 @@ class Loop:
     @cached_property
     def levels(self) -> list[int]:
         """What each node depends on: ROW, TIME or PATH. A variable is random if it can ever become so."""
-        levels = [INPUTS.get(node.operation, ROW) for node in self.nodes]
+        own = [INPUTS.get(node.operation, TIME if node.operation == "state" else ROW) for node in self.nodes]
+        is_total = [node.operation == "state" and node.value in self.totals for node in self.nodes]
+        return self._inherited([PATH if total else level for level, total in zip(own, is_total, strict=True)])
+
+    @cached_property
+    def may_be_nan(self) -> list[int]:
+        """Whether each node depends on an operation that can turn finite numbers into NaN or infinity."""
+        return self._inherited([node.operation in PARTIAL for node in self.nodes])
+
+    def _inherited(self, own: list[int]) -> list[int]:
+        """Give each node the largest of its own mark and those of all that it depends on."""
+        marks = own.copy()
         while True:
-            before = levels.copy()
+            before = marks.copy()
             for position, node in enumerate(self.nodes):
-                if node.operation == "state":
-                    least = PATH if node.value in self.totals else TIME
-                    levels[position] = max(least, levels[self.updates[node.value]])
-                elif node.arguments:
-                    levels[position] = max(levels[position], *(levels[each] for each in node.arguments))
-            if levels == before:
-                return levels
+                sources = (self.initial[node.value], self.updates[node.value]) if node.operation == "state" else node.arguments
+                marks[position] = max([marks[position], *(marks[source] for source in sources)])
+            if marks == before:
+                return marks
 
 
 class Builder:
@@ -126,6 +134,8 @@ class Builder:
                 return arguments[0]
             case "accumulate", _, _, 0:
                 return arguments[0]
+            case "accumulate", _, _, 1:
+                return self.add(Node("add", arguments[:2]))
             case "where" | "if", float(condition), _, _:
                 return arguments[1 if condition else 2]
             case ("where" | "if" | "minimum" | "maximum", *_) if arguments[-1] == arguments[-2]:

@@ -69,11 +69,8 @@ class Code:
         return self.let(f"bitcast {self.bits} {bits} to {self.real}")
 
     def extreme(self, test: str, a: Operand, b: Operand) -> str:
-        """The minimum or maximum. As in NumPy, it is NaN if either number is."""
-        if not isinstance(b, str):
-            a, b = b, a
-        result = self.select(self.compare(test, a, b), a, b)
-        return self.select(self.compare("uno", a, 0.0), a, result) if isinstance(a, str) else result
+        """The minimum or the maximum, in one instruction. It is NaN if `b` is, but not if only `a` is."""
+        return self.select(self.compare(test, a, b), a, b)
 
     def operate(self, operation: str, *operands: Operand) -> str:
         """Write any operation on numbers. A comparison gives a flag."""
@@ -81,8 +78,6 @@ class Code:
             return self.arithmetic(operation, *operands)
         if operation in _COMPARISONS:
             return self.compare(_COMPARISONS[operation], *operands)
-        if operation in ("minimum", "maximum"):
-            return self.extreme("olt" if operation == "minimum" else "ogt", *operands)
         if operation == "accumulate":
             total, amount, weight = operands
             return self.call("fmuladd", amount, weight, total)

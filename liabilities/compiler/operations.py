@@ -40,6 +40,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "accumulate": lambda total, amount, weight: total + amount * weight,
 }
 TRUTH_VALUED = frozenset({"less", "less_equal", "equal", "not_equal", "and", "or", "not"})
+PARTIAL = frozenset({"divide", "power", "mod", "sqrt", "exp", "log", "lookup", "request"})
 
 # What a value depends on: the row alone, the period too, or the path too.
 ROW, TIME, PATH = range(3)

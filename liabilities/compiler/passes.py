@@ -58,9 +58,19 @@ class Pass(Code):
             return self.let(f"{operation} {self.flag} {self.truth(arguments[0])}, {self.truth(arguments[1])}")
         if operation == "not":
             return self.compare("oeq", self.number(arguments[0]), 0.0)
+        if operation in ("minimum", "maximum"):
+            return self._extreme("olt" if operation == "minimum" else "ogt", arguments)
         if operation == "lookup":
             return self.look_up(value, self.number(arguments[0]))
         return self.operate(operation, *map(self.number, arguments))
+
+    def _extreme(self, test: str, arguments: tuple[int, ...]) -> str:
+        """As in NumPy, the result is NaN if either number is. That costs more if both may be."""
+        nodes, may_be_nan = self.loop.nodes, self.loop.may_be_nan
+        first, second = sorted(arguments, key=lambda at: (may_be_nan[at], nodes[at].operation != "constant"))
+        a = self.number(first)
+        result = self.extreme(test, a, self.number(second))
+        return self.select(self.compare("uno", a, 0.0), a, result) if may_be_nan[first] else result
 
     def is_mine(self, item: int | Branch) -> bool:
         if isinstance(item, Branch):

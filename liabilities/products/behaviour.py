@@ -40,9 +40,9 @@ class DynamicLapse(Spec):
         return self
 
     def scaled(self, rate: Value, moneyness: Value) -> Value:
-        """Multiply a monthly rate, up to 1. The multiplier is expanded so that few operations are random."""
-        unlimited = rate * (1 + self.slope * self.threshold) - rate * self.slope * moneyness
-        return np.clip(unlimited, np.minimum(rate * self.floor, 1), np.minimum(rate * self.cap, 1))
+        """Multiply a monthly lapse rate, up to 1."""
+        multiplier = np.clip(1 + self.slope * self.threshold - self.slope * moneyness, self.floor, self.cap)
+        return np.minimum(rate * multiplier, 1) if self.cap > 1 else rate * multiplier
 
 
 class LapseTable(Spec):
