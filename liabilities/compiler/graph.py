@@ -1,6 +1,7 @@
 """A graph of operations, and the loop over time that it describes. Both are plain data that pickle."""
 
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -75,7 +76,13 @@ class Loop:
     @cached_property
     def may_be_nan(self) -> list[int]:
         """Whether each node depends on an operation that can turn finite numbers into NaN or infinity."""
-        return self._inherited([node.operation in PARTIAL for node in self.nodes])
+
+        def is_partial(node: Node) -> bool:
+            if node.operation == "divide" and self.nodes[node.arguments[1]].operation == "constant":
+                return not self.nodes[node.arguments[1]].value
+            return node.operation in PARTIAL or (node.operation == "constant" and not math.isfinite(node.value))
+
+        return self._inherited(list(map(is_partial, self.nodes)))
 
     def _inherited(self, own: list[int]) -> list[int]:
         """Give each node the largest of its own mark and those of all that it depends on."""

@@ -65,7 +65,7 @@ class _Plan(Pass):
             for cell, argument in zip(earlier, arguments, strict=True)
         ]
         again, after = self.name(), self.name()
-        self.do(f"br i1 {self.let(f'or i1 {changed[0]}, {changed[1]}')}, label %{again}, label %{after}")
+        self.fork(self.let(f"or i1 {changed[0]}, {changed[1]}"), again, after, is_rare=True)
         self.label(again)
         for cell, value in zip(cells, [*arguments, super().compute(position)], strict=True):
             self.do(f"store double {value}, ptr {cell}")
@@ -134,7 +134,7 @@ class _Run(Pass):
             done = self.let(f"add i64 {self.index}, 1")
             ends = [self.let(f"icmp eq i64 {done}, {end}") for end in (period_end, steps)]
             close, after, still_open = self.name(), self.name(), self.block
-            self.do(f"br i1 {self.let(f'or i1 {ends[0]}, {ends[1]}')}, label %{close}, label %{after}")
+            self.fork(self.let(f"or i1 {ends[0]}, {ends[1]}"), close, after, is_rare=True)
 
             self.label(close)
             self.write(closing)

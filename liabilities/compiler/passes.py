@@ -89,7 +89,7 @@ class Pass(Code):
     def _branch(self, branch: Branch) -> None:
         merges = list(filter(self.is_mine, branch.merges))
         labels, join = (self.name(), self.name()), self.name()
-        self.do(f"br i1 {self.condition(branch.condition)}, label %{labels[0]}, label %{labels[1]}")
+        self.fork(self.condition(branch.condition), *labels, is_rare=self._is_rare(branch.condition))
         arrivals = []
         for side, (label, block) in enumerate(zip(labels, branch.sides, strict=True)):
             self.label(label)
@@ -102,6 +102,16 @@ class Pass(Code):
             self.values[merge] = self.let(f"phi {self.real} {true}, {false}")
         for merge in merges:
             self.keep(merge)
+
+    def _is_rare(self, condition: int) -> bool:
+        """Guess that a test of equality, such as of a date, seldom holds, and that any other mostly does."""
+        node = self.loop.nodes[condition]
+        return node.operation == "equal" or (node.operation == "and" and any(map(self._is_rare, node.arguments)))
+
+    def fork(self, flag: str, true: str, false: str, *, is_rare: bool) -> None:
+        """Branch, with the weights by which LLVM decides what to keep in registers."""
+        weights = "i32 1, i32 30" if is_rare else "i32 30, i32 1"
+        self.do(f'br i1 {flag}, label %{true}, label %{false}, !prof !{{!"branch_weights", {weights}}}')
 
     @contextmanager
     def counting(self, count: str) -> Iterator[str]:
