@@ -6,6 +6,9 @@ import os
 
 BENCHMARKS = {
     "projection": "projection:against_numpy_and_c",
+    "release": "release:projections",
+    "first_demo": "release:first_demo",
+    "own_product": "own_product:against_built_in_and_gaspatchio",
     "heston": "scenario_generation:heston",
     "heston_feller": "scenario_generation:heston_feller",
     "g2": "rate_paths:g2",

@@ -11,7 +11,7 @@
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define EACH_LANE for (int j = 0; j < LANES; j++)
 
-enum { CLAIMS, FEES, CHARGES, BENEFITS, PV = 6, GAIN = 12, FUND_FEES, LIVES, ACCOUNT, BASE, SUMS };
+enum { CLAIMS, FEES, CHARGES, BENEFITS, PV = 6, GAIN = 12, FUND_FEES, FUND_COSTS, LIVES, ACCOUNT, BASE, SUMS };
 
 typedef double Row[LANES];
 typedef struct { double me_fee, guarantee_fee, withdrawal_rate, deferral_years, rollup, fund_fee; } Terms;

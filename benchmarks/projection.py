@@ -14,6 +14,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from liabilities.compiler.native import aligned_zeros
+from liabilities.outputs.totals import SUMS
 
 from assets.funds.prices import monthly_growth
 from benchmarks.gmwb import EVERY_RIDER, FUND, GMWB, Sums, monthly
@@ -24,8 +26,7 @@ from esg.core.parallel import spans
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths
 from esg.simulation.simulate import Simulated
-from liabilities.engine.layout import LANES, PERIOD, ROW, SUMS, aligned_zeros
-from liabilities.engine.projection import project_paths, scenarios_per_chunk
+from liabilities.engine.projection import LANES, project_paths, scenarios_per_chunk
 from liabilities.inforce.book import Book, resolve
 from liabilities.products.kinds import Product
 
@@ -114,7 +115,7 @@ def with_c(library: ctypes.CDLL, book: Book, paths: Paths) -> Sums:
     blocks, years, cohorts = len(paths.scenarios) // LANES, (book.months + 11) // 12, book.cohorts
 
     def in_blocks(values: Floats) -> Floats:
-        rows = aligned_zeros((blocks, len(values)), ROW)["at"]
+        rows = aligned_zeros(blocks, len(values), LANES)
         rows[:] = values.reshape(-1, blocks, LANES).swapaxes(0, 1)
         return rows
 
@@ -134,7 +135,7 @@ def with_c(library: ctypes.CDLL, book: Book, paths: Paths) -> Sums:
         cohorts["months"],
     )
     deaths, lapse = monthly(book.tables.death_rates[..., 0]), monthly(GMWB.lapse)
-    sums, present_values = aligned_zeros((blocks, years), PERIOD)["sums"], np.zeros((len(book), 4))
+    sums, present_values = aligned_zeros(blocks, years, len(SUMS), LANES), np.zeros((len(book), 4))
     arguments = [
         *(np.array(terms, float), np.rec.fromarrays(columns, formats="f8,i8,i8,i8,i8"), len(book)),
         *(deaths, deaths.shape[1], lapse, np.array(GMWB.surrender_charge), len(lapse)),

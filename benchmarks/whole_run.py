@@ -60,9 +60,9 @@ import atexit, pathlib, sys, time
 sys.modules["dask"] = None
 import runs.cli.app, liabilities.engine.tasks
 plain, seconds = liabilities.engine.tasks.project_paths, []
-def timed(*arguments):
+def timed(*arguments, **options):
     start = time.perf_counter()
-    totals = plain(*arguments)
+    totals = plain(*arguments, **options)
     seconds.append(time.perf_counter() - start)
     return totals
 liabilities.engine.tasks.project_paths = timed

@@ -2,6 +2,7 @@ from .api import project
 from .capital.api import balance_sheet, solvency, statutory_reserves
 from .capital.settings import ReserveRules, Solvency
 from .capital.standard_formula import SolvencyCorrelations
+from .debugging import step_through
 from .hedging.api import hedge
 from .mortality.basis import Basis, Mortality
 from .mortality.fit import fit_gompertz_makeham
@@ -55,5 +56,6 @@ __all__ = [
     "reserves",
     "solvency",
     "statutory_reserves",
+    "step_through",
     "stress",
 ]

@@ -69,11 +69,15 @@ def kernel(function: _F) -> _F:
     return cast(_F, compiled)
 
 
+def cache_folder(name: str) -> Path:
+    """A folder of the kernel cache, which is the user's own or `NUMBA_CACHE_DIR`."""
+    return Path(numba.config.CACHE_DIR or platformdirs.user_cache_path("tailcube"), name)
+
+
 def cache_on_disk(compiled: Any, folder: str) -> None:
     """Keep a numba function's machine code in `folder` of the kernel cache. A damaged entry is rebuilt."""
     configured = numba.config.CACHE_DIR
-    base = configured or os.fspath(platformdirs.user_cache_path("tailcube"))
-    numba.config.CACHE_DIR = os.fspath(Path(base, folder))
+    numba.config.CACHE_DIR = os.fspath(cache_folder(folder))
     try:
         compiled._cache = CheckedCache(compiled.py_func)
     except (RuntimeError, AttributeError):

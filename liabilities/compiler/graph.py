@@ -80,7 +80,9 @@ class Loop:
         def is_partial(node: Node) -> bool:
             if node.operation == "divide" and self.nodes[node.arguments[1]].operation == "constant":
                 return not self.nodes[node.arguments[1]].value
-            return node.operation in PARTIAL or (node.operation == "constant" and not math.isfinite(node.value))
+            return node.operation in PARTIAL or (
+                node.operation == "constant" and not math.isfinite(node.value)
+            )
 
         return self._inherited(list(map(is_partial, self.nodes)))
 
@@ -90,7 +92,11 @@ class Loop:
         while True:
             before = marks.copy()
             for position, node in enumerate(self.nodes):
-                sources = (self.initial[node.value], self.updates[node.value]) if node.operation == "state" else node.arguments
+                sources = (
+                    (self.initial[node.value], self.updates[node.value])
+                    if node.operation == "state"
+                    else node.arguments
+                )
                 marks[position] = max([marks[position], *(marks[source] for source in sources)])
             if marks == before:
                 return marks

@@ -15,6 +15,8 @@ from esg.arrays import Floats, Ints
 from liabilities.compiler.graph import Loop
 from liabilities.compiler.layout import Layout, Outputs
 from liabilities.compiler.loops import module_text
+from liabilities.compiler.object_cache import cached
+from liabilities.compiler.operations import PATH
 
 _COMPILING = threading.Lock()
 
@@ -23,10 +25,10 @@ class Processor(NamedTuple):
     name: str
     features: str
 
-    @property
-    def width(self) -> int:
-        """The paths in a block. Several registers' worth hide the latency of each instruction."""
-        return int(os.environ.get("TCW", 16)) if "+avx512f" in self.features else 8
+    def width(self, variables: int) -> int:
+        """The paths in a block: enough to hide the instructions' latency, with the variables in registers."""
+        registers = 4 if variables <= 8 else 2
+        return registers * (8 if "+avx512f" in self.features else 4)
 
 
 @cache
@@ -68,14 +70,18 @@ class Kernel:
     def __init__(self, loop: Loop, outputs: Outputs, processor: Processor | None = None) -> None:
         processor = processor or this_processor()
         self.layout = Layout.of(loop, outputs)
-        self.width = processor.width
+        self.width = processor.width(sum(loop.levels[position] == PATH for position in loop.updates.values()))
+
+        def compile_code() -> bytes:
+            with llvm.parse_assembly(
+                module_text(loop, self.layout, self.width), llvm.create_context()
+            ) as module:
+                module.verify()
+                return machine.emit_object(module)
+
         with _COMPILING:
             machine = target_machine(processor)
-            self._context = llvm.create_context()
-            module = llvm.parse_assembly(module_text(loop, self.layout, self.width), self._context)
-            module.verify()
-            code = machine.emit_object(module)
-            module.close()
+            code = cached(repr((loop.digest, outputs, processor, machine.triple)), compile_code)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()

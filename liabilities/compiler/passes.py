@@ -106,7 +106,9 @@ class Pass(Code):
     def _is_rare(self, condition: int) -> bool:
         """Guess that a test of equality, such as of a date, seldom holds, and that any other mostly does."""
         node = self.loop.nodes[condition]
-        return node.operation == "equal" or (node.operation == "and" and any(map(self._is_rare, node.arguments)))
+        return node.operation == "equal" or (
+            node.operation == "and" and any(map(self._is_rare, node.arguments))
+        )
 
     def fork(self, flag: str, true: str, false: str, *, is_rare: bool) -> None:
         """Branch, with the weights by which LLVM decides what to keep in registers."""

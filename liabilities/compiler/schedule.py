@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from liabilities.compiler.graph import Loop
-from liabilities.compiler.operations import ROW
-from liabilities.compiler.simplify import refuse_random_conditions
+from liabilities.compiler.mistakes import FormulaError
+from liabilities.compiler.operations import PATH, ROW
+from liabilities.compiler.simplify import RANDOM_CONDITION
 
 _Place = tuple[tuple[int, bool], ...]  # the enclosing branches, each as its first `if` node and its side
 _CLOSING: _Place = ((-1, True),)
@@ -45,7 +46,8 @@ def schedule(loop: Loop) -> tuple[Block, Block]:
             blocks[place].append(first)
             continue
         condition = node.arguments[0]
-        refuse_random_conditions(loop, {str(loop.nodes[condition].origin): condition})
+        if loop.levels[condition] == PATH:
+            raise FormulaError(f"{loop.nodes[condition].origin}: {RANDOM_CONDITION}")
         use([condition], place)
         true, false = (*place, (first, True)), (*place, (first, False))
         use([loop.nodes[member].arguments[1] for member in group], true)

@@ -3,9 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from liabilities.compiler.graph import Builder, Loop
+from liabilities.compiler.graph import Builder, Loop, Origin
 from liabilities.compiler.mistakes import FormulaError
 from liabilities.compiler.operations import PATH
+
+RANDOM_CONDITION = (
+    "the condition is random, so it differs between paths. In place of if, and, or, not, min and max, use "
+    "np.where(condition, a, b), &, |, ~, np.minimum and np.maximum"
+)
 
 
 def simplified(loop: Loop, results: Iterable[str], known: Mapping[str, float]) -> Loop:
@@ -44,11 +49,16 @@ def _rewritten(loop: Loop, known: Mapping[str, float]) -> Loop:
     )
 
 
-def refuse_random_conditions(loop: Loop, conditions: Mapping[str, int]) -> None:
-    """Refuse an `if` whose outcome differs between paths. `conditions` are nodes, by their lines."""
-    for line, position in conditions.items():
-        if loop.levels[position] == PATH:
-            raise FormulaError(
-                f"{line}: the condition is random, so it differs between paths. In place of if, and, or, "
-                "not, min and max, use np.where(condition, a, b), &, |, ~, np.minimum and np.maximum"
+def refuse_random_choices(loop: Loop, conditions: Mapping[int, Origin], known: Mapping[str, float]) -> None:
+    """Refuse an `if`, or the argument of a request, that differs between paths."""
+    messages = {position: f"{origin}: {RANDOM_CONDITION}" for position, origin in conditions.items()}
+    for node in loop.nodes:
+        if node.operation == "request":
+            messages[node.arguments[0]] = (
+                f"{node.origin}: {node.value} needs an argument that is the same on every path"
             )
+    results = {str(position): position for position in messages}
+    tested = simplified(replace(loop, results=results), results, known)
+    for name, position in tested.results.items():
+        if tested.levels[position] == PATH:
+            raise FormulaError(messages[int(name)])

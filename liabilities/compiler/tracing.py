@@ -83,7 +83,9 @@ class Tracer(Builder):
         if (known := dict(self._scope).get(position)) is not None:
             return known
         if len(self._scope) > _DEEPEST:
-            raise Unsupported("a loop must run a fixed number of times, whatever the policy and the path")
+            raise Unsupported(
+                "a loop must run a fixed number of times, whatever the policy and the path. Use np.where"
+            )
         self.conditions.setdefault(position, calling_line(self.step))
         answer = next(self._answers, True)
         self._scope += ((position, answer),)
@@ -169,5 +171,5 @@ def run_step(name: str, function: Callable[..., Any], *arguments: Any) -> None:
     def without_result() -> None:
         function(*arguments)
 
-    with locating(name):
+    with locating(name, function):
         step(without_result)()

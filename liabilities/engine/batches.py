@@ -62,7 +62,8 @@ class GroupRun:
         self.period = period
         self.count = len(market.paths.scenarios)
         self.cohorts = market.book.cohorts[group]
-        self.kernel = kernel_of(market.book.variants[self.cohorts["variant"][0]], by_period, by_row)
+        self.variant = market.book.variants[self.cohorts["variant"][0]]
+        self.kernel = kernel_of(self.variant, by_period, by_row)
         self._sums = aligned_zeros(
             math.ceil(self.count / self.kernel.width),
             math.ceil(self.cohorts["months"].max() / period),

@@ -60,10 +60,10 @@ class Market:
         """Return `series` as a kernel reads it. The two discount factors share their memory."""
         is_discount = name in ("discount", "opening_discount")
         key = "discount" if is_discount else (name, fund if name in ("growth", "costs") else None)
-        if key not in self._blocks:
+        if (key, width) not in self._blocks:
             values = self.paths.discount[self.ends] if is_discount else self.series(name, fund)
-            self._blocks[key] = in_blocks(values, width, self.book.months + 1)
-        return self._blocks[key][:, int(name == "discount") :]
+            self._blocks[key, width] = in_blocks(values, width, self.book.months + 1)
+        return self._blocks[key, width][:, int(name == "discount") :]
 
     def answer(
         self, name: str, cohorts: Records, row: Ints, month: Ints, argument: Floats

@@ -14,11 +14,15 @@ from liabilities.products.month import NOTES, PARTS, Month
 from liabilities.products.product import STEPS, Product
 from liabilities.products.state import Inputs, Policy, State, Value
 
-# The running totals, which start each period at 0. A leak is money that a step does not account for.
+# The money that a step does not account for. A month's `leakage` is net of steps that offset each other.
+LEAKS = tuple(f"leak.{name}" for name in ("start", *STEPS) if name != "grow_account")
+# The running totals, which start each period at 0.
 LEDGER = (
     *(f"{pv}{flow}.{part}" for pv in ("", "pv_") for flow, parts in PARTS.items() for part in parts),
     *(f"total.pv_{name}" for name in ("investment_gain", "fund_fees", "fund_costs")),
-    *(f"leak.{name}" for name in ("start", *STEPS) if name != "grow_account"),
+    *LEAKS,
+    "total.leakage",
+    "total.negative_lives",
 )
 
 
@@ -55,6 +59,7 @@ def run_month(product: Product, inputs: Inputs, holding: Holding, after: Callabl
     def add(name: str, amount: Value, weight: Value = 1.0) -> None:
         variables[name] = accumulate(variables[name], amount, weight)
 
+    leakage = 0.0
     for name in STEPS:
         lives, account = s.lives, s.account
         m._step, variables["step.paid_in"] = name, 0.0
@@ -66,9 +71,31 @@ def run_month(product: Product, inputs: Inputs, holding: Holding, after: Callabl
             add("total.pv_fund_costs", before * discount, fund_cost)
         else:
             add(f"leak.{name}", abs(unexplained - before))
+            leakage += unexplained - before
         after(name)
+    add("total.leakage", abs(leakage))
+    add("total.negative_lives", np.maximum(-s.lives, 0))
     m._step = "horizon"
     run_step("horizon", _pay_out_at_horizon, s, m, inputs.read("index") + 1 == m.policy.projected_months)
+
+
+def closing_results(product: Product, inputs: Inputs) -> dict[str, Value]:
+    """The running totals and the amounts in force, once a month has run."""
+    s, variables = state_of(product, inputs), inputs.variables
+    results = {name.removeprefix("total."): variables[name] for name in LEDGER}
+    for flow, parts in PARTS.items():
+        for name in (flow, f"pv_{flow}"):
+            results[name] = sum(variables[f"{name}.{part}"] for part in parts)
+    if product.kind == "endowment":  # A trace shows the one base of its two guarantees under both names.
+        results |= dict.fromkeys(("closing/death_base", "closing/maturity_base"), s.benefit_base)
+    results |= {f"closing/{name}": value for name, value in variables.items()}
+    return results | {
+        "lives": s.lives,
+        "account_value": s.lives * s.account,
+        "benefit_base": s.lives * s.benefit_base,
+        "closing/benefit_base": s.benefit_base,
+        "closing/guaranteed": product.largest_guarantee(s),
+    }
 
 
 def _pay_out_at_horizon(s: State, m: Month, is_last_month: Value) -> None:

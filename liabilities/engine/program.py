@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from liabilities.compiler.graph import Loop
+from liabilities.compiler.graph import Loop, Origin
 from liabilities.compiler.mistakes import locating
 from liabilities.compiler.tracing import Tracer
-from liabilities.engine.month import LEDGER, Holding, run_month, start, state_of
-from liabilities.products.month import PARTS
-from liabilities.products.numeric_terms import with_terms
+from liabilities.engine.month import LEDGER, Holding, closing_results, run_month, start
+from liabilities.inforce.records import RESOLVED
+from liabilities.products.declarations import check_declarations, places_of_steps
+from liabilities.products.numeric_terms import numeric_terms, with_terms
 from liabilities.products.product import Product
 from liabilities.products.state import Value
 
@@ -21,7 +22,10 @@ class Program:
     each variable after each step, as "STEP/VARIABLE"."""
 
     loop: Loop
-    conditions: dict[str, int]  # what each `if` tests, by its line
+    terms: tuple[str, ...]  # that are parameters
+    holding: Holding
+    conditions: dict[int, Origin]  # what each `if` tests, and where it stands
+    places: dict[str, str]  # where each step is defined
     variables: tuple[str, ...]  # of the state
     is_built_in: bool
 
@@ -29,6 +33,7 @@ class Program:
 def program_of(product: Product, parameters: Collection[str], holding: Holding) -> Program:
     """Trace a product. The named terms become parameters, and the others constants."""
     if not is_built_in(product):
+        check_declarations(type(product))
         return _trace(product, parameters, holding)  # A user's formulas may read variables that have changed.
     shape = with_terms(product, dict.fromkeys(parameters))
     return _trace_once(_ByTerms(shape), tuple(parameters), holding)
@@ -72,30 +77,29 @@ def _trace(product: Product, parameters: Collection[str], holding: Holding) -> P
         variables |= {name: tracer.read("state", name) for name in initial}
         record("opening")
         run_month(product, tracer, holding, record)
-        results |= _closing_results(product, tracer)
+        results |= closing_results(product, tracer)
     updates = positions({name: variables[name] for name in initial})
     outputs = positions(results)
     return Program(
         Loop(tuple(tracer.nodes), initial, updates, outputs, LEDGER),
-        {f"{origin}": position for position, origin in tracer.conditions.items()},
+        tuple(parameters),
+        holding,
+        tracer.conditions,
+        places_of_steps(type(product)),
         tuple(name for name in initial if name.isidentifier()),
         is_built_in(product),
     )
 
 
-def _closing_results(product: Product, tracer: Tracer) -> dict[str, Value]:
-    s, variables = state_of(product, tracer), tracer.variables
-    results = {name.removeprefix("total."): variables[name] for name in LEDGER}
-    for flow, parts in PARTS.items():
-        for name in (flow, f"pv_{flow}"):
-            results[name] = sum(variables[f"{name}.{part}"] for part in parts)
-    if product.kind == "endowment":  # A trace shows the one base of its two guarantees under both names.
-        results |= dict.fromkeys(("closing/death_base", "closing/maturity_base"), s.benefit_base)
-    results |= {f"closing/{name}": value for name, value in variables.items()}
-    return results | {
-        "lives": s.lives,
-        "account_value": s.lives * s.account,
-        "benefit_base": s.lives * s.benefit_base,
-        "closing/benefit_base": s.benefit_base,
-        "closing/guaranteed": product.largest_guarantee(s),
-    }
+def columns_read(product: Product) -> list[str]:
+    """List the policy columns that override a product's terms, or that its formulas read."""
+    terms = list(numeric_terms(product))
+    program = program_of(
+        product, [term.name for term in terms if isinstance(term.value, float)], Holding(False, (False,))
+    )
+    read = [
+        name.removeprefix("policy.") for name in program.loop.names("parameter") if name.startswith("policy.")
+    ]
+    return [column for term in terms for column in term.columns] + [
+        name for name in read if name not in RESOLVED
+    ]

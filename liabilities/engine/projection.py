@@ -6,10 +6,12 @@ import numpy as np
 
 from assets.funds.prices import check_fund
 from esg.arrays import Floats
-from esg.core.errors import InputError
+from esg.core.errors import InputError, suggest
 from esg.models.scenario_set import SOBOL_SCRAMBLINGS
 from esg.paths import Paths, Source, chunk_size
+from liabilities.compiler.graph import Node
 from liabilities.engine.batches import GroupRun, groups
+from liabilities.engine.checks import audit, looks_sound
 from liabilities.engine.market import Market
 from liabilities.inforce.book import Book
 from liabilities.inforce.records import Records
@@ -18,6 +20,8 @@ from liabilities.products.month import FLOWS, PARTS
 
 LANES = 128  # Chunks of scenarios are multiples of this, so that they fill whole vectors.
 _CHUNK_BYTES = 16e6
+_PILOT_SCENARIOS = 32
+_PILOT_COHORTS = 1000
 
 
 def project_paths(book: Book, paths: Paths, *, period: int = 12, sums: tuple[str, ...] = SUMS) -> Totals:
@@ -49,7 +53,10 @@ def project_paths(book: Book, paths: Paths, *, period: int = 12, sums: tuple[str
         segment = run.cohorts["segment"][0]
         for cohorts, present_values in run.batches():
             _add_policies(totals, cohorts, present_values)
-        for name, values in run.by_period():
+        by_name = dict(run.by_period())
+        if not run.variant.program.is_built_in and not looks_sound(run, by_name, has_all_sums=sums == SUMS):
+            audit(market, group)
+        for name, values in by_name.items():
             totals[name.partition(".")[0]][segment, : len(values)] += values
             if name in splits:
                 totals.split_flows[splits.index(name), segment, : len(values)] += values.sum(axis=1)
@@ -82,7 +89,29 @@ def _add_policies(totals: Totals, cohorts: Records, present_values: dict[str, Fl
 
 
 def check_source(book: Book, source: Source) -> None:
-    """Refuse scenarios that the book cannot be projected over."""
+    """Refuse scenarios that the book cannot be projected over, and try users' formulas on a few of them.
+
+    An analysis that needs only some sums cannot check the money itself.
+    """
+    check_inputs(book, source)
+    if all(variant.program.is_built_in for variant in book.variants):
+        return
+    market = Market(
+        book, source.paths(range(min(source.count, _PILOT_SCENARIOS))), month_ends(book, source.times)
+    )
+    for group in groups(book):
+        if not book.variants[book.cohorts["variant"][group[0]]].program.is_built_in:
+            audit(market, group[:: math.ceil(len(group) / _PILOT_COHORTS)])
+
+
+def check_inputs(book: Book, source: Source) -> None:
+    """Refuse scenarios that are too short, or lack what a fund or a formula reads."""
+    for node in (node for variant in book.variants for node in variant.program.loop.nodes):
+        match node:
+            case Node("path", _, ("index_growth", asset)) if asset not in source.assets:
+                raise InputError(
+                    f"{node.origin}: the scenarios have no asset '{asset}'; {suggest(asset, source.assets)}"
+                )
     month_ends(book, source.times)
     for name, fund in book.funds.items():
         try:

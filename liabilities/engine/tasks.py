@@ -23,6 +23,7 @@ from liabilities.outputs.totals import NET_COST, SUMS, PolicySums, Totals
 
 _LEAST_WORK = 2e8  # policy-scenario-months: a few tenths of a second, which hides a task's overheads
 _MOST_TASKS = 4096
+_BLOCKS_OF_A_LARGE_BOOK = 2
 
 
 class Task(NamedTuple):
@@ -34,7 +35,9 @@ def plan(book: Book, source: Source) -> list[Task]:
     """List every slice of the policies on the first chunk of scenarios, then on the next, and so on."""
     months = max(1.0, float(book.cohorts["months"].sum()))
     work = max(_LEAST_WORK, months * source.count / _MOST_TASKS)
-    chunk = min(scenarios_per_chunk(book, source), LANES * max(1, int(work / months / LANES)))
+    # Each chunk plans every policy's months again, so a large book is sliced before its chunks get small.
+    blocks = int(work / months / LANES) or _BLOCKS_OF_A_LARGE_BOOK
+    chunk = min(scenarios_per_chunk(book, source), LANES * blocks, LANES * math.ceil(source.count / LANES))
     slice_count = max(1, round(months * chunk / work))
     slices = spans(len(book), math.ceil(len(book) / slice_count))
     return [Task(scenarios, policies) for scenarios in spans(source.count, chunk) for policies in slices]

@@ -1,6 +1,6 @@
 """The programs that a book runs. Rows share one unless their overrides change the form of a term."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from esg.arrays import Floats, Ints
 from esg.core.errors import suggest
 from liabilities.compiler.mistakes import FormulaError
-from liabilities.compiler.simplify import refuse_random_conditions, simplified
+from liabilities.compiler.simplify import refuse_random_choices
 from liabilities.engine.month import Holding
 from liabilities.engine.program import Program, program_of
 from liabilities.inforce.records import NEVER, RESOLVED, Records
@@ -75,10 +75,7 @@ def _variant(terms: Terms, mine: Mask, holding: Holding, has_premiums: bool) -> 
     values |= SHOCKS | ({} if has_premiums else {"policy.annual_premium": 0.0})
     variant = Variant(product, program, values, frozenset(overridden))
     if not program.is_built_in:
-        tested = simplified(
-            replace(program.loop, results=program.conditions), program.conditions, variant.known
-        )
-        refuse_random_conditions(tested, tested.results)
+        refuse_random_choices(program.loop, program.conditions, variant.known)
     return variant
 
 

@@ -9,8 +9,9 @@ from esg.core.errors import suggest
 from liabilities.compiler.mistakes import Unsupported
 from liabilities.compiler.symbols import accumulate
 from liabilities.compiler.tracing import as_number
-from liabilities.products.state import Inputs, Policy, State, Value
+from liabilities.products.state import Inputs, Policy, State, UnknownName, Value
 
+SERVES_FORMULAS = True  # What is computed here is credited to the line of the formula that asks for it.
 RIDERS = ("withdrawal", "death", "accumulation", "maturity", "income")
 FLOWS = ("claims", "fees", "charges", "benefits", "premiums", "expenses")
 OTHER = "other"
@@ -74,7 +75,7 @@ class Month:
 
     def __getattr__(self, name: str) -> NoReturn:
         known = [name for name in dir(self) if not name.startswith("_")]
-        raise AttributeError(f"the month has no '{name}'; {suggest(name, known)}")
+        raise UnknownName(f"the month has no '{name}'; {suggest(name, known)}")
 
     @property
     def short_rate(self) -> Value:

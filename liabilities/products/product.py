@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from liabilities.compiler.mistakes import Unsupported
+from esg.core.user_code import place_of
+from liabilities.compiler.mistakes import FormulaError
 from liabilities.compiler.tracing import step
 from liabilities.products.behaviour import DynamicLapse, LapseTable
 from liabilities.products.common_terms import Charges, Decrements
@@ -132,7 +133,9 @@ class Product(Decrements, Charges):
         """8. Pay those who lapse the account less the surrender charge. An empty account does not lapse."""
         rate = step(self.lapse_rate)(s, m)
         if rate is None:
-            raise Unsupported(f"{type(self).__name__}.lapse_rate must return the month's share of lives")
+            raise FormulaError(
+                f"{place_of(self.lapse_rate)}: lapse_rate must return the month's share of lives"
+            )
         if self._has_own_lapse_rate() and m.lapses_are_shocked:
             rate = _monthly(m.shocked_lapse(1 - (1 - rate) ** 12))
         leaving = s.lives * np.where(s.account > 0, rate, 0)

@@ -10,6 +10,7 @@ from esg.core.errors import suggest
 from liabilities.compiler.mistakes import Unsupported
 from liabilities.compiler.tracing import as_number
 
+SERVES_FORMULAS = True  # What is read here is credited to the line of the formula that reads it.
 Value = Any
 """A number in a formula: a float, or a symbol that stands for one while the formula is being compiled."""
 
@@ -59,10 +60,10 @@ class State:
         if name in self._variables:
             return self._variables[name]
         if name in self._bases:
-            raise _UnknownName(f"s.{name} is not set. `start` must first call super().start(s, policy)")
+            raise UnknownName(f"s.{name} is not set. `start` must first call super().start(s, policy)")
         if name == "benefit_base":
             return reduce(np.maximum, [getattr(self, base) for base in self._bases] or [0.0])
-        raise _UnknownName(f"the state has no '{name}'; {suggest(name, dir(self))}")
+        raise UnknownName(f"the state has no '{name}'; {suggest(name, dir(self))}")
 
     def __setattr__(self, name: str, value: Value) -> None:
         if name == "benefit_base":
@@ -77,8 +78,8 @@ class State:
         self._variables[name] = as_number(value)
 
 
-class _UnknownName(Unsupported, AttributeError):
-    pass
+class UnknownName(Unsupported, AttributeError):
+    """A misspelt attribute of the state or the month."""
 
 
 class RiderState:

@@ -14,7 +14,9 @@ from esg.core.errors import InputError
 from esg.core.spec import Spec
 from esg.scenarios.generators import Definition
 from liabilities.capital.settings import ReserveRules, Solvency
+from liabilities.engine.program import columns_read
 from liabilities.inforce.book import Projection
+from liabilities.inforce.columns import COLUMNS
 from liabilities.products.kinds import AnyProduct, Product
 from liabilities.risk.settings import Greeks, Stress
 from runs.config.formulas import with_formulas
@@ -69,6 +71,7 @@ class RunFile:
     sets: dict[str, Definition | ScenarioFile]
     set_inputs: dict[str, list[InputFile]]
     funds: dict[str, Fund]
+    formula_columns: tuple[str, ...] = ()  # the further policy columns that users' products read
     digests: Digests = field(default_factory=dict, compare=False)
     """The hash of every file read so far for this run."""
 
@@ -87,7 +90,9 @@ def run_file_of(document: dict[str, Any], path: Path) -> RunFile:
     """Validate a parsed TOML document. `path` names it in errors and anchors its relative paths."""
     document = with_formulas(document, "funds", FormulaFund, path)
     document = with_formulas(document, "products", Product, path)
-    tables: Tables = validated(Tables, document, path)
+    with located(path):
+        own_columns = _formula_columns(document.get("products"))
+    tables: Tables = validated(Tables, document, path, context=own_columns)
     sets = {}
     set_inputs = {}
     for name in tables.scenarios:
@@ -98,4 +103,11 @@ def run_file_of(document: dict[str, Any], path: Path) -> RunFile:
             mapped |= read_fund_map(tables.fund_map, path.parent)
     if duplicates := sorted(mapped.keys() & tables.funds.keys()):
         raise InputError(f"{path}: funds.{duplicates[0]}: the fund map defines a fund of this name too")
-    return RunFile(path, tables, sets, set_inputs, tables.funds | mapped)
+    return RunFile(path, tables, sets, set_inputs, tables.funds | mapped, own_columns)
+
+
+def _formula_columns(products: Any) -> tuple[str, ...]:
+    own = [one for one in products.values() if isinstance(one, Product)] if isinstance(products, dict) else []
+    return tuple(
+        dict.fromkeys(name for product in own for name in columns_read(product) if name not in COLUMNS)
+    )

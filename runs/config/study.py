@@ -200,7 +200,7 @@ def _read_inputs(run: RunFile, messages: list[str]) -> Study:
             raise InputError(f"{run.path}: {key}: is required, as one [{key}.NAME] table or more")
     mortality, mortality_files = read_mortality(tables.mortality, run.path)
     with located(run.path, "policies"):
-        policies = read_policies(tables.policies, folder, tables.products, run.funds)
+        policies = read_policies(tables.policies, folder, tables.products, run.funds, run.formula_columns)
     inputs = [InputFile("run file", run.path), InputFile("policies", policies.path)]
     inputs += [InputFile("mortality", path) for path in dict.fromkeys(mortality_files)]
     if tables.fund_map:

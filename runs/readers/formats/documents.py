@@ -48,10 +48,10 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
-def validated(kind: Any, data: Any, file: Path | str, key: str = "") -> Any:
+def validated(kind: Any, data: Any, file: Path | str, key: str = "", context: Any = None) -> Any:
     """Validate `data` as the type `kind`. `key` is the dotted key at which `file` holds the data."""
     try:
-        return _adapter(kind).validate_python(data)
+        return _adapter(kind).validate_python(data, context=context)
     except ValidationError as error:
         # Unknown keys come first, since a misspelt key also makes the right one missing.
         errors = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")

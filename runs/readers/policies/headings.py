@@ -44,7 +44,11 @@ _PRODUCT_ONLY = {*Gmwb.model_fields, *Endowment.model_fields, "renewals"} - {*CO
 
 
 def match_headings(
-    table: Table, named: Mapping[str, str], ignore: Collection[str], defaults: Collection[str]
+    table: Table,
+    named: Mapping[str, str],
+    ignore: Collection[str],
+    defaults: Collection[str],
+    own_columns: Collection[str] = (),
 ) -> dict[str, str]:
     """Return the heading of each policy column: the one `named` in the run file, or else its own name."""
     found = {name: table.require(heading) for name, heading in named.items()}
@@ -55,7 +59,7 @@ def match_headings(
         for heading in table.headings
         if normalised(heading).startswith(normalised(ACCOUNT_IN)) and heading not in taken
     ]
-    for name in (*COLUMNS, *accounts):
+    for name in (*COLUMNS, *accounts, *own_columns):
         if any(other in {*found, *defaults} or table.find(other) for other in _FALLBACK_FOR.get(name, ())):
             continue
         if name not in found and normalised(name) not in ignored and (heading := table.find(name)):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import Field, StrictBool, field_validator
+from pydantic import Field, StrictBool, ValidationInfo, field_validator
 
 from esg.core.errors import InputError, suggest, warn
 from liabilities.inforce.columns import ACCOUNT_IN, AMOUNTS, COLUMNS, PolicyError
@@ -61,9 +61,10 @@ class PolicyFile(TableFile):
 
     @field_validator("columns", "defaults", "codes", "units")
     @classmethod
-    def _known_names(cls, given: dict[str, Any]) -> dict[str, Any]:
+    def _known_names(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        """The context lists the columns that users' products read."""
         for name, value in given.items():
-            if name not in COLUMNS:
+            if name not in COLUMNS and name not in (info.context or ()):
                 hint = f'write {value} = "{name}"' if str(value) in COLUMNS else suggest(name, COLUMNS)
                 raise ValueError(f"'{name}' is not a policy column; {hint}")
         return given
@@ -155,9 +156,16 @@ class PolicyTable:
 
 
 def read_policies(
-    settings: PolicyFile, folder: Path, products: Collection[str] = (), funds: Collection[str] = ()
+    settings: PolicyFile,
+    folder: Path,
+    products: Collection[str] = (),
+    funds: Collection[str] = (),
+    own_columns: Collection[str] = (),
 ) -> PolicyTable:
-    """Read the policies. Their product and fund names match `products` and `funds` in any case or spacing."""
+    """Read the policies. Their product and fund names match `products` and `funds` in any case or spacing.
+
+    `own_columns` are further columns of numbers to read, if the file has them.
+    """
     named = settings.columns | {ACCOUNT_IN + fund: heading for fund, heading in settings.accounts.items()}
     expect = [*COLUMNS, *named.values(), *settings.where]
     whole = read_table(settings, folder, expect)
@@ -166,9 +174,11 @@ def read_policies(
         raise table.error(f"the table has {len(table):,} policies; the limit is {MAX_POLICIES:,}")
     headings = {
         ACCOUNT_IN + _known_spelling(name.removeprefix(ACCOUNT_IN), funds)
-        if name not in COLUMNS
+        if name.startswith(ACCOUNT_IN)
         else name: heading
-        for name, heading in match_headings(table, named, settings.ignore, settings.defaults).items()
+        for name, heading in match_headings(
+            table, named, settings.ignore, settings.defaults, own_columns
+        ).items()
     }
     if settings.row_ids:
         headings.pop("policy_id", None)

@@ -30,7 +30,7 @@ _BLANKS = {"number": np.nan, "date": np.datetime64("NaT", "s")}
 def parse_value(name: str, value: Any) -> Any:
     """Check a value that the run file gives for a policy column."""
     number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
-    match kind := COLUMNS[name]:
+    match kind := COLUMNS.get(name, "number"):
         case "number" if number:
             return value
         case "text" if number or isinstance(value, str):
@@ -63,10 +63,12 @@ def read_column(
     """A cell that holds one of the `codes` takes its value, and any other is read as it stands."""
     if not codes:
         return _read_cells(table, name, heading, unit)
-    blank = _BLANKS.get(COLUMNS[name])
+    blank = _BLANKS.get(COLUMNS.get(name, "number"))
     column = np.full(len(table), blank)
     plain = np.ones(len(table), bool)
-    numeric = COLUMNS[name] != "text"  # The products 01 and 1 differ, but the sexes 1 and 1.0 do not.
+    numeric = (
+        COLUMNS.get(name, "number") != "text"
+    )  # The products 01 and 1 differ, but the sexes 1 and 1.0 do not.
     written = [float(code) if numeric and re.fullmatch(r"-?\d+(\.\d+)?", code) else code for code in codes]
     for value, coded in zip(codes.values(), rows_holding(table, heading, written), strict=True):
         column[coded] = blank if value == "" else value
@@ -85,7 +87,7 @@ def _read_cells(table: Table, name: str, heading: str, unit: Unit | None) -> NDA
         case "sex" | "yes or no":
             return _read_words(table, name, heading, kind)
     if name == "policy_id":
-        table = replace(table, options=table.options.replace(missing=()))
+        table = replace(table, options=table.options.model_copy(update={"missing": ()}))
     text = table.text(heading)
     text[text == ""] = None
     return text
