@@ -14,8 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from liabilities.compiler.native import aligned_zeros
-from liabilities.outputs.totals import SUMS
 
 from assets.funds.prices import monthly_growth
 from benchmarks.gmwb import EVERY_RIDER, FUND, GMWB, Sums, monthly
@@ -26,8 +24,10 @@ from esg.core.parallel import spans
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths
 from esg.simulation.simulate import Simulated
+from liabilities.compiler.native import aligned_zeros
 from liabilities.engine.projection import LANES, project_paths, scenarios_per_chunk
 from liabilities.inforce.book import Book, resolve
+from liabilities.outputs.totals import SUMS
 from liabilities.products.kinds import Product
 
 

@@ -75,7 +75,7 @@ def test_a_users_product_works_in_every_command(tmp_path):
     assert "products.py" in [file["path"] for file in json.loads(first.input_files)]
 
     edit(tmp_path / "products.py", "0.01 / (1", "0.02 / (1")
-    assert tailcube("project", run, "-o", tmp_path / "new").code == 0
+    assert tailcube("run", run, "-o", tmp_path / "new").code == 0
     second = xr.load_dataset(tmp_path / "new/results/pricing.nc")
     assert second.book_hash != first.book_hash and second.pv_fees.sum() < first.pv_fees.sum()
     assert tailcube("compare", out, tmp_path / "new", "-o", tmp_path / "changes.xlsx").code == 0
@@ -86,7 +86,7 @@ def test_results_are_the_same_on_workers(tmp_path, monkeypatch):
     monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 5000)
     run = write(tmp_path, STICKY, ANALYSES.partition("\n")[0])
     for name, flags in {"one": ("--threads", 1), "workers": ("--workers", 2)}.items():
-        assert tailcube("project", run, "-o", tmp_path / name, *flags).code == 0
+        assert tailcube("run", run, "-o", tmp_path / name, *flags).code == 0
     xr.testing.assert_equal(
         *(xr.load_dataset(tmp_path / name / "results/pricing.nc") for name in ("one", "workers"))
     )

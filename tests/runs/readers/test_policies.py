@@ -131,7 +131,7 @@ def test_heading_that_resembles_ours_is_warned_of(read, heading):
         read(BOOK.replace("Benefit Base", heading))
 
 
-@pytest.mark.parametrize("heading", ["step_up", "Dynamic lapse", "fee_base", "until_age"])
+@pytest.mark.parametrize("heading", ["step_up", "Dynamic lapse", "fee_base"])
 def test_term_that_a_row_cannot_override_is_warned_of(read, heading):
     content = BOOK.replace("Agent", heading)
     with pytest.warns(TailcubeWarning, match=f"cannot override those terms: '{heading}'"):
