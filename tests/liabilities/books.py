@@ -56,7 +56,7 @@ def assert_matches_slow_month(product, row, paths=None, mortality=None, **projec
     for scenario in range(len(paths.scenarios)):
         slow = slow_projection(cells, product, FUNDS, mortality, Projection(**projection), paths, scenario)
         assert len(slow["lives"]) == book.months
-        for name in SUMS:
+        for name in set(SUMS) - {"pv_fund_costs"}:  # The funds compute those, and test them.
             expected = [slow[name][m] for m in range(book.months)]
             floor = 1e-13 * (1 if name == "lives" else scale + max(slow["account_value"].values()))
             np.testing.assert_allclose(totals[name][0, :, scenario], expected, 1e-10, floor, err_msg=name)
