@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import xarray as xr
 
+from esg.arrays import Floats
 from esg.core.errors import InputError, noting, warn
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
@@ -81,8 +82,12 @@ def assess_solvency(
     settings: Solvency,
     executor: Executor,
     place: str,
+    samples: dict[str, Floats] | None = None,
 ) -> xr.Dataset:
-    """Revalue the book under each shock, and aggregate the losses. Messages call the scenarios `place`."""
+    """Revalue the book under each shock, and aggregate the losses. Messages call the scenarios `place`.
+
+    `samples` receives the best estimate and each charge as (product, scenario), for paired standard errors.
+    """
     can_lapse = np.array([not isinstance(products[name], GuaranteedFund) for name in book.products])
     life = life_shocks(book, settings, can_lapse[book.segment_product[book.segment]])
     deterministic = CertaintyEquivalent(source)
@@ -105,6 +110,9 @@ def assess_solvency(
     non_unit = base[0]
     intrinsic = valuer.value([(1, book)], deterministic)[0]
     by_risk = charges(losses, settings.correlations)
+    if samples is not None:
+        samples["best_estimate"] = unit + non_unit
+        samples |= {f"charge_{risk}": values for risk, values in by_risk.items()}
     variables = lines(book) | _SHOCK.of(list(losses)) | _AFFECTED.of(list(affected.values()))
     variables |= _RISK.of(list(by_risk))
     for variable, exact in ((_UNIT, unit), (_CERTAINTY_EQUIVALENT, unit + intrinsic)):

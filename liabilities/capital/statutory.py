@@ -123,18 +123,21 @@ def assets_needed(deficiency: Callable[[Floats], Floats], floor: Floats) -> Floa
 
 def reserve_and_capital(reserves: Floats, error_factor: float, batch: Ints | None = None) -> dict[str, Any]:
     """CTE 70, CTE 98 and capital by basis. The rows of `reserves` are unhedged and, optionally, hedged."""
-    cte70 = _cte_terms_by_basis(reserves, _RESERVE_LEVEL, error_factor)
-    cte98 = _cte_terms_by_basis(reserves, _CAPITAL_LEVEL, error_factor)
-    figures: dict[str, Any] = {"basis": _BASES[: len(cte70)]}
-    for name, terms, level in (
-        ("cte70", cte70, _RESERVE_LEVEL),
-        ("cte98", cte98, _CAPITAL_LEVEL),
-        ("capital", _CAPITAL_SHARE * (cte98 - cte70), _CAPITAL_LEVEL),
-    ):
+    samples = reserve_samples(reserves, error_factor)
+    figures: dict[str, Any] = {"basis": _BASES[: len(samples["cte70"])]}
+    for name, terms in samples.items():
+        level = _RESERVE_LEVEL if name == "cte70" else _CAPITAL_LEVEL
         figures[name], errors = mean_and_error(terms, batch)
         tail_too_small = np.isnan(cte_and_error(reserves[0], level)[1])
         figures[f"{name}_std_error"] = np.where(tail_too_small, np.nan, errors)
     return figures
+
+
+def reserve_samples(reserves: Floats, error_factor: float) -> dict[str, Floats]:
+    """Samples, as (basis, scenario), whose means are CTE 70, CTE 98 and capital."""
+    cte70 = _cte_terms_by_basis(reserves, _RESERVE_LEVEL, error_factor)
+    cte98 = _cte_terms_by_basis(reserves, _CAPITAL_LEVEL, error_factor)
+    return {"cte70": cte70, "cte98": cte98, "capital": _CAPITAL_SHARE * (cte98 - cte70)}
 
 
 def _cte_terms_by_basis(reserves: Floats, level: float, error_factor: float) -> Floats:
