@@ -141,9 +141,12 @@ def _rebalance(
 
 @kernel
 def basket_prices(
-    equity: Floats, discount: Floats, basket: Basket, exposure: Floats, trading: Trading
+    equity: Floats, discount: Floats, basket: Basket, exposure: Floats, trading: Trading, first_held: Floats
 ) -> Floats:
-    """Unit prices of a fund whose target weight in asset a over step k is exposure[k]·weights[a]."""
+    """Unit prices of a fund whose target weight in asset a over step k is exposure[k]·weights[a].
+
+    `first_held` receives the first scenario's risky weight over each step, unless it is empty.
+    """
     assets, weights, after_carry = basket
     steps, count = exposure.shape
     out = np.empty((steps + 1, count))
@@ -162,6 +165,8 @@ def basket_prices(
         for a in range(len(assets)):
             before, after, share = equity[assets[a], k], equity[assets[a], k + 1], held[a]
             weight, carry_factor, at_target = weights[a], after_carry[k, a], k == 0 or not weights_drift
+            if len(first_held):
+                first_held[k] += target_exposure[0] * weight if at_target else share[0]
             for s in range(count):
                 w = target_exposure[s] * weight if at_target else share[s]
                 share[s] = w * _ratio(after[s] * carry_factor, before[s], cash[s])
@@ -178,11 +183,16 @@ def basket_prices(
 
 @kernel
 def cppi_prices(
-    risky: Floats, safe_growth: Floats, floor_discount: Floats, terms: tuple[float, ...], trading: Trading
+    risky: Floats,
+    safe_growth: Floats,
+    floor_discount: Floats,
+    terms: tuple[float, ...],
+    trading: Trading,
+    first_held: Floats,
 ) -> Floats:
     """Unit prices of a CPPI fund whose risky asset has the prices `risky`.
 
-    The floor at each step is the guarantee times `floor_discount`.
+    The floor at each step is the guarantee times `floor_discount`. `first_held` is as in `basket_prices`.
     """
     multiplier, floor, ratchet, cap = terms
     steps, count = safe_growth.shape
@@ -200,6 +210,8 @@ def cppi_prices(
                 target_weight[s] = min(cap, multiplier * _ratio(cushion, price[s], 0.0))
             band, cost = (trading.band, trading.cost) if k else (0.0, 0.0)
             _rebalance(held.reshape(1, count), np.ones(1), target_weight, band, cost, after_cost)
+        if len(first_held):
+            first_held[k] = held[0]
         before, after, safe, after_fee = risky[k], risky[k + 1], safe_growth[k], trading.after_fee[k]
         for s in range(count):
             share = held[s] * _ratio(after[s], before[s], safe[s])

@@ -19,21 +19,39 @@ def unit_prices(fund: Fund, paths: Paths, floored: bool = True) -> Floats:
 
     Unless `floored`, a fund that loses more than all of its value has a negative price.
     """
+    return _prices(fund, paths, floored, np.empty(0))
+
+
+def risky_weights(fund: Fund, paths: Paths) -> Floats:
+    """The share of the fund in its risky assets over each step of the first scenario, after trading."""
+    held = np.zeros(len(paths.times) - 1)
+    _prices(fund, paths, True, held)
+    return held
+
+
+def _prices(fund: Fund, paths: Paths, floored: bool, first_held: Floats) -> Floats:
     match fund:
         case FixedMix():
-            return _basket_prices(fund, paths, np.ones(paths.discount[1:].shape), floored)
+            return _basket_prices(fund, paths, np.ones(paths.discount[1:].shape), floored, first_held)
         case FormulaFund():
-            return run_formula(fund, paths, opening_market(fund, paths), floored).price
+            price, weights = run_formula(fund, paths, opening_market(fund, paths), floored)
+            first_held[:] = weights[:, : len(first_held), 0].sum(axis=0)
+            return price
         case Cppi():
-            return _cppi_prices(fund, paths, floored)
-        case MultiTargetVol(is_realised=False):
-            variance = instantaneous_variance(fund, paths)[:-1]
-            if (opening := opening_market(fund, paths)) is not paths:
-                variance = variance.copy()
-                variance[0] = instantaneous_variance(fund, opening)[0]
-        case _:
-            variance = realised_variance(fund, squared_returns(fund, paths), paths.times)
-    return _basket_prices(fund, paths, target_exposure(fund, variance, paths.times), floored)
+            return _cppi_prices(fund, paths, floored, first_held)
+    exposure = target_exposure(fund, estimated_variance(fund, paths), paths.times)
+    return _basket_prices(fund, paths, exposure, floored, first_held)
+
+
+def estimated_variance(fund: TargetVol | MultiTargetVol, paths: Paths) -> Floats:
+    """The variance of the fund's asset or basket that its rule estimates at the start of each step."""
+    if fund.is_realised:
+        return realised_variance(fund, squared_returns(fund, paths), paths.times)
+    variance = instantaneous_variance(fund, paths)[:-1]
+    if (opening := opening_market(fund, paths)) is not paths:
+        variance = variance.copy()
+        variance[0] = instantaneous_variance(fund, opening)[0]
+    return variance
 
 
 def monthly_growth(fund: Fund, paths: Paths, months: int) -> Floats:
@@ -93,7 +111,7 @@ def realised_variance(fund: VolTargeting, observed: Floats, times: Floats) -> Fl
 
 def targeted_prices(fund: TargetVol | MultiTargetVol, paths: Paths, variance: Floats) -> Floats:
     """Unit prices of a target-volatility fund, given its variance estimate at the start of each step."""
-    return _basket_prices(fund, paths, target_exposure(fund, variance, paths.times))
+    return _basket_prices(fund, paths, target_exposure(fund, variance, paths.times), True, np.empty(0))
 
 
 def target_exposure(fund: VolTargeting, variance: Floats, times: Floats) -> Floats:
@@ -132,17 +150,22 @@ def check_fund(fund: Fund, source: Source, *, quiet: bool = False) -> None:
 
 
 def _basket_prices(
-    fund: FixedMix | TargetVol | MultiTargetVol, paths: Paths, exposure: Floats, floored: bool = True
+    fund: FixedMix | TargetVol | MultiTargetVol,
+    paths: Paths,
+    exposure: Floats,
+    floored: bool,
+    first_held: Floats,
 ) -> Floats:
     carry = [fund.carry.get(name, 0.0) for name in fund.weights] if isinstance(fund, MultiTargetVol) else 0.0
     weights = _weights(fund)
     after_carry = np.exp(-np.outer(np.diff(paths.times), np.broadcast_to(carry, weights.shape)))
     equity, discount = np.ascontiguousarray(paths.equity), np.ascontiguousarray(paths.discount)
     basket = kernels.Basket(_indices(fund, paths.assets), weights, after_carry)
-    return kernels.basket_prices(equity, discount, basket, exposure, trading(fund, paths.times, floored))
+    rule = trading(fund, paths.times, floored)
+    return kernels.basket_prices(equity, discount, basket, exposure, rule, first_held)
 
 
-def _cppi_prices(fund: Cppi, paths: Paths, floored: bool) -> Floats:
+def _cppi_prices(fund: Cppi, paths: Paths, floored: bool, first_held: Floats) -> Floats:
     if fund.underlying is None:
         risky = paths.equity[_indices(fund, paths.assets)[0]]
     else:
@@ -159,7 +182,8 @@ def _cppi_prices(fund: Cppi, paths: Paths, floored: bool) -> Floats:
         floor_discount = np.broadcast_to(np.exp(-fund.floor_rate * tenor), risky.shape).copy()
     risky, safe_growth, floor_discount = map(np.ascontiguousarray, (risky, safe_growth, floor_discount))
     terms = fund.multiplier, fund.floor, fund.ratchet, fund.cap
-    return kernels.cppi_prices(risky, safe_growth, floor_discount, terms, trading(fund, paths.times, floored))
+    rule = trading(fund, paths.times, floored)
+    return kernels.cppi_prices(risky, safe_growth, floor_discount, terms, rule, first_held)
 
 
 def _weights(fund: FixedMix | TargetVol | MultiTargetVol) -> Floats:

@@ -70,6 +70,8 @@ class Table(tuple[Any, ...]):
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, Symbol):
+            if any(isinstance(entry, Symbol) for entry in self):  # Only a spreadsheet makes entries inputs.
+                return index.tracer.record("choose", index, *self)
             return index.tracer.record("lookup", index, value=tuple(map(float, self)))
         if isinstance(index, float | np.ndarray):
             return np.float64(super().__getitem__(int(index)) if 0 <= index < len(self) else np.nan)

@@ -74,12 +74,17 @@ def is_numeric(annotation: Any) -> bool:
 
 def with_terms(spec: _Spec, values: Mapping[str, Any], prefix: str = "") -> _Spec:
     """Copy a product for its formulas to run on, with these terms replaced, and without validating them."""
-    changes = {}
-    for key, value in spec:
-        if prefix + key in values:
-            changes[key] = values[prefix + key]
-        elif isinstance(value, Spec):
-            changes[key] = with_terms(value, values, f"{prefix}{key}.")
-        elif isinstance(value, tuple | list):
-            changes[key] = Table(value)
-    return spec.model_copy(update=changes)
+    return spec.model_copy(update={key: _replaced(value, values, prefix + key) for key, value in spec})
+
+
+def _replaced(value: Any, values: Mapping[str, Any], name: str) -> Any:
+    """An entry of a list is named by its place from 1, as in "lapse.2", and one of a table by its key."""
+    if name in values:
+        return values[name]
+    if isinstance(value, Spec):
+        return with_terms(value, values, f"{name}.")
+    if type(value) in (tuple, list, Table):
+        return Table(_replaced(entry, values, f"{name}.{place}") for place, entry in enumerate(value, 1))
+    if type(value) is dict:
+        return {key: _replaced(entry, values, f"{name}.{key}") for key, entry in value.items()}
+    return value

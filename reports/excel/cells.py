@@ -12,6 +12,7 @@ import xlsxwriter
 from reports.excel.columns import PADDING, Column
 from reports.excel.content import ERROR, Table, group_of, heading_of
 from reports.excel.formats import is_number
+from reports.excel.live import INPUT, LiveTable
 from reports.excel.text import line_count, printable
 from reports.palette import NAVY
 
@@ -92,11 +93,20 @@ class SheetWriter:
         formats = {row: list(map(self._format, each)) for row, each in styles.items()}
         wrapping = [position for position, column in enumerate(columns) if column.wraps]
         is_verdict = [heading_of(column.name) == "Verdict" for column in columns]
+        first_row, live = self.row, table if isinstance(table, LiveTable) else None
+        if live:
+            live.define_names(self.workbook, self.sheet.name, first_row)
         for row, *cells in zip(rows, *(column.cells.to_numpy(object) for column in columns), strict=True):
             row_number = self.row
             row_formats = formats[row]
+            place = row_number - first_row
             for at, cell in enumerate(cells):
-                if type(cell) is float and math.isfinite(cell):
+                if live and (formula := live.formula(place, at)):
+                    cached = cell if math.isfinite(cell) else ""
+                    self.sheet.write_formula(row_number, at, formula, row_formats[at], cached)
+                elif live and (place, at) in live.inputs:
+                    self._cell(at, cell, styles[row][at] | INPUT)
+                elif type(cell) is float and math.isfinite(cell):
                     self.sheet.write_number(row_number, at, cell, row_formats[at])
                 else:
                     highlight = VERDICTS.get(cell, {}) if is_verdict[at] else {}

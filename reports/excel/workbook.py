@@ -52,6 +52,13 @@ def write_workbook(path: Path | str, sheets: Iterable[Sheet]) -> None:
     Path(path).write_bytes(packed.getbuffer())
 
 
+def first_row(sheet: Sheet) -> int:
+    """Return the number, from 1, of the row that will hold the first values of the sheet's first table."""
+    blocks = [_part(block, 0, 1) if isinstance(block, Table) else block for block in sheet.blocks]
+    page = _Page(xlsxwriter.Workbook(io.BytesIO()), replace(sheet, blocks=blocks), "Trial")
+    return next(iter(page.placed.values())).first_row + 1
+
+
 def _tables(sheet: Sheet) -> list[Table]:
     return [block for block in sheet.blocks if isinstance(block, Table)]
 
