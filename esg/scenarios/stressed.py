@@ -79,11 +79,15 @@ class Shocked:
             self._resimulated = Simulated(self.model.model_copy(update={"equity": shocked}))
 
     def paths(self, scenarios: range) -> Paths:
-        paths = self._source.paths(scenarios)
+        return self.applied_to(self._source.paths(scenarios))
+
+    def applied_to(self, paths: Paths) -> Paths:
+        """Shock some of the source's paths, which stay as they are."""
         equity, variance = paths.equity * self._factors, paths.variance
         if self._resimulated:
-            resimulated = self._resimulated.paths(scenarios)
+            resimulated = self._resimulated.paths(paths.scenarios)
             assert variance is not None and resimulated.variance is not None
+            variance = variance.copy()
             equity[self._has_local_vol, 1:] = resimulated.equity[self._has_local_vol, 1:]
             variance[self._has_local_vol, 1:] = resimulated.variance[self._has_local_vol, 1:]
         for name, weights in self._mixes.items():

@@ -8,16 +8,16 @@ from liabilities.compiler.operations import PATH, ROW, TIME
 from liabilities.compiler.passes import Pass
 from liabilities.compiler.schedule import Block, Branch, schedule
 
-_ATTRIBUTES = 'attributes #0 = { nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" }'
+ATTRIBUTES = 'attributes #0 = { nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" }'
 
 
 def module_text(loop: Loop, layout: Layout, width: int) -> str:
     each_step, closing = schedule(loop)
-    plan = _Plan(loop, layout, 1).whole(each_step + closing)
-    return "\n".join([plan, _Run(loop, layout, width).whole(each_step, closing), _ATTRIBUTES])
+    plan = Plan(loop, layout, 1).whole(each_step + closing)
+    return "\n".join([plan, Run(loop, layout, width).whole(each_step, closing), ATTRIBUTES])
 
 
-class _Plan(Pass):
+class Plan(Pass):
     """For each row and time step, compute and store all that is the same on every path."""
 
     level = TIME
@@ -97,7 +97,7 @@ class _Plan(Pass):
         self.do(f"store double {value}, ptr {self.address(array, (slot, 1))}")
 
 
-class _Run(Pass):
+class Run(Pass):
     """For each block of paths and each row, take the variables through every time step in registers."""
 
     level = PATH
@@ -116,11 +116,11 @@ class _Run(Pass):
             row_size = self.let(f"mul i64 %blocks, {width * len(outputs.by_row)}")
             by_row = self.address("%by_row", (row, row_size), (self.lanes, width))
             steps = self.let(f"load i64, ptr {self.address('%steps', (row, 1))}")
-            self._time_steps(each_step, closing, steps, by_period, by_row)
+            self.time_steps(each_step, closing, steps, by_period, by_row)
         arrays = "steps plans paths answers by_period by_row"
         return self.function("run", arrays, "rows plan_size blocks path_size sums_size period")
 
-    def _time_steps(self, each_step: Block, closing: Block, steps: str, by_period: str, by_row: str) -> None:
+    def time_steps(self, each_step: Block, closing: Block, steps: str, by_period: str, by_row: str) -> None:
         loop, layout, outputs = self.loop, self.layout, self.layout.outputs
         variables = self.variables()
         initial = {at: self.text(self.number(loop.initial[name])) for at, name in variables.items()}
@@ -157,10 +157,10 @@ class _Run(Pass):
     def _add(self, names: tuple[str, ...], array: str, stride: str | int) -> None:
         for place, name in enumerate(names):
             at = self.address(array, (place, stride))
-            total = self.arithmetic("add", self._load(at), self.number(self.loop.results[name]))
+            total = self.arithmetic("add", self.load(at), self.number(self.loop.results[name]))
             self.do(f"store {self.real} {total}, ptr {at}, align 8")
 
-    def _load(self, address: str) -> str:
+    def load(self, address: str) -> str:
         return self.let(f"load {self.real}, ptr {address}, align 8")
 
     def _planned(self, position: int, kind: str = "double") -> str:
@@ -182,7 +182,10 @@ class _Run(Pass):
         node = self.loop.nodes[position]
         if node.operation == "path":
             path = self.paths[self.layout.paths.index(node.value)]
-            return self._load(self.address(path, (self.index, self.width)))
-        answer = self.let(f"fptosi double {self._planned(position)} to i64")
-        answer_size = self.let(f"mul i64 %blocks, {self.width}")
-        return self._load(self.address("%answers", (answer, answer_size), (self.lanes, self.width)))
+            return self.load(self.address(path, (self.index, self.width)))
+        return self.load(self.answer_address(position))
+
+    def answer_address(self, request: int, offset: int = 0) -> str:
+        answer = self.let(f"fptosi double {self._planned(request)} to i64")
+        size = self.let(f"mul i64 %blocks, {self.width}")
+        return self.address("%answers", (answer, size), (offset, size), (self.lanes, self.width))

@@ -69,13 +69,10 @@ class Kernel:
 
     def __init__(self, loop: Loop, outputs: Outputs, processor: Processor | None = None) -> None:
         processor = processor or this_processor()
-        self.layout = Layout.of(loop, outputs)
-        self.width = processor.width(sum(loop.levels[position] == PATH for position in loop.updates.values()))
+        self.layout, self.width = self.lay_out(loop, outputs, processor)
 
         def compile_code() -> bytes:
-            with llvm.parse_assembly(
-                module_text(loop, self.layout, self.width), llvm.create_context()
-            ) as module:
+            with llvm.parse_assembly(self.text(loop), llvm.create_context()) as module:
                 module.verify()
                 return machine.emit_object(module)
 
@@ -87,6 +84,13 @@ class Kernel:
             self._engine.finalize_object()
         self._plan = self._function("plan", arrays=4, sizes=3)
         self._run = self._function("run", arrays=6, sizes=6)
+
+    def lay_out(self, loop: Loop, outputs: Outputs, processor: Processor) -> tuple[Layout, int]:
+        random_variables = sum(loop.levels[position] == PATH for position in loop.updates.values())
+        return Layout.of(loop, outputs), processor.width(random_variables)
+
+    def text(self, loop: Loop) -> str:
+        return module_text(loop, self.layout, self.width)
 
     def _function(self, name: str, arrays: int, sizes: int) -> "ctypes._CFunctionType":
         signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arrays, *[ctypes.c_int64] * sizes)

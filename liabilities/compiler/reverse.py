@@ -104,7 +104,9 @@ class _Reverser(Rewriter):
         roots = [state[name] for name in (*by_row, _STORES)]
         read = [graph.nodes[position].value for position in graph.needed(roots)]
         taped = {name.variable for name in read if isinstance(name, Taped)}
-        roots += [at for at, node in enumerate(loop.nodes) if node.operation == "state" and node.value in taped]
+        roots += [
+            at for at, node in enumerate(loop.nodes) if node.operation == "state" and node.value in taped
+        ]
         graph, moved = pruned(graph, roots)
         return Reversed(graph, min(moved[at] for at in state.values() if at in moved), by_row)
 
@@ -181,7 +183,9 @@ class _Reverser(Rewriter):
                 self._add_along(adjoints, direction, seed, change)
         for which in smooth_arguments(operation, len(arguments)):
             if self._varies(argument := arguments[which]):
-                adjoints[argument] = self._chain(position, copies, which, seed, adjoints.get(argument, self.zero))
+                adjoints[argument] = self._chain(
+                    position, copies, which, seed, adjoints.get(argument, self.zero)
+                )
 
     def _reverse_branch(
         self, branch: Branch, copies: Copies, adjoints: dict[Any, int], taken: dict[int, int]
@@ -245,7 +249,14 @@ class _Reverser(Rewriter):
     def _chain(self, position: int, copies: Copies, which: int, seed: int, total: int) -> int:
         operation, arguments, _, _ = self.loop.nodes[position]
         step = (operation, [copies[argument] for argument in arguments], copies[position], which, seed)
-        if position not in self.guarded or operation in ("add", "subtract", "where", "if", "minimum", "maximum"):
+        if position not in self.guarded or operation in (
+            "add",
+            "subtract",
+            "where",
+            "if",
+            "minimum",
+            "maximum",
+        ):
             return chain(self, *step, total)
         return self.apply("where", self.apply("not_equal", seed, 0.0), chain(self, *step, total), total)
 

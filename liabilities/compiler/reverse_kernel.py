@@ -100,7 +100,9 @@ class _BothWays(Run):
         if operation != "store":
             return super().compute(position)
         sums = self.layout.outputs.by_period
-        at = self.address(self.by_period, (self.index, len(sums) * self.width), (sums.index(name), self.width))
+        at = self.address(
+            self.by_period, (self.index, len(sums) * self.width), (sums.index(name), self.width)
+        )
         total = self.arithmetic("add", self.load(at), self.number(arguments[1]))
         self.do(f"store {self.real} {total}, ptr {at}, align 8")
         return self.text(0.0)

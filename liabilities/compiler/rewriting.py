@@ -24,7 +24,9 @@ class Rewriter(Builder):
         super().__init__()
         self.loop = loop
         self.nodes = list(loop.nodes)
-        self._inputs = {(node.operation, node.value): at for at, node in enumerate(self.nodes) if not node.arguments}
+        self._inputs = {
+            (node.operation, node.value): at for at, node in enumerate(self.nodes) if not node.arguments
+        }
         self.zero = self.constant(0)
 
     def apply(self, operation: str, *operands: Operand, value: Any = None) -> int:

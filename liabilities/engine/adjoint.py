@@ -42,7 +42,9 @@ class AdjointRun:
         self.kernel = self.objective.kernel(market.changing_inputs(self.objective.loop, self.fund), by_state)
         self._windows = self._measure_windows(pilot, group)
         width, sums = self.kernel.width, self.kernel.layout.outputs.by_period
-        self._sums = aligned_zeros(math.ceil(self.count / width), self.cohorts["months"].max(), len(sums), width)
+        self._sums = aligned_zeros(
+            math.ceil(self.count / width), self.cohorts["months"].max(), len(sums), width
+        )
 
     def batches(self) -> Iterator[tuple[Records, Floats]]:
         """Yield the cohorts of some whole policies, and their results.
@@ -135,7 +137,9 @@ def pathwise_derivatives(book: Book, paths: Paths, basis: str = "net_cost") -> I
         run = AdjointRun(market, pilot, group, basis, by_state=True)
         for _ in run.batches():
             pass
-        sums = {name: np.pad(values, [(0, shape[0] - len(values)), (0, 0)]) for name, values in run.by_month()}
+        sums = {
+            name: np.pad(values, [(0, shape[0] - len(values)), (0, 0)]) for name, values in run.by_month()
+        }
         remaining, by_rates = sums.pop(OBJECTIVE), -np.diff(sums.pop(along("rates")), axis=0, append=0)
         by_input, by_state = (
             {name: values for (kind, name), values in sums.items() if kind == wanted}

@@ -56,13 +56,14 @@ class GroupRun:
         period: int,
         by_period: tuple[str, ...],
         by_row: tuple[str, ...] = (),
+        variant: Variant | None = None,
     ) -> None:
         self.market = market
         self.group = group
         self.period = period
         self.count = len(market.paths.scenarios)
         self.cohorts = market.book.cohorts[group]
-        self.variant = market.book.variants[self.cohorts["variant"][0]]
+        self.variant = variant or market.book.variants[self.cohorts["variant"][0]]
         self.kernel = kernel_of(self.variant, by_period, by_row)
         self._sums = aligned_zeros(
             math.ceil(self.count / self.kernel.width),

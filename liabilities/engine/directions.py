@@ -62,7 +62,9 @@ class ChangingMarket(Market):
     def changing_inputs(self, loop: Loop, fund: int) -> Directions:
         found = {}
         for name, direction in self.directions.items():
-            inputs = [("path", one) for one in loop.names("path") if series_key(one, fund) in direction.series]
+            inputs = [
+                ("path", one) for one in loop.names("path") if series_key(one, fund) in direction.series
+            ]
             if direction.curves:
                 inputs += [("request", "zero_rate"), ("request", "market_annuity")]
             if direction.tables:
@@ -87,7 +89,9 @@ class ChangingMarket(Market):
         return self.book.parameter(name, cohorts)
 
     def death_rates(self, name: Any, cohorts: Records) -> Floats:
-        terms = self.directions[name.direction].tables if isinstance(name, Change) else [(1, self.book.tables)]
+        terms = (
+            self.directions[name.direction].tables if isinstance(name, Change) else [(1, self.book.tables)]
+        )
         rates = [weight * monthly_death_rates(cohorts, one, cohorts["months"].max()) for weight, one in terms]
         return sum(rates[1:], rates[0])
 
@@ -96,17 +100,21 @@ class ChangingMarket(Market):
     ) -> tuple[Floats, Ints]:
         """Like `answer`, but as (answer, the value and then its change in each direction, scenario)."""
         if name != "zero_rate":
-            return self._annuities(name, cohorts, row, month, argument), np.arange(len(row))
+            return self._changing_annuities(name, cohorts, row, month, argument), np.arange(len(row))
         rates, places = self.answer(name, cohorts, row, month, argument)
         first = np.unique(places, return_index=True)[1]
         steps, years = self._steps(month[first]), np.maximum(argument[first], SHORTEST_BOND)
-        changes = [-one.log_price_change(steps, years)[:, None] / years[:, None] for one in self.directions.values()]
+        changes = [
+            -one.log_price_change(steps, years)[:, None] / years[:, None] for one in self.directions.values()
+        ]
         return np.stack(np.broadcast_arrays(rates, *changes), axis=1), places
 
-    def _annuities(self, name: str, cohorts: Records, row: Ints, month: Ints, interest: Floats) -> Floats:
+    def _changing_annuities(
+        self, name: str, cohorts: Records, row: Ints, month: Ints, interest: Floats
+    ) -> Floats:
         """An annuity is linear in survival and in bond prices, so each change is another set of weights."""
         survival = yearly_survival(cohorts, self.book.tables, row, month)
-        count, length = len(self.paths.scenarios), survival.shape[1]
+        length = survival.shape[1]
         weights = np.zeros((len(row), 1 + len(self.directions), length))
         weights[:, 0] = survival
         for place, direction in enumerate(self.directions.values(), 1):
@@ -114,10 +122,7 @@ class ChangingMarket(Market):
                 weights[:, place] += weight * yearly_survival(cohorts, tables, row, month)
             if direction.curves and name == "market_annuity":
                 weights[:, place] += survival * self._log_price_changes[place - 1, month, :length]
-        if name == "annuity":
-            values = (weights * (1 + interest[:, None, None]) ** -np.arange(length)).sum(axis=2, keepdims=True)
-            return values.repeat(count, axis=2)
-        return self.at_bond_prices(weights, month)
+        return self.annuities(name, weights, month, interest)
 
     @cached_property
     def _log_price_changes(self) -> Floats:

@@ -12,9 +12,9 @@ from esg.paths import Paths
 from liabilities.compiler.native import in_blocks
 from liabilities.engine.deaths import monthly_death_rates
 from liabilities.inforce.book import Book
-from liabilities.inforce.records import Records
+from liabilities.inforce.records import Records, Tables
 
-_SHORTEST_BOND = 1e-6  # years: a yield for no time at all is the limit
+SHORTEST_BOND = 1e-6  # years: a yield for no time at all is the limit
 
 
 class Market:
@@ -71,26 +71,31 @@ class Market:
         """Answer requests of one name. Return the answers as (answer, scenario), and each request's."""
         if name == "zero_rate":
             distinct, places = np.unique(month + 1j * argument, return_inverse=True)
-            years = np.where(distinct.imag < 0, np.nan, np.maximum(distinct.imag, _SHORTEST_BOND))[:, None]
+            years = np.where(distinct.imag < 0, np.nan, np.maximum(distinct.imag, SHORTEST_BOND))[:, None]
             return -self.paths.curves.log_prices(
                 self._steps(distinct.real.astype(int)), years
             ) / years, places
-        survival = self._yearly_survival(cohorts, row, month)
-        years = np.arange(survival.shape[1], dtype=float)
-        values = np.empty((len(row), len(self.paths.scenarios)))
+        survival = yearly_survival(cohorts, self.book.tables, row, month)
+        return self.annuities(name, survival[:, None], month, argument)[:, 0], np.arange(len(row))
+
+    def annuities(self, name: str, payments: Floats, month: Ints, interest: Floats) -> Floats:
+        """Turn expected payments (request, stream, whole years) into values (request, stream, scenario)."""
+        years = np.arange(payments.shape[2], dtype=float)
+        values = np.empty((*payments.shape[:2], len(self.paths.scenarios)))
         if name == "annuity":
-            values[:] = (survival * (1 + argument[:, None]) ** -years).sum(axis=1, keepdims=True)
-            return values, np.arange(len(row))
+            values[:] = (payments * (1 + interest[:, None, None]) ** -years).sum(axis=2, keepdims=True)
+            return values
         intercepts, loadings = self._curve_coefficients
-        weights = survival * np.exp(intercepts[month, : len(years)])
+        weights = payments * np.exp(intercepts[month, None, : len(years)])
         for each in np.unique(month):
             asked = np.flatnonzero(month == each)
-            length = np.count_nonzero(survival[asked].any(axis=0))
+            length = np.count_nonzero(payments[asked].any(axis=(0, 1)))
             exponents = np.einsum(
                 "vk,vs->ks", -loadings[:, :length], self.paths.curves.state[:, self._steps(each)]
             )
-            values[asked] = np.einsum("rk,ks->rs", weights[asked, :length], np.exp(exponents, out=exponents))
-        return values, np.arange(len(row))
+            prices = np.exp(exponents, out=exponents)
+            values[asked] = np.einsum("rjk,ks->rjs", weights[asked, :, :length], prices)
+        return values
 
     def _steps(self, months: Any) -> Any:
         return (months + 1) * self.ends.step
@@ -100,12 +105,13 @@ class Market:
         years = np.arange(self.book.cohorts["lifetime"].max() // 12 + 1.0)
         return self.paths.curves.coefficients(self._steps(np.arange(self.book.months)), years)
 
-    def _yearly_survival(self, cohorts: Records, row: Ints, month: Ints) -> Floats:
-        """(request, years): the chance of living from the end of the request's month for so many years."""
-        longest = max(cohorts["lifetime"].max(), month.max() + 1)
-        alive = (1 - monthly_death_rates(cohorts, self.book.tables, longest)).cumprod(axis=1)
-        later = month[:, None] + 12 * np.arange(cohorts["lifetime"].max() // 12 + 1)
-        chances = alive[row[:, None], later.clip(max=longest - 1)] * (later < cohorts["lifetime"][row, None])
-        survival = chances / np.maximum(chances[:, :1], 1e-300)
-        survival[:, 0] = 1
-        return survival
+
+def yearly_survival(cohorts: Records, tables: Tables, row: Ints, month: Ints) -> Floats:
+    """(request, years): the chance of living from the end of the request's month for so many years."""
+    longest = max(cohorts["lifetime"].max(), month.max() + 1)
+    alive = (1 - monthly_death_rates(cohorts, tables, longest)).cumprod(axis=1)
+    later = month[:, None] + 12 * np.arange(cohorts["lifetime"].max() // 12 + 1)
+    chances = alive[row[:, None], later.clip(max=longest - 1)] * (later < cohorts["lifetime"][row, None])
+    survival = chances / np.maximum(chances[:, :1], 1e-300)
+    survival[:, 0] = 1
+    return survival

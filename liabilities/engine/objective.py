@@ -56,7 +56,9 @@ class Objective:
         """
         found = [f"{node.origin} rounds or looks up a random value" for node in staircases(self.loop)]
         for switch in self.own_switches:
-            if kept := [name for name in variables_switched(self.loop, switch) if name not in ("lives", OBJECTIVE)]:
+            if kept := [
+                name for name in variables_switched(self.loop, switch) if name not in ("lives", OBJECTIVE)
+            ]:
                 origin = self.loop.nodes[switch].origin
                 found.append(f"{origin} compares random values, and the outcome makes s.{kept[0]} jump")
         return tuple(dict.fromkeys(found))
