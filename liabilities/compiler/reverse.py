@@ -69,7 +69,7 @@ class _Reverser(Rewriter):
         self.initial: dict[str, int] = dict(loop.initial)
         self.updates: dict[str, int] = {name: loop.updates[name] for name in loop.initial}
         self.tangents = {direction: self._tangents(direction) for direction in directions}
-        self.random = [name for name, position in self.updates.items() if self.is_random(position)]
+        self.random = [name for name in loop.initial if self.is_random(loop.updates[name])]
         self.seeds: list[tuple[int, int]] = []  # each result of a time step, and its adjoint
 
     def whole(self, by_state: bool) -> Reversed:

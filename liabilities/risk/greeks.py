@@ -1,8 +1,8 @@
-"""The greeks of net cost, by central differences with common random numbers."""
+"""The greeks of a book's cost, by product and by policy."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,14 @@ from esg.core.arguments import checking_types
 from esg.core.errors import warn
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
-from esg.models.derived_rates import RateShift
 from esg.paths import Source
-from esg.scenarios.stressed import Shocked, lowest_vol, with_vol_shift
-from esg.simulation.simulate import Simulated
 from liabilities.inforce.book import Book
 from liabilities.inputs import CUBE, prepare
 from liabilities.mortality.basis import Mortality
 from liabilities.products.kinds import Product
+from liabilities.risk.bumps import bumps_of
+from liabilities.risk.greek_methods import NOT_RANDOM, Methods
+from liabilities.risk.greek_tasks import BY_POLICY, COST, GreekTasks
 from liabilities.risk.revaluation import (
     Revaluer,
     by_line,
@@ -34,22 +34,32 @@ from liabilities.risk.revaluation import (
 )
 from liabilities.risk.settings import Greeks
 
-JUMP = 0.01
-VOL_POINT = 0.01
-BASIS_POINT = 0.0001
 _NO_VEGA = "external or edited scenarios cannot be simulated again at another volatility"
 _BY_INDEX = ("index", "line")
 _BY_KEY_RATE = ("key_rate", "line")
 _FIGURES = (
     Variable("net_cost", ("line",), "money", "Net cost", "The mean present value of claims less fees"),
-    Variable("delta", ("line",), "money", "Delta", "The change in net cost if all equity jumps by 1%"),
+    Variable("delta", ("line",), "money", "Delta", "The change in cost if all equity jumps by 1%"),
     Variable("gamma", ("line",), "money", "Gamma", "The change in delta if all equity jumps by 1%"),
-    Variable("vega", ("line",), "money", "Vega", "The change in net cost for a point of equity volatility"),
-    Variable("rho", ("line",), "money", "Rho", "The change in net cost for 1 bp on every rate"),
-    Variable("index_delta", _BY_INDEX, "money", "Delta", "The change in net cost if one index jumps by 1%"),
+    Variable("vega", ("line",), "money", "Vega", "The change in cost for a point of equity volatility"),
+    Variable("rho", ("line",), "money", "Rho", "The change in cost for 1 bp on every rate"),
+    Variable("lapse_sensitivity", ("line",), "money", "Lapses", "The change in cost for 1% more lapses"),
+    Variable(
+        "mortality_sensitivity", ("line",), "money", "Mortality", "The change in cost for 1% more deaths"
+    ),
+    Variable("index_delta", _BY_INDEX, "money", "Delta", "The change in cost if one index jumps by 1%"),
     Variable("index_gamma", _BY_INDEX, "money", "Gamma", "The change in an index's delta if it jumps by 1%"),
     Variable("key_rate_rho", _BY_KEY_RATE, "money", "Rho", "The part of rho from spot rates near a maturity"),
 )
+_BY_POLICY = [
+    Variable(f"policy_{name}", ("policy",), "money", name.title(), f"The policy's part of {name}")
+    for name in BY_POLICY
+]
+_TOTAL_COST = Variable("total_cost", ("line",), "money", "Total", "Net cost plus expenses, less charges")
+_BUMPED = Variable(
+    "bumped", ("line",), "text", "Bumped", "Why bumps replaced the adjoint method, if they did"
+)
+_POLICY = Variable("policy", ("policy",), "text", "Policy", "The policy's identifier")
 _INDEX = Variable("index", ("index",), "text", "Index", "An equity index that the book's funds hold")
 _KEY_RATE = Variable("key_rate", ("key_rate",), "years", "Maturity", "The maturity of a key rate")
 
@@ -67,10 +77,11 @@ def greeks(
     valuation_date: date | None = None,
     threads: int | None = None,
 ) -> xr.Dataset:
-    """Compute the sensitivities of net cost to equity levels, volatility and interest rates.
+    """Compute the sensitivities of net cost to equity, volatility, interest, lapses and mortality.
 
-    Net cost is the present value of claims less guarantee fees, so a positive greek is a loss. Each greek is
-    a central difference with common random numbers.
+    Net cost is the present value of claims less guarantee fees, so a positive greek is a loss. All but gamma
+    come from one backward pass through the products' formulas. A product that cannot be differentiated
+    soundly is bumped instead, with a warning.
 
     Parameters
     ----------
@@ -80,15 +91,17 @@ def greeks(
         Risk-neutral scenarios. Vega needs a cube from `esg.generate` that has not been sliced or edited. With
         any other cube vega is NaN, and a warning says why.
     settings : Greeks, optional
-        The key rates, and the durations of assets that hold bonds.
+        The method, the basis, the key rates, and the durations of assets that hold bonds.
 
     Returns
     -------
     xarray.Dataset
         Amounts of money by `line`, which is each product and then "Whole book": `net_cost`, `delta` and
         `gamma` for a 1% jump in equity, `vega` for one point of volatility, and `rho` for one basis point.
-        `index_delta` and `index_gamma` are also by `index`, and `key_rate_rho` by `key_rate`. Each has a
-        standard error, such as `delta_std_error`.
+        `lapse_sensitivity` and `mortality_sensitivity` are for rates 1.01 times as high. `index_delta` and
+        `index_gamma` are also by `index`, and `key_rate_rho` by `key_rate`. `policy_delta`, `policy_vega` and
+        `policy_rho` are by `policy`. Each has a standard error, such as `delta_std_error`. `bumped` says why
+        a product was bumped, and on the total basis there is `total_cost`.
 
     Examples
     --------
@@ -127,79 +140,64 @@ def greeks(
 
 
 def compute_greeks(
-    book: Book, source: Source, settings: Greeks, executor: Executor, place: str, base: Floats | None = None
+    book: Book, source: Source, settings: Greeks, executor: Executor, place: str
 ) -> xr.Dataset:
-    """Bump the scenario set that messages call `place`. `base` is the unbumped net cost, if it is known."""
+    """Compute the greeks on the scenario set that messages call `place`."""
     indices = equity_indices(book, source, settings.bonds, place)
-    has_vega = isinstance(source, Simulated)
-    index_bumps = len(indices) if len(indices) > 1 else 0
-    bump_count = 1 + index_bumps + has_vega + max(len(settings.key_rates), 1)
-    name = place.removeprefix("scenarios.")
-    advance = executor.progress(f"Greeks on {name}", 2 * bump_count + (base is None))
-    revaluer = Revaluer(executor.map, advance, place)
-    if base is None:
-        base = revaluer.net_costs(book, source)
-    bumps = _Bumps(book, source, settings, revaluer, base)
+    tasks = GreekTasks(book, source, bumps_of(source, indices, settings), settings.basis)
+    methods = Methods(tasks, executor, f"Greeks on {place.removeprefix('scenarios.')}", place)
+    if settings.method == "bump":
+        samples, reasons = methods.run("bump"), {}
+    else:
+        samples, reasons = methods.adjoint_or_bumps(settings.gamma)
+    for product, reason in reasons.items():
+        if reason != NOT_RANDOM:
+            warn(f"{place}: the greeks of {product} come from bumps, which are slower, since {reason}")
 
-    all_equity = bumps.delta_and_gamma(indices)
-    by_index = [bumps.delta_and_gamma([index]) if index_bumps else all_equity for index in indices]
-    deltas, gammas = np.reshape(by_index, (-1, *all_equity.shape)).swapaxes(0, 1)
-    *key_rate_rhos, rho = bumps.rhos()
-    by_key_rate = np.reshape(key_rate_rhos, (-1, *rho.shape))
-    figures = (by_line(base, source), *all_equity, bumps.vega(indices), rho, deltas, gammas, by_key_rate)
+    found = {
+        name: one
+        for name, one in samples.by_product.items()
+        if settings.gamma or not name.startswith("gamma")
+    }
+    found["net_cost"] = found[COST]
+    if settings.basis == "total":
+        found["net_cost"] = Revaluer(executor.map, lambda count: None, place).net_costs(book, source)
     variables = lines(book) | _INDEX.of(indices) | _KEY_RATE.of(np.array(settings.key_rates, float))
+    variables |= _estimates(found, indices, len(settings.key_rates), source)
+    if settings.basis == "total":
+        variables |= estimated(_TOTAL_COST, by_line(found[COST], source))
+    for column, (name, variable) in enumerate(zip(BY_POLICY, _BY_POLICY, strict=True)):
+        variables |= estimated(variable, samples.by_policy[..., column] * (1 if name in found else np.nan))
+    variables |= _BUMPED.of([*(reasons.get(product, "") for product in book.products), ""])
+    attrs = {"method": settings.method, "basis": settings.basis}
+    return xr.Dataset(
+        variables | _POLICY.of(book.policy_ids),
+        attrs=attrs if "vega" in found else attrs | {"no_vega": _NO_VEGA},
+    )
+
+
+def _estimates(
+    found: dict[str, Floats], indices: list[str], key_rates: int, source: Source
+) -> dict[str, xr.Variable]:
+    """Label the means and standard errors of _FIGURES. What was not computed is NaN."""
+    missing = np.full_like(found[COST], np.nan)
+
+    def estimate(name: str) -> Floats:
+        return by_line(found.get(name, missing), source)
+
+    def by_index(name: str) -> list[Floats]:
+        return [estimate(f"{name}.{index}" if len(indices) > 1 else name) for index in indices]
+
+    cumulative = [*(found[f"rho.{count}"] for count in range(1, key_rates)), found["rho"]][:key_rates]
+    by_key_rate = [by_line(rho - before, source) for before, rho in pairwise([0 * found["rho"], *cumulative])]
+    figures = (
+        *map(estimate, ("net_cost", "delta", "gamma", "vega", "rho", "lapse", "mortality")),
+        *(
+            np.reshape(one, (-1, 2, len(missing) + 1))
+            for one in (by_index("delta"), by_index("gamma"), by_key_rate)
+        ),
+    )
+    variables = {}
     for variable, estimates in zip(_FIGURES, figures, strict=True):
         variables |= estimated(variable, estimates)
-    return xr.Dataset(variables, attrs={} if has_vega else {"no_vega": _NO_VEGA})
-
-
-@dataclass(frozen=True)
-class _Bumps:
-    """Revalues the book under each bump. A greek is an array ((mean, standard error), line)."""
-
-    book: Book
-    source: Source
-    settings: Greeks
-    revaluer: Revaluer
-    base: Floats
-
-    def delta_and_gamma(self, indices: list[str]) -> Floats:
-        up, down = (self._costs(Shocked(self.source, dict.fromkeys(indices, by))) for by in (JUMP, -JUMP))
-        delta = (up - down) / 2
-        gamma = up + down - 2 * self.base
-        return np.array([by_line(delta, self.source), by_line(gamma, self.source)])
-
-    def vega(self, indices: list[str]) -> Floats:
-        """The downward bump is smaller if a whole point would make a volatility negative."""
-        if not isinstance(self.source, Simulated):
-            return np.full((2, len(self.base) + 1), np.nan)
-        fall = min(VOL_POINT, lowest_vol(self.source, indices))
-        shifted = (with_vol_shift(self.source, indices, by) for by in (VOL_POINT, -fall))
-        up, down = (self._costs(Shocked(source, before=self.source)) for source in shifted)
-        return by_line((up - down) * VOL_POINT / (VOL_POINT + fall), self.source)
-
-    def rhos(self) -> Iterator[Floats]:
-        """Yield the rho of each key rate, and then the rho of a parallel shift.
-
-        The key rates are added to the shift one at a time, and each is given the increase that it causes. The
-        key-rate rhos therefore sum exactly to the parallel one.
-        """
-        key_rates = self.settings.key_rates
-        previous = np.zeros_like(self.base)
-        for count in range(1, max(len(key_rates), 1) + 1):
-            up, down = (self._costs(self._shifted(count, by)) for by in (BASIS_POINT, -BASIS_POINT))
-            cumulative = (up - down) / 2
-            if key_rates:
-                yield by_line(cumulative - previous, self.source)
-            previous = cumulative
-        yield by_line(previous, self.source)
-
-    def _shifted(self, count: int, by: float) -> Source:
-        """Shift the first `count` key rates."""
-        maturities = self.settings.key_rates or (0,)
-        changes = tuple(by if position < count else 0.0 for position in range(len(maturities)))
-        shift = RateShift(maturities=maturities, changes=changes)
-        return Shocked(self.source, shift=shift, bonds=self.settings.bonds)
-
-    def _costs(self, source: Source) -> Floats:
-        return self.revaluer.net_costs(self.book, source)
+    return variables

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
 from esg.core.spec import Number, Spec, Years, decimal_between, increasing
 from esg.models.scenario_set import Durations
@@ -63,6 +63,15 @@ class Greeks(BondDurations):
     ] = (1, 5, 10, 20, 30)
     """The maturities, in years and rising, among which rho is divided. A key rate's shift falls linearly to
     zero at its neighbours, and is flat beyond the first and the last. An empty list gives only the total."""
+    method: Literal["adjoint", "bump"] = "adjoint"
+    """The "adjoint" method takes every first-order greek from one backward pass. "bump" projects the book twice for
+    each, on the same random numbers, and serves as a check."""
+    gamma: StrictBool = True
+    """Whether to compute gammas. With either method they take two projections for all equity, and two for
+    each of several indices."""
+    basis: CostBasis = "net_cost"
+    """The cost whose greeks are computed: "net_cost", which is claims less guarantee fees, or "total", which
+    adds expenses and takes off charges."""
 
 
 class Stress(BondDurations):

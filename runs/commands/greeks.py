@@ -5,9 +5,6 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from esg.arrays import Floats
-from esg.core import netcdf
-from esg.core.parallel import Executor
 from esg.paths import Source
 from liabilities.risk.greeks import compute_greeks
 from liabilities.risk.revaluation import (
@@ -23,6 +20,17 @@ from runs.storage.files import lock_folder
 from runs.storage.publishing import publishing
 from runs.storage.results import store_analysis
 
+_BY_PRODUCT = (
+    "delta",
+    "gamma",
+    "vega",
+    "rho",
+    "net_cost",
+    "lapse_sensitivity",
+    "mortality_sensitivity",
+    "total_cost",
+)
+
 
 @takes_execution_options
 def greeks(
@@ -32,7 +40,7 @@ def greeks(
 ) -> dict[str, dict[str, dict[str, Any]]]:
     """Compute the greeks of a run file's policies on each of its risk-neutral scenario sets.
 
-    The greeks of each product and of the whole book are stored in `out/results/greeks`, where `report` finds
+    The greeks of each policy, each product and the whole book are stored in `out/results/greeks`, where `report` finds
     them. `liabilities.greeks` does the same calculation in memory.
 
     Parameters
@@ -46,8 +54,10 @@ def greeks(
     -------
     dict
         By set and product: `net_cost`, `delta`, `gamma`, `vega` and `rho`, `delta_INDEX` and `gamma_INDEX`
-        for each equity index, and a rho for each key rate, such as `rho_10y`. Each has a standard error, such
-        as `delta_std_error`. For external scenarios `vega` is None, and `reason` says why.
+        for each equity index, and a rho for each key rate, such as `rho_10y`. Then `lapse_sensitivity`,
+        `mortality_sensitivity`, and on the total basis `total_cost`. Each has a standard error, such as
+        `delta_std_error`. Gammas are None with `gamma = false`. For external scenarios `vega` is None, and
+        `reason` says why. If bumps replaced the adjoint method, `bumped` says why.
 
     Examples
     --------
@@ -71,11 +81,13 @@ def greeks(
             for name, source in chosen.items():
                 book = study.book_on(name)
                 warn_of_horizon(book, f"{name}: the greeks")
-                base = _new_net_costs(study, name, source, out, new, executor)
+                store_missing_results(study, name, source, out, new, executor)
                 with located(study.run.path):
-                    result = compute_greeks(book, source, settings, executor, f"scenarios.{name}", base)
+                    result = compute_greeks(book, source, settings, executor, f"scenarios.{name}")
                 store_analysis("greeks", result, settings.model_dump(), study, name, source, new)
-                figures[name] = {product: _figures(result.sel(line=product)) for product in book.products}
+                figures[name] = {
+                    product: _figures(result.sel(line=product), settings.gamma) for product in book.products
+                }
     return figures
 
 
@@ -87,19 +99,9 @@ def validate_greeks(study: Study, sources: dict[str, Source]) -> dict[str, Sourc
     return chosen
 
 
-def _new_net_costs(
-    study: Study, name: str, source: Source, out: Path, new: Path, executor: Executor
-) -> Floats | None:
-    """Store the set's results if they are missing. New results also serve as the unbumped projection."""
-    if (path := store_missing_results(study, name, source, out, new, executor)) is None:
-        return None
-    with netcdf.open_stored(path) as results, netcdf.reading(path):
-        return results["net_cost"].transpose("product", "scenario").values
-
-
-def _figures(line: xr.Dataset) -> dict[str, Any]:
+def _figures(line: xr.Dataset, has_gamma: bool) -> dict[str, Any]:
     """List one product's greeks under flat names, such as delta_sp500 and rho_10y."""
-    named = [(name, name, line) for name in ("delta", "gamma", "vega", "rho", "net_cost")]
+    named = [(name, name, line) for name in _BY_PRODUCT if name in line]
     for index in line["index"].values:
         named += [(f"{one}_{index}", f"index_{one}", line.sel(index=index)) for one in ("delta", "gamma")]
     named += [(f"rho_{key:g}y", "key_rate_rho", line.sel(key_rate=key)) for key in line["key_rate"].values]
@@ -108,6 +110,10 @@ def _figures(line: xr.Dataset) -> dict[str, Any]:
         for key, name, part in named
         for suffix in ("", "_std_error")
     }
+    if not has_gamma:
+        figures |= {key: None for key in figures if key.startswith("gamma")}
+    if reason := line["bumped"].item():
+        figures["bumped"] = reason
     if reason := line.attrs.get("no_vega"):
         figures |= {"vega": None, "vega_std_error": None, "reason": f"no vega: {reason}"}
     return figures
