@@ -41,6 +41,12 @@ def chain(
         case "minimum" | "maximum", _:
             second_wins = apply("less", b, a) if operation == "minimum" else apply("less", a, b)
             return apply("add", total, apply("where", second_wins, *((seed, 0.0) if which else (0.0, seed))))
+    return graph.add_product(total, seed, _slope(graph, operation, a, b, result, which))
+
+
+def _slope(graph: Rewriter, operation: str, a: int, b: int, result: int, which: int) -> int:
+    apply = graph.apply
+    match operation, which:
         case "abs", _:
             slope = apply("where", apply("less", a, 0.0), -1.0, 1.0)
         case "mod", _:
@@ -60,7 +66,7 @@ def chain(
             else:
                 slope = apply("multiply", result, apply("log", a))
             slope = apply("where", apply("equal", a, 0.0), 0.0, slope)
-    return graph.add_product(total, seed, slope)
+    return slope
 
 
 def maybe_infinite(loop: Loop) -> set[int]:

@@ -40,7 +40,7 @@ class Reversed(NamedTuple):
     """Both passes in one graph, with two more operations.
 
     "store" adds its second argument to the time step's sum that it names: ("input", NAME) for the derivative
-    by a path, ("state", NAME) for a variable times its adjoint, or one of `by_row` for the steps from then on.
+    by a path, ("state", NAME) for a variable times its adjoint, or one of `by_row` for the steps to come.
     "answer_change" is the change in a request's answer along the direction with this number.
     """
 
@@ -155,7 +155,7 @@ class _Reverser(Rewriter):
         return super().copy(position, copies)
 
     def _reverse(self, block: Block, copies: Copies, adjoints: dict[Any, int], taken: dict[int, int]) -> None:
-        """Move the adjoints of a block's nodes to their arguments. `taken` has each enclosing branch's side."""
+        """Move the adjoints of a block's nodes to their arguments. `taken` has enclosing branches' sides."""
         for item in reversed(block):
             if isinstance(item, Branch):
                 self._reverse_branch(item, copies, adjoints, taken)

@@ -116,7 +116,7 @@ class AdjointRun:
 
 @dataclass(frozen=True)
 class Pathwise:
-    """The derivatives of some policies' cost on each path, as present values at time 0 by (month, scenario)."""
+    """The derivatives of some policies' cost on each path, discounted to time 0, by (month, scenario)."""
 
     segment: int
     remaining: Floats  # the cost of this month and all later ones

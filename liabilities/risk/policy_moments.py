@@ -11,7 +11,7 @@ from esg.paths import Source
 
 @dataclass(frozen=True)
 class PolicyMoments:
-    """The error comes from the spread of the sums over batches of dependent scenarios, as in `mean_and_error`.
+    """The error comes from the spread of sums over batches of dependent scenarios, as in `mean_and_error`.
 
     A batch that lies within one chunk, such as an antithetic pair, is squared at once. One that spans chunks,
     such as a Sobol scrambling, stays in `open_sums` under its label.

@@ -64,8 +64,8 @@ class Greeks(BondDurations):
     """The maturities, in years and rising, among which rho is divided. A key rate's shift falls linearly to
     zero at its neighbours, and is flat beyond the first and the last. An empty list gives only the total."""
     method: Literal["adjoint", "bump"] = "adjoint"
-    """The "adjoint" method takes every first-order greek from one backward pass. "bump" projects the book twice for
-    each, on the same random numbers, and serves as a check."""
+    """The "adjoint" method takes every first-order greek from one backward pass. "bump" projects the book
+    twice for each, on the same random numbers, and serves as a check."""
     gamma: StrictBool = True
     """Whether to compute gammas. With either method they take two projections for all equity, and two for
     each of several indices."""

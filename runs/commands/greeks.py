@@ -40,8 +40,8 @@ def greeks(
 ) -> dict[str, dict[str, dict[str, Any]]]:
     """Compute the greeks of a run file's policies on each of its risk-neutral scenario sets.
 
-    The greeks of each policy, each product and the whole book are stored in `out/results/greeks`, where `report` finds
-    them. `liabilities.greeks` does the same calculation in memory.
+    The greeks of each policy, each product and the whole book are stored in `out/results/greeks`, where
+    `report` finds them. `liabilities.greeks` does the same calculation in memory.
 
     Parameters
     ----------

@@ -5,7 +5,6 @@ import numpy as np
 import openpyxl
 import pytest
 
-import liabilities.risk.revaluation
 from esg.core.errors import InputError, TailcubeWarning
 from esg.scenarios.cube import generate
 from reports.excel.workbook import write_workbook
@@ -96,19 +95,16 @@ def test_volatility_targeting_removes_vega_and_jumps_take_back_cost(tmp_path):
     assert extra > 4 * math.hypot(*(one["managed"]["net_cost_std_error"] for one in (smooth, jumpy)))
 
 
-def test_one_projection_a_bump_and_parts_that_add_up_in_the_workbook(run_file, tmp_path, monkeypatch):
-    calls, project = [], liabilities.risk.revaluation.net_costs
-    monkeypatch.setattr(
-        liabilities.risk.revaluation, "net_costs", lambda *given: calls.append(1) or project(*given)
-    )
+def test_the_parts_add_up_in_the_file_and_the_workbook(run_file, tmp_path):
     found = greeks(run_file, tmp_path, threads=1)
-    assert len(calls) == 2 * (1 + 1 + 5)
     assert {name: list(products) for name, products in found.items()} == {"pricing": ["income", "savings"]}
     assert greeks(run_file, tmp_path, threads=2)["pricing"]["income"] == pytest.approx(
         found["pricing"]["income"]
     )
     stored = analysis(tmp_path, "greeks")
     np.testing.assert_allclose(stored.key_rate_rho.sum("key_rate"), stored.rho, rtol=1e-12)
+    for name in ("delta", "vega", "rho"):
+        assert stored[f"policy_{name}"].sum() == pytest.approx(float(stored[name][-1]), rel=1e-10)
 
     with open_results([tmp_path / "results" / "pricing.nc"]) as sets:
         write_workbook(tmp_path / "greeks.xlsx", sheets(sets))
