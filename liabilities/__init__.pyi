@@ -3,6 +3,8 @@ from .capital.api import balance_sheet, solvency, statutory_reserves
 from .capital.settings import ReserveRules, Solvency
 from .capital.standard_formula import SolvencyCorrelations
 from .debugging import step_through
+from .change.analysis import rollforward
+from .change.valuation import Valuation
 from .hedging.api import hedge
 from .mortality.basis import Basis, Mortality
 from .mortality.fit import fit_gompertz_makeham
@@ -44,6 +46,7 @@ __all__ = [
     "Stress",
     "Transition",
     "UnitLinked",
+    "Valuation",
     "VariableAnnuity",
     "Withdrawal",
     "balance_sheet",
@@ -54,6 +57,7 @@ __all__ = [
     "hedge",
     "project",
     "reserves",
+    "rollforward",
     "solvency",
     "statutory_reserves",
     "step_through",

@@ -47,7 +47,7 @@ def prepare(
     check_source(book, source)
     for message in (*book.warnings, *implausible_market("ScenarioSet", source.model)):
         warn(message)
-    return book, _with_model(source), Executor(threaded(threads))
+    return book, with_model(source), Executor(threaded(threads))
 
 
 def projection_on(cube: xr.Dataset, horizon_years: float | None, valuation_date: date | None) -> Projection:
@@ -81,7 +81,7 @@ class _AcademyCube(AcademyScenarios):
         return self._cube.paths(scenarios)
 
 
-def _with_model(cube: InMemory) -> Source:
+def with_model(cube: InMemory) -> Source:
     """Compare the cube with its model's paths, since it keeps its attributes when it is sliced or edited."""
     if (definition := cube.definition) is None:
         return cube

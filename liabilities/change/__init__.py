@@ -1,0 +1,1 @@
+"""The analysis of change: the walk from an opening valuation to a closing one."""
