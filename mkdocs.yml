@@ -72,6 +72,7 @@ nav:
       - Running and reporting:
           - tasks/workbook.md
           - tasks/comparing-runs.md
+          - tasks/rollforward.md
           - tasks/large-runs.md
       - Single contracts:
           - tasks/european-options.md

@@ -2,9 +2,9 @@ from .api import project
 from .capital.api import balance_sheet, solvency, statutory_reserves
 from .capital.settings import ReserveRules, Solvency
 from .capital.standard_formula import SolvencyCorrelations
-from .debugging import step_through
 from .change.analysis import rollforward
 from .change.valuation import Valuation
+from .debugging import step_through
 from .hedging.api import hedge
 from .mortality.basis import Basis, Mortality
 from .mortality.fit import fit_gompertz_makeham

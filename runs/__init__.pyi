@@ -11,6 +11,7 @@ from .commands.init import init
 from .commands.price import price, price_contract
 from .commands.project import project
 from .commands.report import report
+from .commands.rollforward import rollforward
 from .commands.run import run
 from .commands.solve import solve
 from .commands.trace import trace
@@ -35,6 +36,7 @@ __all__ = [
     "price_contract",
     "project",
     "report",
+    "rollforward",
     "run",
     "solve",
     "trace",

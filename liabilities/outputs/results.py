@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from esg.arrays import Floats
@@ -15,6 +16,7 @@ from esg.scenarios.cube import BATCH, SCENARIO
 from liabilities.engine.projection import check_source
 from liabilities.engine.tasks import Projector, Tally, finite, plan
 from liabilities.inforce.book import Book
+from liabilities.inforce.fingerprints import fingerprints
 from liabilities.outputs.totals import PRESENT_VALUES, SPLITS, STOCKS, SUMS, Totals
 from liabilities.plausibility.review import implausible_market
 from liabilities.products.month import FLOWS, PARTS
@@ -104,6 +106,14 @@ _DEFINITIONS = [
         "Standard error of net cost",
         "The standard error of the mean present value of claims less fees",
     ),
+    Variable("policy_column", ("policy_column",), "text", "Column", "A column of the policy table"),
+    Variable(
+        "policy_cell_hash",
+        ("policy", "policy_column"),
+        "1",
+        "Hash",
+        "A hash of the policy's cell, or 0 for a blank, by which `compare` finds what changed",
+    ),
     Variable("segment_product", ("segment",), "text", "Product", "The segment's product"),
     Variable("segment_fund", ("segment",), "text", "Fund", "The segment's fund, or several"),
     Variable(
@@ -182,6 +192,12 @@ def overall(book: Book, tally: Tally) -> Variables:
         segment_fund=funds,
         segment_opening_account_value=np.bincount(segment, account_value, len(products)),
     )
+
+
+def policy_cells(policies: pd.DataFrame) -> Variables:
+    """Make the variables that record every column of the policy table."""
+    cells = policies.drop(columns="policy_id")
+    return _labelled(policy_column=list(map(str, cells.columns)), policy_cell_hash=fingerprints(cells))
 
 
 def horizon_warnings(book: Book, variables: Variables) -> list[str]:

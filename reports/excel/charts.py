@@ -12,6 +12,7 @@ from xlsxwriter.utility import quote_sheetname, xl_range_abs
 from reports.excel.content import Chart, Table, group_of, heading_of
 from reports.excel.formats import axis_format, finite_numbers
 from reports.excel.text import printable
+from reports.excel.waterfall import draw_waterfall, visible_range
 from reports.metrics.rounding import round_step
 from reports.palette import COLOURS, INNER_BAND, NAVY, OUTER_BAND
 
@@ -62,7 +63,8 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     numeric = pd.api.types.is_numeric_dtype(frame[chart.x])
     is_xy = numeric and chart.kind in ("line", "scatter", "band")
     horizontal = chart.kind in ("bar", "tornado")
-    drawn = _fan(workbook, series) if chart.kind == "fan" else _plot(workbook, chart, series, is_xy)
+    special = {"fan": _fan, "waterfall": draw_waterfall}.get(chart.kind)
+    drawn = special(workbook, series) if special else _plot(workbook, chart, series, is_xy)
 
     x = _axis(
         chart.x_title or heading_of(chart.x), table, frame, [chart.x], 10 if is_xy else len(rows) - 1 or 1
@@ -78,6 +80,8 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
         y |= _limits(np.concatenate([finite_numbers(frame[column]) for column in chart.y]))
     if chart.kind in _TYPES:
         y |= _from_zero(np.concatenate([finite_numbers(frame[column]) for column in chart.y]))
+    if chart.kind == "waterfall":
+        y |= _limits(visible_range(frame[list(chart.y)].to_numpy(float)))
     if horizontal:
         x, y = y | {"label_position": "next_to"}, x | {"reverse": True, "crossing": "max"}
     drawn.set_x_axis(x)
@@ -86,7 +90,7 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     drawn.set_title(
         {"name": _literal(chart.title), "name_font": _FONT | {"size": 11, "bold": True, "color": NAVY}}
     )
-    hidden = [0, 3] if chart.kind == "fan" else []
+    hidden = {"fan": [0, 3], "waterfall": [0, 3, 5]}.get(chart.kind, [])
     drawn.set_legend({"position": "bottom", "font": _FONT, "none": len(series) == 1, "delete_series": hidden})
     drawn.set_chartarea({"border": {"color": "#D9D9D9"}})
     return drawn

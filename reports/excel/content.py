@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 ERROR = "Std error"
-Kind = Literal["line", "scatter", "column", "bar", "tornado", "histogram", "fan", "band"]
+Kind = Literal["line", "scatter", "column", "bar", "tornado", "histogram", "fan", "band", "waterfall"]
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,10 @@ class Chart:
     Parameters
     ----------
     kind
-        "line", "scatter", "column" or "bar", or one of four special kinds. A "tornado" is a bar chart
+        "line", "scatter", "column" or "bar", or one of five special kinds. A "tornado" is a bar chart
         coloured by sign. A "histogram" stacks its columns. A "fan" takes five columns: its lowest
         percentile, the widths of three bands, and the median. A "band" draws its first column as points and
-        the others as dashed limits.
+        the others as dashed limits. A "waterfall" takes the columns of `waterfall_parts`.
     title
         The chart's title.
     x

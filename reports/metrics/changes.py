@@ -17,7 +17,10 @@ LEVELS = {"cte70": 0.7, "cte98": 0.98}
 FIGURES = ("guarantee_cost", "fees", "net_cost", *LEVELS)
 POLICY_DATA = ("product", "fund", "count", "account_value", "benefit_base")
 CHANGES = ("added", "removed", "changed", "other")
+CONFOUNDED = "basis_and_data"  # the part of a change that comes from policies whose basis changed too
 UNSTORED = "a column that results do not keep"
+_NOT_BASIS = {"run file", "policies", "stresses"}
+_SHARED_SETTINGS = ("mortality", "projection", "tailcube_version")
 _FLOWS = ("claims", "fees", "charges", "benefits", "premiums", "expenses")
 
 
@@ -81,11 +84,15 @@ def _aligned(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
 def _policies(old: Results, new: Results, pairs: list[tuple[Results, Results]]) -> pd.DataFrame:
     before, after = _aligned(_of_policies(old, *POLICY_DATA), _of_policies(new, *POLICY_DATA))
     differ = _differ(before, after)
+    has_cells = "policy_cell_hash" in old and "policy_cell_hash" in new
+    if has_cells:
+        differ = differ.join(_changed_cells(old, new, differ))
     what = pd.Series("", before.index, object)
-    for name in POLICY_DATA:
-        what[differ[name]] += ", " + name.replace("_", " ")
+    for name, rows in differ.items():
+        what[rows] += ", " + str(name).replace("_", " ")
     what = what.str.removeprefix(", ")
-    what[(what == "") & what.index.isin(_moved_by_their_own_data(pairs))] = UNSTORED
+    if not has_cells:
+        what[(what == "") & what.index.isin(_moved_by_their_own_data(pairs))] = UNSTORED
     added, removed = before["product"].isna(), after["product"].isna()
     status = np.select([added, removed, what != ""], CHANGES[:3], CHANGES[3])
     table = pd.DataFrame({"status": status, "what": what.where(status == "changed", "")})
@@ -93,34 +100,47 @@ def _policies(old: Results, new: Results, pairs: list[tuple[Results, Results]]) 
     return table[status != "other"]
 
 
+def _changed_cells(old: Results, new: Results, differ: pd.DataFrame) -> pd.DataFrame:
+    """Return which cells differ in the columns that `differ` lacks. A column that a run lacks is blank."""
+    before, after = (
+        pd.DataFrame(one.read("policy_cell_hash"), one.text("policy"), one.text("policy_column"))
+        for one in (old, new)
+    )
+    columns = after.columns.union(before.columns, sort=False).difference(differ.columns, sort=False)
+    before, after = (one.reindex(differ.index, columns=columns, fill_value=0) for one in (before, after))
+    return before != after
+
+
 def _moved_by_their_own_data(pairs: list[tuple[Results, Results]]) -> pd.Index:
-    """Return the policies whose results changed, although their scenarios, terms and mortality did not."""
+    """For results without the cells' hashes, return the policies that moved on an unchanged basis."""
     for old, new in pairs:
-        if not _same_basis(old, new):
-            continue
-        was, now = settings_of([old]), settings_of([new])
-        same = {
-            part: [name for name, terms in now.get(part, {}).items() if was.get(part, {}).get(name) == terms]
-            for part in ("products", "funds")
-        }
-        held = _of_policies(new, "product", "fund")
-        in_same_fund = held["fund"].isin(same["funds"]) | (was.get("funds") == now.get("funds"))
-        ids = held.index[held["product"].isin(same["products"]) & in_same_fund]
-        flows = (_of_policies(results, *(f"pv_{flow}" for flow in _FLOWS)) for results in (old, new))
-        return ids[_differ(*(frame.reindex(ids) for frame in flows)).any(axis="columns")]
+        if len(ids := _on_same_basis(old, new)):
+            flows = (_of_policies(results, *(f"pv_{flow}" for flow in _FLOWS)) for results in (old, new))
+            return ids[_differ(*(frame.reindex(ids) for frame in flows)).any(axis="columns")]
     return pd.Index([])
 
 
-def _same_basis(old: Results, new: Results) -> bool:
-    """Return whether the scenarios, the mortality and the projection's settings are all the same."""
+def _on_same_basis(old: Results, new: Results) -> pd.Index:
+    """Return the policies whose scenarios, mortality, terms and projection's settings did not change."""
+    was, now = settings_of([old]), settings_of([new])
 
-    def basis(results: Results) -> list:
-        settings = settings_of([results])
-        tables = list(file_hashes([results]).get("mortality", {}).values())
-        shared = [settings.get(key) for key in ("mortality", "projection", "tailcube_version")]
-        return [results.dataset.attrs.get("scenarios_hash"), tables, shared]
+    def basis(results: Results, settings: dict) -> list:
+        files = file_hashes([results])
+        contents = {role: list(files[role].values()) for role in files.keys() - _NOT_BASIS}
+        scenarios = settings["scenarios"][results.name] | {"years": None}
+        return [contents, scenarios, *(settings.get(key) for key in _SHARED_SETTINGS)]
 
-    return "scenarios_hash" in old.dataset.attrs and basis(old) == basis(new)
+    if basis(old, was) != basis(new, now):
+        return pd.Index([])
+    same = {
+        part: [
+            name for name, terms in now.get(part, {}).items() if was.get(part, {}).get(name, terms) == terms
+        ]
+        for part in ("products", "funds")
+    }
+    held = _of_policies(new, "product", "fund")
+    in_same_fund = held["fund"].isin(same["funds"]) | (len(same["funds"]) == len(now.get("funds", {})))
+    return held.index[held["product"].isin(same["products"]) & in_same_fund]
 
 
 def _net_costs(old: Results, new: Results, policies: pd.DataFrame) -> pd.DataFrame:
@@ -128,10 +148,13 @@ def _net_costs(old: Results, new: Results, policies: pd.DataFrame) -> pd.DataFra
     frames = (_of_policies(results, "product", "pv_claims", "pv_fees") for results in (old, new))
     before, after = _aligned(*frames)
     was, now = (frame["pv_claims"] - frame["pv_fees"] for frame in (before, after))
+    status = policies["status"].reindex(before.index, fill_value="other")
+    is_confounded = (status == "changed") & ~status.index.isin(_on_same_basis(old, new))
     return pd.DataFrame(
         {
             "product": after["product"].fillna(before["product"]),
-            "status": policies["status"].reindex(before.index, fill_value="other"),
+            "status": status,
+            "source": status.mask(is_confounded, CONFOUNDED),
             "old": was,
             "new": now,
             "change": now.fillna(0) - was.fillna(0),
@@ -140,15 +163,18 @@ def _net_costs(old: Results, new: Results, policies: pd.DataFrame) -> pd.DataFra
 
 
 def _sources(costs: pd.DataFrame) -> pd.DataFrame:
-    parts = costs.groupby("status").agg(
+    parts = costs.groupby("source").agg(
         policies=("change", "size"), old=("old", "sum"), new=("new", "sum"), change=("change", "sum")
     )
-    return parts.reindex(pd.Index(CHANGES, name="status"), fill_value=0)
+    rows = [*CHANGES, CONFOUNDED] if CONFOUNDED in parts.index else CHANGES
+    return parts.reindex(pd.Index(rows, name="status"), fill_value=0)
 
 
 def _movers(costs: pd.DataFrame) -> pd.DataFrame:
     size = costs["change"].abs()
-    return costs.loc[size[size > 1e-11 * costs["old"].abs().fillna(0)].nlargest(MOVERS).index]
+    return costs.loc[size[size > 1e-11 * costs["old"].abs().fillna(0)].nlargest(MOVERS).index].drop(
+        columns="source"
+    )
 
 
 def _by_set(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
 from reports.excel.workbook import write_workbook
-from reports.metrics.changes import MOVERS, POLICY_DATA, UNSTORED, Changes, exceeds_sampling_error
+from reports.metrics.changes import CONFOUNDED, MOVERS, POLICY_DATA, UNSTORED, Changes, exceeds_sampling_error
 
 FIGURES = {
     "guarantee_cost": "Guarantee cost",
@@ -21,8 +21,14 @@ SOURCES = {
     "removed": "Policies removed",
     "changed": "Policies whose data changed",
     "other": "All other policies",
+    CONFOUNDED: "Scenarios, assumptions or terms, together with data",
 }
 _MONEY = dict.fromkeys(("Old", "New", "Change", ERROR, "Account value", "Benefit base"), "money")
+_CONFOUNDED = Note(
+    "Some policies' data changed as well as their scenarios, assumptions or terms. Stored results cannot "
+    "tell the causes apart; tailcube rollforward does.",
+    "warning",
+)
 _RESULTS = Note(
     "Figures are present values. Guarantee cost is the mean of claims, and net cost is claims less fees. "
     "CTE 70 is the mean of the worst 30% of scenarios. The standard error is that of the change. A change "
@@ -77,6 +83,8 @@ def _summary(changes: Changes) -> list[Block]:
         sources = _with_headings(parts.drop(columns="set").assign(status=parts["status"].map(SOURCES)))
         split = Table(sources.rename(columns={"Status": "Part of the book"}), _MONEY | {"Policies": "count"})
         blocks += [Heading(f"Net cost on the set {name}"), products, split]
+        if CONFOUNDED in parts["status"].to_numpy():
+            blocks.append(_CONFOUNDED)
         if not np.allclose(parts[["old", "new"]].sum(), net[["old", "new"]].iloc[-1].astype(float)):
             blocks.append(
                 Note("These are plain means, so their sum differs from the total with control variates.")
@@ -117,9 +125,9 @@ def _files(files: pd.DataFrame) -> list[Block]:
 
 def _policies(policies: pd.DataFrame) -> list[Block]:
     note = Note(
-        "Results keep each policy's product, fund, count, account value and benefit base; amounts are "
-        f'multiplied by the count. A change in "{UNSTORED}", such as age, is detected only if '
-        "the policy's results changed while its scenarios, product, fund and mortality stayed the same."
+        "Every column that was read from the policy files is compared. Amounts are multiplied by the count. "
+        f'Results from an earlier release keep only the columns shown, and "{UNSTORED}" marks a policy '
+        "that moved on an unchanged basis."
     )
     if policies.empty:
         return [note, Note("No policies were added, removed or changed.")]

@@ -12,7 +12,18 @@ from typing import Annotated
 import typer
 
 from esg.core.errors import InputError, TailcubeWarning
-from runs.cli import calibrate, calibrate_swaptions, export, greeks, hedge, price, projection, setup, validate
+from runs.cli import (
+    calibrate,
+    calibrate_swaptions,
+    export,
+    greeks,
+    hedge,
+    price,
+    projection,
+    rollforward,
+    setup,
+    validate,
+)
 from runs.cli.printing import stderr
 
 app = typer.Typer(
@@ -35,6 +46,7 @@ for command in (
     greeks.greeks,
     hedge.hedge,
     setup.compare,
+    rollforward.rollforward,
 ):
     app.command()(command)
 calibrate.app.command()(calibrate_swaptions.swaptions)

@@ -18,7 +18,14 @@ from esg.validation import judge
 from liabilities.engine.tasks import Projector, Tally, Task, finite, plan
 from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, can_control, control_variables, controlled_flows
-from liabilities.outputs.results import VARIABLES, by_scenario, coordinates, horizon_warnings, overall
+from liabilities.outputs.results import (
+    VARIABLES,
+    by_scenario,
+    coordinates,
+    horizon_warnings,
+    overall,
+    policy_cells,
+)
 from runs.config.study import Study
 from runs.storage.checkpoint import Arrays, Checkpoint
 from runs.storage.files import atomic_write
@@ -31,7 +38,7 @@ def results_bytes(book: Book, source: Source) -> int:
     by_product = 4 * math.ceil(book.months / 12) + 11
     by_segment = 2 * len(book.snapshot_years) + 2
     per_scenario = len(book.products) * by_product + len(book.segments) * by_segment
-    return 8 * source.count * per_scenario + 250 * len(book)
+    return 8 * source.count * per_scenario + 300 * len(book)
 
 
 def is_controlled(study: Study, name: str, source: Source) -> bool:
@@ -66,7 +73,7 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
             if controlled:
                 for fitted, controls in fit.add(scenarios, chunk["gains"], chunk["flows"]):
                     file.write(control_variables(book, finite(controls, place)), fitted)
-        variables = overall(book, tally)
+        variables = overall(book, tally) | policy_cells(study.policies.frame)
         checks = judge(source, np.concatenate(observed, axis=-1))
         file.write(variables | {str(key): check for key, check in checks.variables.items()})
         horizon_messages = horizon_warnings(book, variables)

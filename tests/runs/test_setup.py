@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from esg.core.errors import InputError
-from reports.metrics.changes import UNSTORED, difference
+from reports.metrics.changes import difference
 from runs import project, run
 from runs.cli import setup
 from runs.commands.check import check
@@ -90,7 +90,7 @@ def test_compare_finds_each_change_and_pairs_its_errors(tmp_path, capsys):
     found = compare(old, new, tmp_path)
     assert found.parameters.to_numpy().tolist() == [["products.income.withdrawal_rate", 0.07, 0.08]]
     assert {one.policy: one.what or one.status for one in found.policies.itertuples()} == {
-        "B2": UNSTORED,
+        "B2": "age",
         "=1+1": "account value, benefit base",
         "N": "added",
         "D": "removed",
