@@ -91,7 +91,7 @@ def projections(size: float) -> Iterator[Comparison]:
 
         # Every trial fee projects net cost alone, and both versions try the same fees.
         times = seconds_of(
-            "runs.solve(run_file, threads=1)", sources, write_run(folder, scaled(1000, size), 256)
+            "runs.solve(run_file, threads=1)", sources, write_run(folder, scaled(1000, size), 512)
         )
         yield Comparison("The trial fees of `solve`", PEER, *times)
 
@@ -103,11 +103,15 @@ def projections(size: float) -> Iterator[Comparison]:
         text = (
             (sources[1] / example.relative_to(ROOT)).read_text().replace("../../shared/data", data.as_posix())
         )
-        run_file = folder / example.name
-        run_file.write_text(text.replace("count = 1000", f"count = {scaled(1000, size, 2)}"))
-        check_agreement(sources, run_file)
-        times = seconds_of("runs.project(run_file, out, cubes=False, threads=1)", sources, run_file)
-        yield Comparison("The Gan and Valdez file, from reading it to stored results", PEER, *times)
+        times = []
+        for count in (scaled(256, size, 2), scaled(1280, size, 2)):
+            run_file = folder / example.name
+            run_file.write_text(text.replace("count = 1000", f"count = {count}"))
+            if not times:
+                check_agreement(sources, run_file)
+            times.append(seconds_of("runs.project(run_file, out, cubes=False, threads=1)", sources, run_file))
+        yield Comparison("The Gan and Valdez file, from reading it to stored results", PEER, *times[1])
+        yield Comparison("The same file's further scenarios", PEER, *np.subtract(times[1], times[0]))
 
 
 def first_demo(size: float) -> Iterator[Comparison]:

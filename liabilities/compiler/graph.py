@@ -42,11 +42,19 @@ class Loop:
     updates: dict[str, int]
     results: dict[str, int]
     totals: tuple[str, ...] = ()  # the variables that a kernel sets back to 0 at the end of each period
+    shortcuts: tuple[tuple[int, int | float], ...] = ()  # from `absorption`
 
     @cached_property
     def digest(self) -> str:
         """A hash of what the loop computes, whichever file it was written in."""
-        content = ([node[:3] for node in self.nodes], self.initial, self.updates, self.results, self.totals)
+        content = (
+            [node[:3] for node in self.nodes],
+            self.initial,
+            self.updates,
+            self.results,
+            self.totals,
+            self.shortcuts,
+        )
         return hashlib.sha256(repr(content).encode()).hexdigest()
 
     def names(self, operation: str) -> list[Any]:

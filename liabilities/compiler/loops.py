@@ -1,6 +1,7 @@
 """A loop as two LLVM functions: `plan`, on single numbers, and `run`, on vectors of paths."""
 
 import math
+from typing import NamedTuple
 
 from liabilities.compiler.graph import Loop
 from liabilities.compiler.layout import Layout
@@ -9,6 +10,15 @@ from liabilities.compiler.passes import Pass
 from liabilities.compiler.schedule import Block, Branch, schedule
 
 ATTRIBUTES = 'attributes #0 = { nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" }'
+
+
+class _Progress(NamedTuple):
+    """How far a block of paths has got: the time steps done, and the open period's sums and last step."""
+
+    done: str
+    sums: str
+    period_end: str
+    variables: dict[int, str]
 
 
 def module_text(loop: Loop, layout: Layout, width: int) -> str:
@@ -121,13 +131,41 @@ class Run(Pass):
         return self.function("run", arrays, "rows plan_size blocks path_size sums_size period")
 
     def time_steps(self, each_step: Block, closing: Block, steps: str, by_period: str, by_row: str) -> None:
+        """If the loop has shortcuts, a second copy with them takes over once they hold on every path."""
+        initial = {
+            at: self.text(self.number(self.loop.initial[name])) for at, name in self.variables().items()
+        }
+        absorbed, finished = self.name(), self.name()
+        progress = _Progress("0", by_period, "%period", initial)
+        progress = self._loop(
+            each_step, closing, steps, by_row, progress, absorbed if self.loop.shortcuts else None
+        )
+        if self.loop.shortcuts:
+            self.do(f"br label %{finished}")
+            self.label(absorbed)
+            self.values, self.shortcuts = {}, dict(self.loop.shortcuts)
+            self._loop(each_step, closing, steps, by_row, progress, None)
+            self.do(f"br label %{finished}")
+            self.label(finished)
+
+    def _loop(
+        self,
+        each_step: Block,
+        closing: Block,
+        steps: str,
+        by_row: str,
+        start: _Progress,
+        absorbed: str | None,
+    ) -> _Progress:
+        """Write one loop over the time steps, and return its progress at the end of each."""
         loop, layout, outputs = self.loop, self.layout, self.layout.outputs
-        variables = self.variables()
-        initial = {at: self.text(self.number(loop.initial[name])) for at, name in variables.items()}
-        before = self.block
-        with self.counting(steps) as self.index:
-            self.values |= {at: self.carry(self.real, initial[at], before) for at in variables}
-            sums, period_end = self.carry("ptr", by_period, before), self.carry("i64", "%period", before)
+        variables, before = self.variables(), self.block
+        with self.counting(steps, start.done) as self.index:
+            self.values |= {at: self.carry(self.real, start.variables[at], before) for at in variables}
+            sums, period_end = (
+                self.carry("ptr", start.sums, before),
+                self.carry("i64", start.period_end, before),
+            )
             self.slots = self.address(self.header, (len(layout.header), 1), (self.index, len(layout.slots)))
             self.write(each_step)
             updated = {at: self.text(self.number(loop.updates[name])) for at, name in variables.items()}
@@ -153,6 +191,21 @@ class Run(Pass):
             self.label(after)
             for kind, name, within, anew in carried:
                 self.do(f"{name}.next = phi {kind} [{within}, %{still_open}], [{anew}, %{closed}]")
+            following = {at: f"{self.values[at]}.next" for at in variables}
+            if absorbed:
+                (watched,) = variables.keys() & dict(loop.shortcuts).keys()
+                self._leave_if_zero(following[watched], done, steps, absorbed)
+        return _Progress(done, f"{sums}.next", f"{period_end}.next", following)
+
+    def _leave_if_zero(self, value: str, done: str, steps: str, label: str) -> None:
+        """Jump if the value is 0 on every path and time steps remain. It is tested in one step of eight."""
+        test, stay, bits = self.name(), self.name(), f"i{self.width}"
+        self.fork(self.let(f"icmp eq i64 {self.let(f'and i64 {done}, 7')}, 0"), test, stay, is_rare=True)
+        self.label(test)
+        others = self.let(f"bitcast {self.flag} {self.compare('une', value, 0.0)} to {bits}")
+        is_zero, remain = self.let(f"icmp eq {bits} {others}, 0"), self.let(f"icmp slt i64 {done}, {steps}")
+        self.fork(self.let(f"and i1 {is_zero}, {remain}"), label, stay, is_rare=True)
+        self.label(stay)
 
     def _add(self, names: tuple[str, ...], array: str, stride: str | int) -> None:
         for place, name in enumerate(names):

@@ -20,6 +20,7 @@ class Pass(Code):
         self.loop = loop
         self.layout = layout
         self.values: dict[int, str] = {}  # a flag if the node is a truth value, and otherwise a number
+        self.shortcuts: dict[int, int | float] = {}  # nodes that are known to equal another, or a constant
 
     def read_input(self, position: int) -> str:
         raise NotImplementedError
@@ -31,6 +32,8 @@ class Pass(Code):
         """Called once a node has its value."""
 
     def number(self, position: int) -> Operand:
+        if (same := self.shortcuts.get(position)) is not None:
+            return same if isinstance(same, float) else self.number(same)
         node = self.loop.nodes[position]
         if node.operation == "constant":
             return float(node.value)
@@ -75,7 +78,7 @@ class Pass(Code):
     def is_mine(self, item: int | Branch) -> bool:
         if isinstance(item, Branch):
             return any(map(self.is_mine, (*item.merges, *item.sides[0], *item.sides[1])))
-        return self.loop.levels[item] == self.level
+        return self.loop.levels[item] == self.level and item not in self.shortcuts
 
     def write(self, block: Block) -> None:
         for item in filter(self.is_mine, block):
@@ -116,13 +119,13 @@ class Pass(Code):
         self.do(f'br i1 {flag}, label %{true}, label %{false}, !prof !{{!"branch_weights", {weights}}}')
 
     @contextmanager
-    def counting(self, count: str) -> Iterator[str]:
-        """Loop from 0 to a count of at least 1."""
+    def counting(self, count: str, first: str = "0") -> Iterator[str]:
+        """Loop up to a count, which must be above the first index."""
         top, after, following = self.name(), self.name(), self.name()
         before = self.block
         self.do(f"br label %{top}")
         self.label(top)
-        index = self.let(f"phi i64 [0, %{before}], [%{following}, %{top}.end]")
+        index = self.let(f"phi i64 [{first}, %{before}], [%{following}, %{top}.end]")
         yield index
         self.do(f"br label %{top}.end")
         self.label(f"{top}.end")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from esg.arrays import Floats, Ints
+from liabilities.compiler.absorption import with_shortcuts
 from liabilities.compiler.layout import Outputs
 from liabilities.compiler.native import Kernel, aligned_zeros
 from liabilities.compiler.simplify import simplified
@@ -28,10 +29,12 @@ _BATCH_VALUES = 2**15  # cohorts times scenarios: enough to hide Python's share,
 def kernel_of(variant: Variant, by_period: tuple[str, ...], by_row: tuple[str, ...]) -> Kernel:
     """Compile what these results need. Variants that come to the same graph share a kernel."""
     loop, known, outputs = variant.program.loop, variant.known, Outputs(by_period, by_row)
-    key = (loop.digest, tuple(known.items()), outputs)
+    key = (loop.digest, tuple(known.items()), variant.non_negative, outputs)
     with _KERNELS_LOCK:
         if key not in _KERNELS:
-            loop = simplified(loop, (*by_period, *by_row), known)
+            loop = with_shortcuts(
+                simplified(loop, (*by_period, *by_row), known), "account", variant.non_negative
+            )
             shared = (loop.digest, outputs)
             _KERNELS[key] = _KERNELS[shared] = _KERNELS.get(shared) or Kernel(loop, outputs)
             while len(_KERNELS) > _KERNELS_KEPT:

@@ -35,7 +35,7 @@ class Holding(NamedTuple):
 
 def start(product: Product, inputs: Inputs) -> None:
     variables, policy = inputs.variables, Policy(inputs)
-    variables |= dict.fromkeys(LEDGER, 0.0) | {"fund.value": 1.0}
+    variables |= dict.fromkeys(LEDGER, 0.0) | {"fund.units": 1.0}
     variables |= {"account": policy.account_value, "lives": policy.count}
     s = state_of(product, inputs, starting=True)
     run_step("start", product.start, s, policy)
@@ -112,8 +112,7 @@ def _returns(inputs: Inputs, holding: Holding) -> tuple[Value, Value, Value]:
 def _spread_returns(inputs: Inputs, holding: Holding) -> tuple[Value, Value, Value]:
     """Money enters and leaves a spread account pro rata, so its mix drifts as if nothing were traded."""
     variables = inputs.variables
-    opening = variables["fund.value"]
-    variables |= dict.fromkeys(("fund.value", "step.fees", "step.costs"), 0.0)
+    variables |= dict.fromkeys(("step.value", "step.fees", "step.costs"), 0.0)
 
     @step
     def hold(fund: int) -> None:
@@ -121,16 +120,17 @@ def _spread_returns(inputs: Inputs, holding: Holding) -> tuple[Value, Value, Val
         if share > 0:
             price, fee = inputs.read("path", ("price", fund)), inputs.read("parameter", f"fund_fee.{fund}")
             cost = inputs.read("path", ("cost", fund)) if holding.has_costs[fund] else 0.0
-            variables["fund.value"] = accumulate(variables["fund.value"], price, share)
+            variables["step.value"] = accumulate(variables["step.value"], price, share)
             variables["step.fees"] = accumulate(variables["step.fees"], price, share * fee)
             variables["step.costs"] = accumulate(variables["step.costs"], cost, share)
 
     for fund in range(len(holding.has_costs)):
         hold(fund)
-    # A value that has fallen to 0 stays there, so the floor only turns 0/0 into 0.
-    opening, closing = np.maximum(opening, 1e-300), variables["fund.value"]
+    # The units that 1 buys. A value that has fallen to 0 stays there, so the floor only turns 0/0 into 0.
+    opening, closing = variables["fund.units"], 1 / np.maximum(variables["step.value"], 1e-300)
+    variables["fund.units"] = closing
     return (
-        closing / opening,
-        variables["step.fees"] / np.maximum(closing, 1e-300),
-        variables["step.costs"] / opening,
+        variables["step.value"] * opening,
+        variables["step.fees"] * closing,
+        variables["step.costs"] * opening,
     )

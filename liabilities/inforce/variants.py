@@ -26,11 +26,18 @@ class Variant:
     program: Program
     values: dict[str, float]
     overridden: frozenset[str]  # the values that some rows replace
+    negative_in_rows: frozenset[str]
 
     @property
     def known(self) -> dict[str, float]:
         """The values that are 0 or 1 in every row. Compiling them in leaves out what they switch off."""
         return {name: x for name, x in self.values.items() if x in (0, 1) and name not in self.overridden}
+
+    @property
+    def non_negative(self) -> frozenset[str]:
+        """The parameters that no row has below 0."""
+        terms = {name for name, value in self.values.items() if not value < 0} - self.negative_in_rows
+        return frozenset(terms | {f"policy.{name}" for name in RESOLVED})
 
 
 class Variants(NamedTuple):
@@ -73,7 +80,8 @@ def _variant(terms: Terms, mine: Mask, holding: Holding, has_premiums: bool) -> 
     }
     program = program_of(terms.products[product], list(values), holding)
     values |= SHOCKS | ({} if has_premiums else {"policy.annual_premium": 0.0})
-    variant = Variant(product, program, values, frozenset(overridden))
+    negative = {name for name in overridden if (terms.overrides[name][mine] < 0).any()}
+    variant = Variant(product, program, values, frozenset(overridden), frozenset(negative))
     if not program.is_built_in:
         refuse_random_choices(program.loop, program.conditions, variant.known)
     return variant

@@ -9,6 +9,8 @@ import esg
 import liabilities
 from esg.estimate import mean_and_error
 from liabilities import Gmwb, Product, VariableAnnuity
+from liabilities.compiler.absorption import with_shortcuts
+from liabilities.compiler.simplify import simplified
 from liabilities.engine.projection import project_paths
 from liabilities.outputs.results import project
 from liabilities.outputs.totals import NET_COST, SUMS
@@ -139,6 +141,19 @@ def test_fewer_sums_are_the_same_sums():
     book = book_of(*CASES["every rider"])
     expected = sums_of(book)[[SUMS.index(name) for name in NET_COST]]
     np.testing.assert_allclose(sums_of(book, sums=NET_COST), expected, 1e-14)
+
+
+def test_the_shorter_loop_for_empty_accounts_changes_nothing(monkeypatch):
+    book, paths = book_of(*CASES["new gmwb"]), market(70, 62).paths(range(70))
+    variant = book.variants[0]
+    loop = simplified(variant.program.loop, SUMS, variant.known)
+    assert with_shortcuts(loop, "account", variant.non_negative).shortcuts
+    assert not with_shortcuts(loop, "account", variant.non_negative - {"withdrawal_rate"}).shortcuts
+    shortened = project_paths(book, paths)
+    assert not shortened["account_value"][0, -5].any()
+    monkeypatch.setattr("liabilities.engine.batches.with_shortcuts", lambda loop, *_: loop)
+    monkeypatch.setattr("liabilities.engine.batches._KERNELS", {})
+    np.testing.assert_array_equal(shortened.sums, project_paths(book, paths).sums)
 
 
 def test_results_split_claims_fees_and_benefits():
