@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import erfcx
@@ -83,7 +83,7 @@ def mod(code: "Code", x: "Operand", y: "Operand") -> str:
 def _tail_coefficients() -> list[float]:
     """Fit (z + c)·exp(z²/2)·Φ(−z) for all z ≥ 0, as a polynomial in (z − c)/(z + c)."""
 
-    def scaled_tail(t: np.ndarray) -> np.ndarray:
+    def scaled_tail(t: Any) -> Any:
         z = _TAIL_CENTRE * (1 + t) / (1 - t)
         return (z + _TAIL_CENTRE) * erfcx(z / math.sqrt(2)) / 2
 

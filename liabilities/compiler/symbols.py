@@ -124,7 +124,7 @@ def _interp(
     if not any(isinstance(point, Symbol) for point in xp) and np.any(np.diff(xp) <= 0):
         raise Unsupported("the points of np.interp must strictly increase")
     x = tracer.symbol(x)
-    result = tracer.symbol(fp[0])
+    result: Any = tracer.symbol(fp[0])
     for (start, low), (end, high) in pairwise(zip(xp, fp, strict=True)):
         result = result + (high - low) / (end - start) * (np.clip(x, start, end) - start)
     result = result if left is None else np.where(x < xp[0], left, result)

@@ -1,7 +1,7 @@
 """What a projection adds up: sums by segment, period and scenario, and sums over scenarios by policy."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,7 +32,9 @@ class PolicySums:
     def concatenate(cls, slices: list[Self]) -> Self:
         """Join the sums of consecutive slices of the policies."""
         names = [field.name for field in fields(cls) if field.name != "pair"]
-        arrays = {name: np.concatenate([getattr(one, name) for one in slices]) for name in names}
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(one, name) for one in slices]) for name in names
+        }
         return replace(slices[0], **arrays)
 
     @property

@@ -1,6 +1,6 @@
 """The built-in kinds of product. Each is a `Product` with riders, or is its own rider."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
@@ -177,12 +177,15 @@ def _as_product(value: Any, validate: Any) -> Product:
     return product
 
 
-AnyProduct = Annotated[
-    Gmwb | Endowment | GuaranteedFund | VariableAnnuity | Formula,
-    Field(discriminator="kind"),
-    WrapValidator(_as_product),
-]
-"""What validates a product: the table of a built-in kind, or an instance of any class of product."""
+# What validates a product: the table of a built-in kind, or an instance of any class of product.
+if TYPE_CHECKING:
+    AnyProduct = Product
+else:
+    AnyProduct = Annotated[
+        Gmwb | Endowment | GuaranteedFund | VariableAnnuity | Formula,
+        Field(discriminator="kind"),
+        WrapValidator(_as_product),
+    ]
 
 
 def riders_of(product: Product) -> dict[str, BenefitBase]:
