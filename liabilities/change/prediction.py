@@ -14,7 +14,8 @@ from liabilities.change.expected import equity_exposures
 from liabilities.change.movements import amounts
 from liabilities.change.valuation import Resolved
 from liabilities.change.walk import Walk
-from liabilities.risk.greeks import BASIS_POINT, JUMP, VOL_POINT, compute_greeks
+from liabilities.risk.bumps import BASIS_POINT, JUMP, VOL_POINT
+from liabilities.risk.greeks import compute_greeks
 from liabilities.risk.settings import Greeks
 
 MARKET_STEPS = ("fund_returns", "rates", "volatility")
@@ -28,7 +29,7 @@ def predict(walk: Walk, products: list[str], settings: Greeks, executor: Executo
     """
     opening, expected = walk.opening, walk.policies.expected
     assert expected is not None
-    greeks = compute_greeks(opening.book, opening.source, settings, executor, place)
+    greeks = compute_greeks(opening.book, opening.source, settings.replace(basis="net_cost"), executor, place)
     greeks = greeks.isel(line=slice(-1)).reindex(line=products, fill_value=0)
     indices = list(greeks["index"].values)
     term = min(_LONGEST_TERM, opening.book.months / 12)
@@ -43,7 +44,7 @@ def predict(walk: Walk, products: list[str], settings: Greeks, executor: Executo
     predicted = np.zeros((len(MARKET_STEPS), 2, len(products) + 1))
     for step, by_greek in zip(predicted, moves, strict=True):
         for greek, move in by_greek.items():
-            if greek == "gamma" and (greek not in greeks or greeks[greek].isnull().any()):
+            if greek == "gamma" and not settings.gamma:
                 continue
             parts = greeks[greek] * move, greeks[f"{greek}_std_error"] * abs(move)
             step[:, :-1] += [part.sum(set(part.dims) - {"line"}, skipna=False) for part in parts]
@@ -82,7 +83,8 @@ def _term_vol(model: EquityModel, term: float) -> float:
     if isinstance(model, StochasticVariance):
         variance = model.theta + (model.v0 - model.theta) * decay_integral(model.kappa, term) / term
     elif isinstance(model.vol, VolSurface):
-        variance = np.mean([vol_at(model.vol, time, model.spot) ** 2 for time in np.linspace(0, term, 41)])
+        vols = np.array([vol_at(model.vol, time, model.spot) for time in np.linspace(0, term, 41)])
+        variance = np.square(vols).mean()
     else:
         variance = total_variance(model.vol, term) / term
     return float(np.sqrt(variance))

@@ -166,7 +166,8 @@ def _figures(result: Rollforward) -> dict[str, Any]:
     steps = figures["step"].values.tolist()
 
     def walk(measure: str, line: int) -> dict[str, Any]:
-        part, named = figures.sel(measure=measure).isel(line=line), {}
+        part = figures.sel(measure=measure).isel(line=line)
+        named: dict[str, Any] = {}
         for suffix in ("", "_std_error"):
             named |= {
                 f"opening{suffix}": float(part[f"opening{suffix}"]),
