@@ -4,6 +4,7 @@ from .calibration.surface import fit_surface
 from .calibration.swaptions import fit_swaptions
 from .core.errors import InputError, TailcubeWarning
 from .curves.bonds import bootstrap, par_bond
+from .curves.extrapolation_2027 import extrapolate_2027
 from .curves.smith_wilson import smith_wilson
 from .models.curve import Curve
 from .models.equity import BlackScholes, BondFund, Heston, Kou, LocalVol, Merton, Svjd
@@ -42,6 +43,7 @@ __all__ = [
     "TailcubeWarning",
     "Vasicek",
     "bootstrap",
+    "extrapolate_2027",
     "fit_surface",
     "fit_swaptions",
     "forward_variance",

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from esg.arrays import Floats
 from esg.core.spec import Positive, Rate, Spec, increasing
+from esg.models.extrapolation import Extrapolation
 
 
 class Curve(Spec):
@@ -27,6 +28,8 @@ class Curve(Spec):
     """The maturities of the spot rates, in years, strictly increasing."""
     rates: tuple[Rate, ...]
     """The annually compounded spot rate at each maturity, as a decimal (0.03 is 3%)."""
+    extrapolation: Extrapolation | None = None
+    """How `extrapolate_2027` built the rates, for Solvency II's interest shocks. Do not set it by hand."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:

@@ -2,78 +2,28 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, StrictBool, model_validator
 
 from esg.arrays import Floats
 from esg.core.errors import InputError, warn
-from esg.core.spec import Number, Years, decimal_between
 from esg.curves.bonds import bootstrap, par_bond, zero_coupon_bond
+from esg.curves.extrapolation_2027 import extrapolate_2027
 from esg.curves.smith_wilson import smith_wilson
 from esg.models.curve import Curve
-from runs.readers.formats.table import ColumnName, Table
+from runs.readers.formats.table import Table
 from runs.readers.formats.table_file import read_table, sheet_names
 from runs.readers.market import bank_of_england, eiopa
 from runs.readers.market import market_file as market
+from runs.readers.market.curve_file import CurveFile as CurveFile
 
 _IN_DAYS = ("days", "term[day]", "term[days]", "term (days)", "maturity (days)", "tenor (days)")
 _MATURITY = ("maturity", "term", "tenor", *_IN_DAYS)
 _RATE = market.with_percent("rate", "spot_rate", "zero_rate")
+_SWAP_RATE = market.with_percent("swap_rate", "par_rate")
 _DISCOUNT = ("discount_factor", "discount", "DF")
 _MAX_QUOTES = 2400  # Smith-Wilson solves a dense system of this size for each alpha that it tries.
-
-
-class CurveFile(market.MarketFile):
-    """The `curve` of a rate model, from EIOPA, the US Treasury, the Bank of England or a plain table.
-
-    The file's layout shows which it is. Without `ufr`, forward rates are constant between maturities and
-    beyond the last. With `ufr`, the Smith-Wilson method interpolates and extrapolates the quotes.
-    """
-
-    country: str | None = None
-    """The curve to read from EIOPA's workbook, by name ("Euro", "Sweden") or code ("EUR", "SE")."""
-    volatility_adjustment: StrictBool = False
-    """Whether to read EIOPA's curve with the volatility adjustment."""
-    date: market.Day | None = None
-    """The day whose curve to use, as in 2023-10-10. Default: the latest in the file."""
-    columns: dict[Literal["maturity", "rate", "discount_factor", "date"], ColumnName] = Field({})
-    """The table's columns for `maturity`, `rate` or `discount_factor`, and `date`, each by heading or by
-    position from 1, as in `{ maturity = "Years", rate = 3 }`. Default: the usual headings.
-    """
-    quotes: Literal["spot", "par"] | None = None
-    """Whether a table holds spot rates, or the par yields of bonds with half-yearly coupons. Default: par for
-    the US Treasury's layout, and spot for a column of rates.
-    """
-    compounding: Literal["annual", "semiannual", "continuous"] | None = None
-    """How a table's spot rates are compounded. Default: annually."""
-    ufr: Annotated[Number, decimal_between(-0.05, 0.2)] | None = None
-    """The ultimate forward rate for Smith-Wilson, as an annually compounded decimal. Default: none."""
-    last_liquid_point: Years | None = None
-    """With `ufr`, the longest maturity whose quote is used, in years. Default: the last quote's. Required for
-    EIOPA's curves, which are extrapolated already.
-    """
-    convergence_point: Years | None = None
-    """With `ufr`, the maturity at which the forward rate is within 1 bp of it, in years. Default: 40 years
-    after the last liquid point, and at least 60.
-    """
-    alpha: Annotated[Number, Field(ge=0.001, le=3)] | None = None
-    """With `ufr`, the speed of convergence, per year. Default: the least value from 0.05 that meets the
-    convergence point.
-    """
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for key in ("last_liquid_point", "convergence_point", "alpha"):
-            if self.ufr is None and getattr(self, key) is not None:
-                raise ValueError(f"{key} is for Smith-Wilson extrapolation, which also needs ufr")
-        if self.alpha is not None and self.convergence_point is not None:
-            raise ValueError("give alpha, or the convergence_point from which to find it, not both")
-        if self.sheet is not None and "volatility_adjustment" in self.model_fields_set:
-            raise ValueError("volatility_adjustment chooses the sheet, so give only one of them")
-        return self
 
 
 def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
@@ -83,18 +33,23 @@ def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
     published = eiopa.SHEETS[False] in sheets
     if published or settings.country is not None:
         _refuse_keys(settings, path, "EIOPA's workbook", "date", "units", "columns", "quotes", "compounding")
-        if not published and settings.volatility_adjustment:
+        with_adjustment = settings.volatility_adjustment is True
+        if not published and with_adjustment:
             raise InputError(f"{path}: volatility_adjustment needs the missing sheet {eiopa.SHEETS[True]}")
-        sheet = settings.sheet or (eiopa.SHEETS[settings.volatility_adjustment] if published else None)
+        sheet = settings.sheet or (eiopa.SHEETS[with_adjustment] if published else None)
         quotes = eiopa.read_spot_rates(settings.model_copy(update={"sheet": sheet}), folder, settings.country)
-        if settings.ufr is not None and settings.last_liquid_point is None:
-            raise InputError(f"{path}: the curve is extrapolated already, so ufr needs a last_liquid_point")
+        if settings.credit_risk_adjustment:
+            raise InputError(f"{path}: EIOPA's rates are net of the credit_risk_adjustment already")
+        if settings.ufr is not None and not (settings.last_liquid_point or settings.liquid_maturities):
+            key = "liquid_maturities" if settings.extrapolation == "2027" else "a last_liquid_point"
+            raise InputError(f"{path}: the curve is extrapolated already, so ufr needs {key}")
         return _build_curve(settings, path, *quotes, at_par=False)
-    _refuse_keys(settings, path, "a table of rates", "volatility_adjustment")
+    if settings.extrapolation != "2027":
+        _refuse_keys(settings, path, "a table of rates", "volatility_adjustment")
     sheet = settings.sheet or bank_of_england.spot_sheet(sheets)
     expected = (*_MATURITY, *_RATE, *_DISCOUNT, "date", *market.TREASURY_HEADINGS, bank_of_england.YEARS)
     settings = settings.model_copy(update={"sheet": sheet})
-    table = read_table(settings, folder, (*expected, *settings.columns.values()))
+    table = read_table(settings, folder, (*expected, *_SWAP_RATE, *settings.columns.values()))
     if table.find("months:"):  # The Bank's sheets for the short end give months, and then years.
         table = read_table(settings.model_copy(update={"header_row": int(table.rows[0])}), folder)
     if table.find(bank_of_england.YEARS):
@@ -105,7 +60,7 @@ def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
     has_dates = market.find_column(table, settings.columns, "date", *market.DATE_HEADINGS)
     by_date = bool(has_dates and market.tenor_columns(table)) or bool(settings.quotes and not has_maturities)
     maturities, rates = _row_of_yields(table, settings) if by_date else _column_of_rates(table, settings)
-    if settings.quotes == "par" or (by_date and settings.quotes is None):
+    if settings.quotes in ("par", "swap") or (by_date and settings.quotes is None):
         _refuse_keys(settings, path, "a table of par yields", "compounding")
         return _build_curve(settings, path, maturities, rates, at_par=True)
     annual = {"continuous": np.expm1(rates), "semiannual": (1 + rates / 2) ** 2 - 1}
@@ -162,7 +117,8 @@ def _column_of_rates(table: Table, settings: CurveFile) -> tuple[Floats, Floats]
         rates = factors ** (-1 / np.where(maturities > 0, maturities, 1)) - 1
         table.refuse(abs(rates) > 0.5, discount, "the factor does not give a rate between -50% and 50%")
     else:
-        rate_heading = market.require_column(table, columns, "rate", *_RATE)
+        headings = (*_SWAP_RATE, *_RATE) if settings.quotes in ("par", "swap") else _RATE
+        rate_heading = market.require_column(table, columns, "rate", *headings)
         rates = market.read_rate_column(table, rate_heading, settings.units)
     table.refuse(pd.Index(maturities).duplicated(), maturity_heading, "the row repeats an earlier maturity")
     kept = (maturities > 0) & ~np.isnan(rates)
@@ -174,6 +130,10 @@ def _column_of_rates(table: Table, settings: CurveFile) -> tuple[Floats, Floats]
 
 
 def _build_curve(settings: CurveFile, path: Path, maturities: Floats, rates: Floats, at_par: bool) -> Curve:
+    if not at_par:
+        _refuse_keys(settings, path, "spot rates", "payments_per_year")
+    frequency = settings.payments_per_year or (1 if settings.quotes == "swap" else 2)
+    rates = rates - settings.credit_risk_adjustment
     last = settings.last_liquid_point or maturities.max()
     quotes = sorted((t, r) for t, r in zip(maturities.tolist(), rates.tolist(), strict=True) if t <= last)
     if not quotes or quotes[-1][0] != last:
@@ -187,10 +147,26 @@ def _build_curve(settings: CurveFile, path: Path, maturities: Floats, rates: Flo
         return Curve(maturities=tuple(t for t, _ in quotes), rates=tuple(r for _, r in quotes))
     if len(quotes) > _MAX_QUOTES:
         raise InputError(f"{path}: there are {len(quotes):,} quotes; Smith-Wilson's limit is {_MAX_QUOTES:,}")
-    bonds = [par_bond(t, r, frequency=2) if at_par else zero_coupon_bond(t, r) for t, r in quotes]
+    bonds = [par_bond(t, r, frequency) if at_par else zero_coupon_bond(t, r) for t, r in quotes]
     try:
         if settings.ufr is None:
             return bootstrap(bonds)
+        if settings.extrapolation == "2027":
+            given = {"first_smoothing_point", "alpha", "llfr_weights"}
+            return extrapolate_2027(
+                _liquid_quotes(dict(quotes), settings.liquid_maturities),
+                settings.ufr,
+                quotes="swap" if at_par else "spot",
+                payments_per_year=frequency,
+                volatility_adjustment=float(settings.volatility_adjustment),
+                **settings.model_dump(include=given, exclude_none=True),
+            )
         return smith_wilson(bonds, settings.ufr, settings.alpha, settings.convergence_point).curve()
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _liquid_quotes(quotes: dict[float, float], maturities: tuple[float, ...] | None) -> dict[float, float]:
+    if missing := [maturity for maturity in maturities or () if maturity not in quotes]:
+        raise InputError(f"liquid_maturities has {missing[0]:g} years, at which there is no quote")
+    return {maturity: quotes[maturity] for maturity in maturities or quotes}
