@@ -61,6 +61,7 @@ nav:
           - tasks/fund-formulas.md
           - tasks/products.md
           - tasks/riders.md
+          - tasks/indexed-annuities.md
           - tasks/formulas.md
       - Pricing, risk and capital:
           - tasks/fair-fees.md

@@ -13,9 +13,10 @@ from .mortality.life_tables import LifeTable
 from .plausibility.control_totals import control_totals
 from .pricing.fair_fee import fair_fees
 from .products.behaviour import DynamicLapse, LapseTable
+from .products.indexed import IndexedAnnuity
 from .products.kinds import Endowment, Gmwb, GuaranteedFund, VariableAnnuity
 from .products.product import Product
-from .products.riders import Accumulation, Benefit, Income, Withdrawal
+from .products.riders import Accumulation, Benefit, DeathBenefit, Income, Withdrawal
 from .risk.greeks import greeks
 from .risk.settings import Greeks, Stress
 from .risk.stresses import stress
@@ -27,6 +28,7 @@ __all__ = [
     "Accumulation",
     "Basis",
     "Benefit",
+    "DeathBenefit",
     "DynamicLapse",
     "Endowment",
     "Gmwb",
@@ -34,6 +36,7 @@ __all__ = [
     "Greeks",
     "GuaranteedFund",
     "Income",
+    "IndexedAnnuity",
     "LapseTable",
     "LifeTable",
     "MarkovPolicy",

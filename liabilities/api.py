@@ -39,7 +39,7 @@ def project(
     cube : xarray.Dataset
         The scenarios, as `esg.generate` returns them. An external cube needs only `equity`, `discount`, the
         coordinates `time` and `asset`, and the attribute `measure`.
-    products : mapping of str to Gmwb, Endowment, GuaranteedFund or VariableAnnuity
+    products : mapping of str to Gmwb, Endowment, GuaranteedFund, VariableAnnuity or IndexedAnnuity
         The terms of each product that the column `product` names.
     funds : mapping of str to a fund of `assets`
         The investment rule of each fund that the policies hold.

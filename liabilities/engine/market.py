@@ -69,7 +69,8 @@ class Market:
         self, name: str, cohorts: Records, row: Ints, month: Ints, argument: Floats
     ) -> tuple[Floats, Ints]:
         """Answer requests of one name. Return the answers as (answer, scenario), and each request's."""
-        if name == "zero_rate":
+        if name in ("zero_rate", "opening_zero_rate"):
+            month = month - (name == "opening_zero_rate")
             distinct, places = np.unique(month + 1j * argument, return_inverse=True)
             years = np.where(distinct.imag < 0, np.nan, np.maximum(distinct.imag, SHORTEST_BOND))[:, None]
             return -self.paths.curves.log_prices(

@@ -53,6 +53,8 @@ def run_month(product: Product, inputs: Inputs, holding: Holding, after: Callabl
     growth, fund_fee, fund_cost = (
         _spread_returns(inputs, holding) if holding.spread else _returns(inputs, holding)
     )
+    if not product.holds_fund:
+        fund_fee = fund_cost = 0.0
     m = Month(inputs, growth, product.expense_inflation)
     opening_discount, discount = inputs.read("path", "opening_discount"), inputs.read("path", "discount")
 

@@ -10,6 +10,7 @@ from liabilities.inforce.columns import ACCOUNT_IN
 from liabilities.inforce.records import Records
 from liabilities.inforce.rows import Mask, Rows, index_of, otherwise
 from liabilities.inforce.terms import Terms
+from liabilities.products.indexed import IndexedAnnuity
 from liabilities.products.kinds import VariableAnnuity
 from liabilities.products.month import RIDERS
 from liabilities.products.product import Product
@@ -73,7 +74,13 @@ def fill_amounts(cohorts: Records, rows: Rows, terms: Terms) -> None:
         "premiums_paid",
         "is missing, and a simple or capped roll-up needs it after the first policy year",
     )
-    rows.assume(needs_premiums & np.isnan(paid), "premiums_paid", "the benefit base")
+    has_earnings = terms.number("death", "earnings_share") > 0
+    rows.refuse(
+        has_earnings & (cohorts["duration"] > 0) & np.isnan(paid),
+        "premiums_paid",
+        "is missing, and an earnings enhancement needs it for a policy in force",
+    )
+    rows.assume((needs_premiums | has_earnings) & np.isnan(paid), "premiums_paid", "the benefit base")
 
 
 def _takes_premiums(product: Product) -> bool:
@@ -92,12 +99,14 @@ def fill_opening_values(cohorts: Records, terms: Terms) -> None:
         cohorts["surrender_charge"] = otherwise(
             terms.overrides["surrender_charge"], cohorts["surrender_charge"]
         )
+    free = terms.each(lambda product: product.free_withdrawal)
+    cohorts["surrender_charge"] *= 1 - otherwise(terms.overrides.get("free_withdrawal", free), free)
 
 
 def _fill_bases(cohorts: Records, rows: Rows, terms: Terms) -> None:
-    """Only a variable annuity's riders have columns of their own."""
+    """Only a variable or an indexed annuity's riders have columns of their own."""
     cohorts["benefit_base"] = otherwise(rows.numbers("benefit_base", least=0), cohorts["account"])
-    has_riders = terms.each(lambda product: isinstance(product, VariableAnnuity))
+    has_riders = terms.each(lambda product: isinstance(product, VariableAnnuity | IndexedAnnuity))
     has_balance = np.logical_not(terms.given("withdrawal", "lifetime", True))[terms.product]
     columns = {f"{rider}_base": (terms.has(rider) & has_riders, "benefit_base") for rider in RIDERS}
     columns["remaining_balance"] = (has_balance, "withdrawal_base")

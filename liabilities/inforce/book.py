@@ -19,8 +19,10 @@ from esg.core.spec import Spec, Whole, increasing
 from liabilities.inforce.amounts import Accounts, fill_amounts, fill_opening_values, read_accounts
 from liabilities.inforce.cohorts import check_annuity_ages, fill_ends, fill_lives
 from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS
-from liabilities.inforce.records import COHORT, NEVER, OLDEST, RESOLVED, Records, Tables
+from liabilities.inforce.mortality_bases import MortalityBases, mortality_bases
+from liabilities.inforce.records import COHORT, NEVER, RESOLVED, Records, Tables
 from liabilities.inforce.rows import Default, Mask, Rows, otherwise
+from liabilities.inforce.states import read_rollup_bases, read_segments
 from liabilities.inforce.terms import Terms
 from liabilities.inforce.timeline import duration_and_term, read_life
 from liabilities.inforce.variants import Variant, resolve_variants
@@ -172,9 +174,9 @@ def resolve(
     accounts = read_accounts(rows, list(funds))
     place = rows.choices("product", products, needed=np.ones(len(rows), bool), fatal=True).clip(0)
     product_names, product = _in_use(list(products), place)
-    specs = [products[name] for name in product_names]
-    tables = _tables(mortality, projection.valuation_date)
-    terms = Terms(rows, specs, product)
+    products_in_use = {name: products[name] for name in product_names}
+    bases = mortality_bases(mortality, products_in_use, product, projection.valuation_date)
+    terms = Terms(rows, list(products_in_use.values()), product)
 
     cohorts = np.zeros(len(rows), COHORT)
     cohorts["policy"] = np.arange(len(rows))
@@ -184,9 +186,12 @@ def resolve(
         [(name, fund) for name in product_names for fund in (*fund_names, SEVERAL)],
         product * (len(fund_names) + 1) + cohorts["fund"] % (len(fund_names) + 1),
     )
-    has_age = _fill_policies(cohorts, rows, terms, tables, mortality, projection)
+    has_age = _fill_policies(cohorts, rows, terms, bases, projection)
+    states = read_rollup_bases(cohorts, rows, terms)
+    fill_opening_values(cohorts, terms)
+    states |= read_segments(cohorts, rows, terms)
     costly = tuple(has_costs(funds[name]) for name in fund_names)
-    variants = resolve_variants(rows, terms, cohorts, has_age, costly)
+    variants = resolve_variants(rows, terms, cohorts, has_age, costly, states)
     cohorts["variant"] = variants.place
     cohorts = split_by_start(cohorts, rows, terms)
     rows.raise_problems()
@@ -194,7 +199,6 @@ def resolve(
     # A row whose count is 0 has no lives, so it does not lengthen the projection.
     months = int(cohorts["months"][cohorts["count"] > 0].max(initial=0) or cohorts["months"].max())
     cohorts["months"] = np.minimum(cohorts["months"], months)
-    products_in_use = dict(zip(product_names, specs, strict=True))
     funds_in_use = {name: funds[name] for name in fund_names}
     return Book(
         months=months,
@@ -210,7 +214,7 @@ def resolve(
             *_snapshot_warnings(projection, months),
         ),
         defaults=tuple(rows.defaults),
-        tables=tables,
+        tables=bases.tables,
         variants=variants.variants,
         columns=variants.columns,
         cohorts=cohorts,
@@ -222,32 +226,19 @@ def resolve(
 
 
 def _fill_policies(
-    cohorts: Records, rows: Rows, terms: Terms, tables: Tables, mortality: Mortality, projection: Projection
+    cohorts: Records, rows: Rows, terms: Terms, bases: MortalityBases, projection: Projection
 ) -> Mask:
     """Fill in one cohort for each row, and return the rows that have an age."""
     today = projection.valuation_date
-    mortal = cohorts["mortal"] = terms.each(lambda product: product.mortality)
+    mortal = cohorts["mortal"] = terms.each(lambda product: bool(product.mortality))
     duration, term = duration_and_term(rows, today)
     cohorts["duration"] = duration
-    first, second = (
-        read_life(rows, prefix, mortal, duration, tables, mortality, today) for prefix in ("", "joint_")
-    )
+    first, second = (read_life(rows, prefix, mortal, duration, bases, today) for prefix in ("", "joint_"))
     fill_lives(cohorts, first, second)
     fill_amounts(cohorts, rows, terms)
     fill_ends(cohorts, rows, terms, term, round(12 * (projection.horizon_years or NEVER / 12)))
-    fill_opening_values(cohorts, terms)
     check_annuity_ages(cohorts, rows, terms)
     return first.present
-
-
-def _tables(mortality: Mortality, today: date | None) -> Tables:
-    """The valuation date is rounded to the nearest start of a month, so 31 December begins the next year."""
-    rates, improvement = mortality.grids(today.year if today else None, OLDEST)
-    return Tables(
-        np.ascontiguousarray(rates),
-        np.ascontiguousarray(improvement),
-        today.month - 1 + (today.day > 15) if today else 0,
-    )
 
 
 def _in_use(names: list[_Name], places: Ints) -> tuple[tuple[_Name, ...], Ints]:

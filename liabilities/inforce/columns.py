@@ -55,13 +55,35 @@ _AMOUNTS = {
     "annual_premium": "An endowment's premium at issue and at each anniversary, in currency. Default: 0.",
     "count": "The number of policies that the row stands for. Default: 1.",
     "premiums_paid": "Premiums to date, less reductions for withdrawals, in currency. Default: the benefit "
-    "base. Required from the second policy year if a roll-up is simple or capped.",
+    "base. Required from the second policy year if a roll-up is simple or capped, or earnings are enhanced.",
     "remaining_balance": "The total that a withdrawal guarantee which is not for life has still to pay, in "
     "currency. Default: the withdrawal rider's benefit base.",
     **{
         f"{rider}_base": f"The {rider} rider's benefit base, in currency. Default: `benefit_base`."
         for rider in RIDERS
     },
+    "rollup_base": "The roll-up of a base with `greater_of`, in currency. The base's own column then holds "
+    "the ratchet, or the greater of the two. Required once the base can have stepped up.",
+    **{
+        f"{rider}_rollup_base": f"The same for the {rider} rider alone. Default: `rollup_base`."
+        for rider in RIDERS
+    },
+}
+SEGMENT_COLUMNS = {
+    "index_return": "An indexed annuity's price return since its current segment began, as a decimal. "
+    "Default: 0, with a warning in mid-segment.",
+    "segment_cap": "The cap of an indexed annuity's current segment, as a decimal. Default: `cap`.",
+    "segment_rate": "The continuously compounded zero rate for the length of the current segment, when it "
+    "began. Default: today's, with a warning in mid-segment.",
+    "option_cost": "The cost of the current segment's options when it began, as a share of the account. "
+    "Default: their value at `segment_rate` and `implied_vol`.",
+    "interim_value": "One policy's interim value at valuation, in currency. It sets only today's surrender "
+    "value. Default: its formula, with rates at `segment_rate`, or at 0 without that.",
+}
+# What formulas read of these, with their defaults filled in.
+STATES = {
+    *(f"{rider}_rollup_base" for rider in ("benefit", *RIDERS)),
+    *(f"{prefix}{column}" for column in SEGMENT_COLUMNS for prefix in ("", "has_")),
 }
 # The columns that override a term of a built-in kind for one row.
 OVERRIDES = {
@@ -73,10 +95,10 @@ COLUMNS: dict[str, ColumnKind] = {
     **dict.fromkeys(_NAMES, "text"),
     **dict.fromkeys(_SEXES, "sex"),
     **dict.fromkeys(_STATES, "yes or no"),
-    **dict.fromkeys((*_TIMES, *AMOUNTS, *OVERRIDES), "number"),
+    **dict.fromkeys((*_TIMES, *AMOUNTS, *SEGMENT_COLUMNS, *OVERRIDES), "number"),
     **dict.fromkeys(_DATES, "date"),
 }
-DESCRIPTIONS = _NAMES | _SEXES | _STATES | _TIMES | _DATES | _AMOUNTS
+DESCRIPTIONS = _NAMES | _SEXES | _STATES | _TIMES | _DATES | _AMOUNTS | SEGMENT_COLUMNS
 DESCRIPTIONS |= OVERRIDES
 
 

@@ -23,6 +23,7 @@ _MONTHS = ("months", "lifetime", "duration", "term", "deferral", "accumulation_p
 
 # The lives of one policy who start withdrawals on one date. Times are whole months, `age` included;
 # `duration`, `term` and `deferral` count from issue. A `fund` of −1 is a spread account.
+# `sex` is a place in `Tables`. `surrender_charge` is the share of the account that surrender today forfeits.
 COHORT = np.dtype(
     [
         *((name, "f8") for name in _AMOUNTS),
@@ -35,7 +36,10 @@ COHORT = np.dtype(
 
 
 class Tables(NamedTuple):
-    """The mortality that is looked up. The last index of each axis of ages or years repeats."""
+    """The mortality that is looked up. The last index of each axis of ages or years repeats.
+
+    The first axis has men and then women, for the projection's basis and then for each product's own.
+    """
 
     death_rates: Floats  # (sex, age, policy year)
     improvement: Floats  # (sex, age, calendar year)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esg.arrays import Floats, Ints
+from liabilities.inforce.mortality_bases import MortalityBases
 from liabilities.inforce.records import NEVER, Tables
 from liabilities.inforce.rows import DATED, Mask, Rows, otherwise
-from liabilities.mortality.basis import Mortality
 
 _OLDEST = 150
 _TOLERANCE = 1e-9  # in months: a date that is written in years may fall just short of a whole month
@@ -61,8 +61,7 @@ def read_life(
     prefix: str,
     mortal: Mask,
     duration: Ints,
-    tables: Tables,
-    mortality: Mortality,
+    bases: MortalityBases,
     today: date | None,
 ) -> Life:
     """Read the first life, or with the prefix "joint_" the second, which only some rows have."""
@@ -82,10 +81,10 @@ def read_life(
     sex = rows.sexes(f"{prefix}sex", mortal, "and the product has mortality")
     age = np.where(present, months, 0).astype(int)
     known = mortal & present & (sex >= 0)
-    sex = sex.clip(0)
+    sex, tables = 2 * bases.place + sex.clip(0), bases.tables
 
-    for code, letter in enumerate("MF"):
-        if cause := mortality.missing(letter):
+    for code, cause in enumerate(bases.missing):
+        if cause:
             rows.refuse(known & (sex == code), f"{prefix}sex", cause)
         else:
             _check_rated(rows, column, known & (sex == code), age, duration, tables.death_rates[code])

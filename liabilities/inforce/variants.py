@@ -12,6 +12,7 @@ from liabilities.compiler.mistakes import FormulaError
 from liabilities.compiler.simplify import refuse_random_choices
 from liabilities.engine.month import Holding
 from liabilities.engine.program import Program, program_of
+from liabilities.inforce.columns import STATES
 from liabilities.inforce.records import NEVER, RESOLVED, Records
 from liabilities.inforce.rows import Mask, Rows, otherwise
 from liabilities.inforce.terms import Terms
@@ -52,15 +53,23 @@ class Variants(NamedTuple):
 
 
 def resolve_variants(
-    rows: Rows, terms: Terms, policies: Records, has_age: Mask, has_costs: tuple[bool, ...]
+    rows: Rows,
+    terms: Terms,
+    policies: Records,
+    has_age: Mask,
+    has_costs: tuple[bool, ...],
+    states: dict[str, Floats],
 ) -> Variants:
-    """Trace each product in each form that its rows need. `policies` has one cohort for each row."""
+    """Trace each product in each form that its rows need. `policies` has one cohort for each row.
+
+    `states` are the policy columns that have been read already, with their defaults.
+    """
     spread = policies["fund"] < 0
     place = pd.factorize(2 * terms.product + spread)[0]
     for name, values in terms.overrides.items():
         is_number = [isinstance(getattr(own.get(name), "value", 0), int | float) for own in terms.numeric]
         place = pd.factorize(2 * place + (~np.array(is_number)[terms.product] & ~np.isnan(values)))[0]
-    variants, columns = [], dict(terms.overrides)
+    variants, columns = [], terms.overrides | {f"policy.{name}": values for name, values in states.items()}
     for number in range(place.max() + 1):
         mine = place == number
         holding = Holding(True, has_costs) if spread[mine.argmax()] else Holding(False, (any(has_costs),))
@@ -98,7 +107,7 @@ def _read_columns(
         column = node.value.removeprefix("policy.")
         if column in ("age", "issue_age", "age_months", "younger_age_months", "withdrawal_age"):
             rows.refuse(mine & ~has_age, "age", "is missing, and the product's terms depend on it")
-        if column in RESOLVED:
+        if column in RESOLVED or (column in STATES and node.value in columns):
             continue
         default = _default(column, policies)
         if column not in rows and default is None:

@@ -17,7 +17,8 @@ def split_by_start(policies: Records, rows: Rows, terms: Terms) -> Records:
     """
     guaranteed = terms.has("withdrawal")
     planned = floor_months(terms.number("withdrawal", "deferral_years"))  # NaN for a table
-    planned = np.where(guaranteed, planned, NEVER)
+    earliest = _earliest_start(policies, rows, terms)
+    planned = np.where(guaranteed, np.maximum(planned, earliest), NEVER)
     started, waiting = _read_status(rows, policies, guaranteed, planned)
     duration = policies["duration"]
     deferral = np.where(started, np.fmin(planned, duration), planned)
@@ -27,9 +28,22 @@ def split_by_start(policies: Records, rows: Rows, terms: Terms) -> Records:
     has_table = np.isnan(deferral)
     cohorts = policies
     if has_table.any():
-        cohorts = _split(policies, rows, terms, has_table, waiting)
-    _check_rates(cohorts, rows, terms, started & (deferral != planned))
+        cohorts = _split(policies, rows, terms, has_table, waiting, earliest)
+    for key in ("withdrawal_rate", "withdrawal_rate_when_empty"):
+        _check_rates(cohorts, rows, terms, key, started & (deferral != planned))
     return cohorts
+
+
+def _earliest_start(policies: Records, rows: Rows, terms: Terms) -> Floats:
+    """The months from issue until the younger life is eligible, or until today if withdrawals have begun."""
+    eligible_age = terms.number("withdrawal", "eligible_age")
+    if not (eligible_age > 0).any():
+        return np.zeros(len(rows))
+    age, duration = policies["age"].min(axis=1), policies["duration"]
+    rows.refuse((eligible_age > 0) & (age == 0), "age", "is missing, and the product has an eligible_age")
+    earliest = np.nan_to_num(duration - floor_months(-eligible_age) - age).clip(0)
+    started = rows.flags("withdrawing")[0] | (policies["account"] == 0)
+    return np.where(started, np.minimum(earliest, duration), earliest)
 
 
 def _read_status(rows: Rows, policies: Records, guaranteed: Mask, planned: Floats) -> tuple[Mask, Mask]:
@@ -66,8 +80,11 @@ def _read_status(rows: Rows, policies: Records, guaranteed: Mask, planned: Float
     return started, waiting
 
 
-def _split(policies: Records, rows: Rows, terms: Terms, has_table: Mask, waiting: Mask) -> Records:
+def _split(
+    policies: Records, rows: Rows, terms: Terms, has_table: Mask, waiting: Mask, earliest: Floats
+) -> Records:
     starts, shares = (table[terms.product] for table in _start_tables(terms))
+    starts = np.maximum(starts, earliest[:, None])
     passed = starts < policies["duration"][:, None]
     weights = shares * ~passed
     weights[~has_table] = np.arange(starts.shape[1]) == 0
@@ -115,12 +132,13 @@ def _start_tables(terms: Terms) -> tuple[Ints, Floats]:
     return starts, shares
 
 
-def _check_rates(cohorts: Records, rows: Rows, terms: Terms, undated: Mask) -> None:
+def _check_rates(cohorts: Records, rows: Rows, terms: Terms, key: str, undated: Mask) -> None:
     """Check the rates that come from a table by age. `undated` rows have started, on an unknown date."""
-    has_table = terms.has("withdrawal") & np.isnan(terms.number("withdrawal", "withdrawal_rate"))
+    has_table = np.array([isinstance(rate, dict) for rate in terms.given("withdrawal", key)])[terms.product]
+    has_table &= np.isnan(terms.number("withdrawal", key))
     if not has_table.any():
         return
-    table = terms.by_age("withdrawal", "withdrawal_rate")
+    table = terms.by_age("withdrawal", key)
     product, by_table = terms.product[cohorts["policy"]], has_table[cohorts["policy"]]
     age = age_at(cohorts, cohorts["deferral"])
     rate = np.where(by_table, table[product, age], 0)
@@ -134,11 +152,11 @@ def _check_rates(cohorts: Records, rows: Rows, terms: Terms, undated: Mask) -> N
     rows.refuse(
         rows_of(unrated),
         "age",
-        lambda row: f"is {too_young[row]} when withdrawals start, below the ages of withdrawal_rate",
+        lambda row: f"is {too_young[row]} when withdrawals start, below the ages of {key}",
     )
     at_issue = table[product, age_at(cohorts, np.zeros(len(cohorts), int))]
     rows.warn(
         undated & rows_of(by_table & has_value & (rate != at_issue)),
         "withdrawals have started at an age that is not given",
-        "The rate for today's age is taken. Give the row its own withdrawal_rate or deferral_years",
+        f"The rate for today's age is taken. Give the row its own {key} or deferral_years",
     )

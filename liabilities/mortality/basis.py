@@ -230,12 +230,12 @@ class Mortality(Spec):
     def _norway_by_default(cls, given: Any) -> Any:
         return {"male": NORWAY_2018["M"], "female": NORWAY_2018["F"]} if given == {} else given
 
-    def missing(self, sex: str) -> str | None:
+    def missing(self, sex: str, place: str = "mortality") -> str | None:
         """The reason why lives of this sex, "M" or "F", cannot be projected, or None if they can."""
         key = "male" if sex == "M" else "female"
         if getattr(self, key) is not None:
             return None
-        return f'[mortality] has no {key}; give it a table, or {key} = {{ built_in = "norway_2018" }}'
+        return f'[{place}] has no {key}; give it a table, or {key} = {{ built_in = "norway_2018" }}'
 
     def grids(self, valuation_year: int | None, years: int) -> tuple[Floats, Floats]:
         """The two arrays from which a projection computes q = min(1, base·factor).

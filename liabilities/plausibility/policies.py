@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from esg.arrays import Floats
-from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS
+from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS, FLAGS
 from liabilities.inforce.rows import Mask, index_of, otherwise
 from liabilities.plausibility.ranges import PRODUCT_TERMS
 from liabilities.products.kinds import RIDERS, Product, riders_of
+from liabilities.products.riders import Withdrawal
 
 _OLDEST = 110
 _ADULT = 18
@@ -44,6 +45,11 @@ class _Policies:
     def whose_product(self, test: Callable[[Any], object]) -> Mask:
         return np.array([bool(test(product)) for product in self._products], bool)[self._codes]
 
+    def withdrawal_term(self, read: Callable[[Any], float | None]) -> Floats:
+        """A number from each row's withdrawal rider. It is NaN without one."""
+        riders = [riders_of(product).get("withdrawal") for product in self._products]
+        return np.array([rider and read(rider) for rider in riders], float)[self._codes]
+
     def question(self, doubtful: Mask, column: str, what: Callable[[int], str]) -> Iterator[str]:
         """Yield one warning for all the doubtful rows. `what` describes the first."""
         if count := np.count_nonzero(doubtful):
@@ -64,6 +70,7 @@ def implausible_policies(
             yield from _own_term(policies, column)
     in_force = otherwise(policies.numbers("duration_months") / 12, policies.years_since("issue_date"))
     yield from _times(policies, in_force)
+    yield from _rollup_while_withdrawing(policies, otherwise(in_force, 0))
     for prefix in ("", "joint_"):
         yield from _ages(policies, prefix, otherwise(in_force, 0))
     holdings = [policies.numbers(column) for column in frame if str(column).startswith(ACCOUNT_IN)]
@@ -100,6 +107,38 @@ def _times(policies: _Policies, in_force: Floats) -> Iterator[str]:
         "term",
         lambda row: f"is {term[row]:g} years. If months are meant, write {term[row] / 12:.4g}",
     )
+
+
+def _rollup_while_withdrawing(policies: _Policies, in_force: Floats) -> Iterator[str]:
+    """Most contracts end the roll-up at the first withdrawal, which `rollup_years` alone does not."""
+
+    def term(key: str) -> Floats:
+        own = otherwise(policies.numbers(f"withdrawal_{key}"), policies.numbers(key))
+        return otherwise(own, policies.withdrawal_term(lambda rider: getattr(rider, key)))
+
+    unstated = policies.withdrawal_term(lambda one: "rollup_until_withdrawal" not in one.model_fields_set) > 0
+    if not unstated.any():
+        return
+    start = otherwise(policies.numbers("deferral_years"), policies.withdrawal_term(_first_start))
+    if "withdrawing" in policies.frame:
+        answers = policies.frame["withdrawing"].astype(str).str.strip().str.casefold().map(FLAGS)
+        start = np.where(answers == "yes", 0, start)
+    doubtful = (
+        unstated & (term("rollup") > 0) & (np.floor(term("rollup_years")) > np.maximum(start, in_force))
+    )
+    if count := np.count_nonzero(doubtful):
+        first = policies.frame.iloc[int(doubtful.argmax())]
+        yield (
+            f"the base keeps rolling up after withdrawals start in {count:,} of the rows; the first is "
+            f"policy {first['policy_id']}, of product {first['product']}. If the first withdrawal ends the "
+            "roll-up, set rollup_until_withdrawal = true beside rollup_years; if not, set it to false"
+        )
+
+
+def _first_start(rider: Withdrawal) -> float:
+    if not isinstance(starts := rider.deferral_years, dict):
+        return starts
+    return min((int(years) for years in starts if years.isdecimal() and starts[years]), default=np.inf)
 
 
 def _ages(policies: _Policies, prefix: str, in_force: Floats) -> Iterator[str]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from esg.arrays import Floats
 from esg.core.spec import Spec
 from liabilities.products.kinds import RIDERS
+from liabilities.products.numeric_terms import has_terms
 
 
 class Usual(NamedTuple):
@@ -55,6 +56,17 @@ PRODUCT_TERMS = {
     "surrender_charge": Usual(0, 0.2),
     "excess_withdrawal": Usual(0, 0.2),
     "withdrawal_rate": Usual(0.005, 0.2),
+    "withdrawal_rate_when_empty": Usual(0.005, 0.2),
+    "eligible_age": Usual(40, 90, "It is an age; deferral_years counts years from issue"),
+    "free_withdrawal": Usual(0.01, 0.5),
+    "segment_years": Usual(0, 11, "It is in years, and not in months"),
+    "buffer": Usual(0.01, 1),
+    "participation": Usual(0.1, 5),
+    "dividend_yield": Usual(0, 0.08),
+    "implied_vol": Usual(0.01, 0.9),
+    "trading_cost": Usual(0, 0.05),
+    "index_return": Usual(-0.9, 3),
+    "segment_rate": _INTEREST,
     "utilisation": Usual(0.05, 1),
     "deferral_years": Usual(0, 50, _NOT_AN_AGE, unlimited=99),
     "waiting_years": Usual(0, 50, _NOT_AN_AGE),
@@ -65,6 +77,7 @@ PRODUCT_TERMS = {
     "annuity_interest": _INTEREST,
     "guarantee": _MULTIPLE,
     **_ROLLUP,
+    **{f"{rider}_fee": Usual(0.00005, 0.045) for rider in ("benefit", *RIDERS)},
     **{f"{rider}_guarantee": _MULTIPLE for rider in RIDERS},
     **{f"{rider}_{term}": usual for rider in RIDERS for term, usual in _ROLLUP.items()},
 }
@@ -99,7 +112,7 @@ EQUITY_TERMS = {
 def unusual_terms(place: str, spec: Spec, ranges: Mapping[str, Usual]) -> Iterator[str]:
     """Question the terms of a spec and of the specs within it. `place` is its key in a run file."""
     for name, value in spec:
-        if isinstance(value, Spec):
+        if has_terms(value):
             yield from unusual_terms(f"{place}.{name}", value, ranges)
         elif usual := ranges.get(name):
             numbers = np.array(_numbers(name, value), float)

@@ -9,6 +9,7 @@ from assets.funds.rules import Cppi, Fund, VolTargeting
 from esg.models.scenario_set import ScenarioSet
 from liabilities.plausibility.policies import implausible_policies
 from liabilities.plausibility.ranges import EQUITY_TERMS, FUND_TERMS, PRODUCT_TERMS, RATE_TERMS, unusual_terms
+from liabilities.products.indexed import IndexedAnnuity
 from liabilities.products.kinds import Product, riders_of
 from liabilities.products.riders import Withdrawal
 from liabilities.products.term_types import NO_START
@@ -58,11 +59,22 @@ def _idle_terms(place: str, product: Product, columns: Collection[str]) -> Itera
     ):
         yield f"{place} has dynamic_lapse but no lapse rate for it to multiply, so nobody lapses"
 
+    for name, one in riders.items():
+        key = place if one is product else f"{place}.{name}"
+        for term, is_set in (
+            ("step_ups_per_year", one.step_ups_per_year > 1),
+            ("greater_of", one.greater_of),
+        ):
+            if is_set and not one.step_up:
+                yield f"{key} has {term} but not step_up = true, so it never steps up"
+    if isinstance(product, IndexedAnnuity):
+        yield from _crediting(place, product, columns)
+
     rider = riders.get("withdrawal")
     own_limits = {"deferral_years", "rollup_years", "withdrawal_rollup_years"}.intersection(columns)
     if not isinstance(rider, Withdrawal) or not rider.rollup or rider.rollup_years is not None or own_limits:
         return
-    if rider.deferral_years == 0:
+    if rider.deferral_years == 0 and rider.eligible_age is None:
         yield (
             f"{place} never rolls up, since its roll-up ends when withdrawals start, and they start at "
             "issue. Give deferral_years or rollup_years"
@@ -72,6 +84,21 @@ def _idle_terms(place: str, product: Product, columns: Collection[str]) -> Itera
         yield (
             f"{place} rolls up for life for those who never start withdrawals. "
             "Give rollup_years, rollup_cap or until_age"
+        )
+
+
+def _crediting(place: str, product: IndexedAnnuity, columns: Collection[str]) -> Iterator[str]:
+    stated = {*product.model_fields_set, *columns}
+    if not stated & {"buffer", "floor"}:
+        yield f"{place} has neither a buffer nor a floor, so the policyholder bears every fall in the index"
+    if (product.floor or 0) > 0.5:
+        yield f"{place}.floor is the most that can be lost, so a floor at 90% of the account is 0.1"
+    if (product.cap or 0) > product.segment_years:
+        yield f"{place}.cap is {product.cap:g}, which means {product.cap:.0%} and is unusually high"
+    if "implied_vol" not in stated and (product.lapse or product.withdrawal or product.excess_withdrawal):
+        yield (
+            f"{place} has no implied_vol, so what leaves within a segment is valued with options at a "
+            f"volatility of {product.implied_vol:.0%}. Give the volatility of its index"
         )
 
 

@@ -1,4 +1,7 @@
-"""The fair fee of a product: the lowest guarantee fee at which its risk-neutral net cost is zero."""
+"""The fair fee of a product: the lowest guarantee fee at which its risk-neutral net cost is zero.
+
+An indexed annuity has a fair cap instead.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,11 +24,13 @@ from liabilities.inputs import CUBE, prepare
 from liabilities.mortality.basis import Mortality
 from liabilities.outputs.control_variates import can_control
 from liabilities.outputs.results import VARIABLES
-from liabilities.pricing.fee_search import FeeSearch
+from liabilities.pricing.fee_search import CapSearch, FeeSearch
+from liabilities.products.indexed import IndexedAnnuity
 from liabilities.products.kinds import Product
 from liabilities.risk.revaluation import estimated, require_risk_neutral, warn_of_horizon
 
 _FEE = Variable("guarantee_fee", ("product",), "1/year", "Fair fee", "The fee at which net cost is zero")
+_CAP = Variable("cap", ("product",), "1", "Fair cap", "The cap on a segment at which net cost is zero")
 _REASON = Variable("reason", ("product",), "text", "Remark", "Why there is no fair fee; otherwise empty")
 
 
@@ -45,7 +50,8 @@ def fair_fees(
     """Find, for each product, the lowest guarantee fee at which the value of fees equals that of claims.
 
     The fee is charged on the product's `fee_base`, and replaces the `guarantee_fee` of the product and of its
-    policies. Every trial fee is projected on the same scenarios.
+    policies. Riders' own fees stay as given. For an `IndexedAnnuity`, the `cap` is found in the same way.
+    Every trial is projected on the same scenarios.
 
     Parameters
     ----------
@@ -61,7 +67,8 @@ def fair_fees(
     -------
     xarray.Dataset
         `guarantee_fee`, a yearly rate, and `guarantee_fee_std_error`, by `product`. Both are NaN if no fee up
-        to 50% a year covers the claims, and `reason` then says so.
+        to 50% a year covers the claims, and `reason` then says so. Indexed annuities have `cap` and
+        `cap_std_error` instead.
 
     Examples
     --------
@@ -86,39 +93,74 @@ def fair_fees(
     0.035
     """
     book, source, executor = prepare(
-        policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
+        policies, cube, with_caps(products), funds, mortality, horizon_years, valuation_date, threads
     )
     require_risk_neutral(source, "a fair fee")
-    warn_of_policy_fees(policies, "policies")
+    warn_of_policy_fees(policies, products, "policies")
     warn_of_horizon(book, "the fair fees")
-    return solve_fees(book, source, executor, CUBE, controlled=control_variates and can_control(source, CUBE))
+    controlled = control_variates and can_control(source, CUBE)
+    return solve_fees(book, products, source, executor, CUBE, controlled=controlled)
 
 
-def warn_of_policy_fees(policies: pd.DataFrame, place: str) -> None:
-    if "guarantee_fee" in policies:
-        warn(f"{place}: the column guarantee_fee is ignored, since one fair fee is found for each product")
+def with_caps(products: Mapping[str, Product]) -> dict[str, Product]:
+    """Give a cap to each indexed annuity that has none, so that its formulas have one to vary."""
+    return {
+        name: one.replace(cap=0.0) if isinstance(one, IndexedAnnuity) and one.cap is None else one
+        for name, one in products.items()
+    }
 
 
-def solve_fees(book: Book, source: Source, executor: Executor, place: str, *, controlled: bool) -> xr.Dataset:
-    """Search for all the products' fees at once, on the scenario set that messages call `place`."""
-    searches = [FeeSearch() for _ in book.products]
-    name = place.removeprefix("scenarios.")
+def warn_of_policy_fees(policies: pd.DataFrame, products: Mapping[str, Product], place: str) -> None:
+    for term in dict.fromkeys(_search_for(product).term for product in products.values()):
+        if term in policies:
+            figure = term.removeprefix("guarantee_")
+            warn(f"{place}: the column {term} is ignored, since one fair {figure} is found for each product")
+
+
+def solve_fees(
+    book: Book,
+    products: Mapping[str, Product],
+    source: Source,
+    executor: Executor,
+    place: str,
+    *,
+    controlled: bool,
+) -> xr.Dataset:
+    """Search for all the products' fees at once, and then their caps, on the set that messages call `place`.
+
+    The book is one of `with_caps(products)`.
+    """
+    searches = [_search_for(products[name]) for name in book.products]
+    variables = VARIABLES["product"].of(book.products)
     trial = 0
-    while not all(search.done for search in searches):
-        trial += 1
-        trial_book = _at_trial_fees(book, searches)
-        advance = executor.progress(f"Solving on {name}, trial {trial}", len(plan(trial_book, source)))
-        costs = finite(net_costs(trial_book, source, executor.map, advance, controlled=controlled), place)
-        for search, mean, error in zip(searches, *mean_and_error(costs, source.batch), strict=True):
-            search.record(float(mean), float(error))
-    fees, errors, reasons = zip(*(search.result() for search in searches), strict=True)
-    variables = VARIABLES["product"].of(book.products) | estimated(_FEE, [fees, errors]) | _REASON.of(reasons)
-    return xr.Dataset(variables, attrs={"control_variates": int(controlled)})
+    for variable in (_FEE, _CAP):
+        chosen = {index: search for index, search in enumerate(searches) if search.term == variable.name}
+        while unsolved := {index: search for index, search in chosen.items() if not search.done}:
+            trial += 1
+            trial_book = _at_trial_values(book, variable.name, unsolved)
+            title = f"Solving on {place.removeprefix('scenarios.')}, trial {trial}"
+            advance = executor.progress(title, len(plan(trial_book, source)))
+            costs = finite(net_costs(trial_book, source, executor.map, advance, controlled=controlled), place)
+            means, errors = mean_and_error(costs, source.batch)
+            for index, search in unsolved.items():
+                search.record(float(means[index]), float(errors[index]))
+        if chosen or variable is _FEE:
+            found = np.full((2, len(searches)), np.nan)
+            for index, search in chosen.items():
+                found[:, index] = search.result()[:2]
+            variables |= estimated(variable, found)
+    reasons = [search.result()[2] for search in searches]
+    return xr.Dataset(variables | _REASON.of(reasons), attrs={"control_variates": int(controlled)})
 
 
-def _at_trial_fees(book: Book, searches: list[FeeSearch]) -> Book:
-    """Select the policies of the products that are still unsolved, and charge them the next trial fees."""
-    solved = np.array([search.done for search in searches])
-    book = book.select(np.flatnonzero(~solved[book.segment_product[book.segment]]))
-    book = book.with_values("guarantee_fee", lambda variant: searches[variant.product].fee)
+def _search_for(product: Product) -> FeeSearch:
+    if isinstance(product, IndexedAnnuity):
+        return CapSearch(first_step=min(0.05 * product.segment_years, 1))
+    return FeeSearch()
+
+
+def _at_trial_values(book: Book, term: str, searches: dict[int, FeeSearch]) -> Book:
+    """Select the policies of the products that are being searched, and give them the next trial values."""
+    book = book.select(np.flatnonzero(np.isin(book.segment_product[book.segment], list(searches))))
+    book = book.with_values(term, lambda one: searches[one.product].fee if one.product in searches else 0)
     return replace(book, months=int(book.cohorts["months"].max()))

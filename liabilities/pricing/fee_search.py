@@ -1,11 +1,12 @@
-"""A safeguarded secant search for the lowest guarantee fee at which net cost is zero."""
+"""A safeguarded secant search for the lowest guarantee fee, or the cap, at which net cost is zero."""
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
+
+from liabilities.products.indexed import HIGHEST_CAP
 
 HIGHEST_FEE = 0.5
-_FIRST_STEP = 0.002
 _PRECISION = 1e-9
 _MOST_TRIALS = 60
 
@@ -25,6 +26,10 @@ class FeeSearch:
     The caller drives it, so that one projection can serve the searches of all products.
     """
 
+    term: ClassVar[str] = "guarantee_fee"
+    highest: ClassVar[float] = HIGHEST_FEE
+
+    first_step: float = 0.002
     fee: float = 0.0
     done: bool = False
     trials: list[Trial] = field(default_factory=list)
@@ -33,20 +38,21 @@ class FeeSearch:
         if self.done:
             return
         self.trials.append(Trial(self.fee, net_cost, std_error))
-        next_fee = self.fee if net_cost == 0 else self._next_fee()
+        is_over = net_cost == 0 or (net_cost < 0 and len(self.trials) == 1)
+        next_fee = self.fee if is_over else self._next_fee()
         self.done = abs(next_fee - self.fee) < _PRECISION or len(self.trials) == _MOST_TRIALS
         if not self.done:
             self.fee = next_fee
 
     def _next_fee(self) -> float:
         if len(self.trials) == 1:
-            return _FIRST_STEP
+            return self.first_step
         last = self.trials[-1]
         slope = self._slope()
         secant = last.fee - last.net_cost / slope if slope < 0 else math.inf
         high = min((trial.fee for trial in self.trials if trial.net_cost < 0), default=None)
         if high is None:
-            return min(secant, 2 * last.fee + 0.01, HIGHEST_FEE)
+            return min(secant, 2 * last.fee + 0.01, self.highest)
         low = max(trial.fee for trial in self.trials if trial.net_cost > 0 and trial.fee < high)
         return secant if low <= secant <= high else (low + high) / 2
 
@@ -60,13 +66,35 @@ class FeeSearch:
         The standard error is that of net cost, divided by the slope of net cost in the fee.
         """
         if len(self.trials) == 1:
-            return 0.0, 0.0, ""
+            surplus = -self.trials[0].net_cost
+            return (math.nan, math.nan, self._none_needed(surplus)) if surplus > 0 else (0.0, 0.0, "")
         last = self.trials[-1]
         lowest = min(self.trials, key=lambda trial: trial.net_cost)
-        if last.fee == HIGHEST_FEE and lowest.net_cost > 0:
-            reason = (
-                f"no fee up to {HIGHEST_FEE:.0%} a year covers the cost, since fees only come out of the "
-                f"account. The lowest net cost found is {lowest.net_cost:,.6g}, at a fee of {lowest.fee:.2%}"
-            )
-            return math.nan, math.nan, reason
+        if last.fee == self.highest and lowest.net_cost > 0:
+            return math.nan, math.nan, self._none_enough(lowest)
         return last.fee, last.std_error / (abs(self._slope()) or math.nan), ""
+
+    def _none_needed(self, surplus: float) -> str:
+        return f"without a guarantee_fee, the other fees already exceed the claims by {surplus:,.6g}"
+
+    def _none_enough(self, lowest: Trial) -> str:
+        return (
+            f"no fee up to {HIGHEST_FEE:.0%} a year covers the cost, since fees only come out of the "
+            f"account. The lowest net cost found is {lowest.net_cost:,.6g}, at a fee of {lowest.fee:.2%}"
+        )
+
+
+class CapSearch(FeeSearch):
+    """The same search for an indexed annuity's cap. A higher cap raises net cost, so the sign is reversed."""
+
+    term = "cap"
+    highest = HIGHEST_CAP
+
+    def record(self, net_cost: float, std_error: float) -> None:
+        super().record(-net_cost, std_error)
+
+    def _none_needed(self, surplus: float) -> str:
+        return f"no cap is low enough: at a cap of 0, net cost is still {surplus:,.6g}"
+
+    def _none_enough(self, lowest: Trial) -> str:
+        return f"no cap is needed: at a cap of {HIGHEST_CAP:.0%}, net cost is still {-lowest.net_cost:,.6g}"

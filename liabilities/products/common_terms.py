@@ -1,12 +1,13 @@
 """The terms that every kind of product has."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import StrictBool, model_validator
 
 from esg.core.spec import Fee, NonNegative, Rate, Share, Spec
+from liabilities.mortality.basis import Mortality
 from liabilities.products.behaviour import Dynamic, Lapse, LapseTable
-from liabilities.products.term_types import ByPolicyYear
+from liabilities.products.term_types import ByPolicyYear, Frequency, one_of
 
 
 class Charges(Spec):
@@ -16,11 +17,14 @@ class Charges(Spec):
     """The yearly mortality and expense (M&E) fee, as a share of the account. It is taken monthly, and counts
     among charges and not in net cost."""
     guarantee_fee: Fee = 0.0
-    """The yearly fee for the guarantees, as a share of `fee_base`. It is taken monthly from the account, for
-    as long as the account can pay it."""
+    """The yearly fee for the guarantees, as a share of `fee_base`. It is taken from the account, for as
+    long as the account can pay it."""
     fee_base: Literal["account", "benefit_base"] = "account"
     """The amount on which the guarantee fee is charged. With several riders, the benefit base is the largest
     of their bases."""
+    fees_per_year: Frequency = 12
+    """The number of times in a policy year that the guarantee fee and the riders' fees are taken, in arrears:
+    1, 2, 3, 4, 6 or 12. Those who leave between these dates pay nothing for the part period."""
     expense: NonNegative = 0.0
     """The insurer's yearly expense for each life in force, in today's money."""
     expense_inflation: Rate = 0.0
@@ -30,8 +34,9 @@ class Charges(Spec):
 class Decrements(Spec):
     """Deaths, lapses and excess withdrawals before maturity."""
 
-    mortality: StrictBool = True
-    """Whether lives die, at the rates of the projection's mortality."""
+    mortality: Annotated[bool | Mortality, one_of(StrictBool, table=Mortality)] = True
+    """Whether lives die, at the rates of the projection's mortality. Or the product's own basis: a table with
+    the keys of `[mortality]`, or in Python a `Mortality`."""
     lapse: Lapse = 0.0
     """The yearly lapse rate: a number, a list by policy year whose last entry repeats, or a `LapseTable` by
     moneyness. A policy with an empty account does not lapse."""
@@ -41,6 +46,9 @@ class Decrements(Spec):
     surrender_charge: ByPolicyYear = 0.0
     """The share of the account that the insurer keeps on a lapse or an excess withdrawal: a number, or a list
     by policy year whose last entry repeats."""
+    free_withdrawal: Share = 0.0
+    """The share of the account that can be taken each policy year, by an excess withdrawal or on a lapse,
+    free of the surrender charge."""
     excess_withdrawal: Share = 0.0
     """The share of the account that is withdrawn, beyond any guaranteed amount, at each anniversary before
     maturity. Every base falls by the same share."""

@@ -3,26 +3,23 @@
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
+from pydantic import ConfigDict, Field, WrapValidator, model_validator
 
-from esg.core.merge import as_table
 from esg.core.spec import Spec
+from liabilities.products.indexed import IndexedAnnuity
 from liabilities.products.month import RIDERS, Month
 from liabilities.products.product import Product
 from liabilities.products.riders import (
     Accumulation,
-    Benefit,
     BenefitBase,
-    DeathBenefit,
     Income,
     MaturityBenefit,
     Withdrawal,
 )
+from liabilities.products.riders.base import FROM_BENEFIT
+from liabilities.products.riders.death import DeathRider
 from liabilities.products.state import State, Value
 from liabilities.products.term_types import Multiple
-
-# A plain `Benefit` becomes a death or a maturity benefit, according to the key that holds it.
-_FROM_BENEFIT = BeforeValidator(lambda rider: as_table(rider) if type(rider) is Benefit else rider)
 
 
 class Gmwb(Product, Withdrawal):
@@ -96,6 +93,7 @@ class GuaranteedFund(Product, BenefitBase):
     dynamic_lapse: ClassVar[bool] = False  # type: ignore[misc]
     surrender_charge: ClassVar[float] = 0.0  # type: ignore[misc]
     excess_withdrawal: ClassVar[float] = 0.0  # type: ignore[misc]
+    free_withdrawal: ClassVar[float] = 0.0  # type: ignore[misc]
 
     kind: Literal["guaranteed_fund"] = "guaranteed_fund"
     """The kind of product, as a run file names it."""
@@ -116,6 +114,7 @@ class VariableAnnuity(Product):
 
     Examples
     --------
+    >>> from liabilities import Benefit
     >>> annuity = VariableAnnuity(
     ...     withdrawal=Withdrawal(withdrawal_rate=0.05), death=Benefit(step_up=True), guarantee_fee=0.012
     ... )
@@ -129,11 +128,11 @@ class VariableAnnuity(Product):
     """The kind of product, as a run file names it."""
     withdrawal: Withdrawal | None = None
     """The guaranteed minimum withdrawal benefit (GMWB or GLWB), if any."""
-    death: Annotated[DeathBenefit | None, _FROM_BENEFIT] = None
+    death: DeathRider = None
     """The guaranteed minimum death benefit (GMDB), if any."""
     accumulation: Accumulation | None = None
     """The guaranteed minimum accumulation benefit (GMAB), if any."""
-    maturity: Annotated[MaturityBenefit | None, _FROM_BENEFIT] = None
+    maturity: Annotated[MaturityBenefit | None, FROM_BENEFIT] = None
     """The guaranteed minimum maturity benefit (GMMB), if any."""
     income: Income | None = None
     """The guaranteed minimum income benefit (GMIB), if any."""
@@ -182,7 +181,7 @@ if TYPE_CHECKING:
     AnyProduct = Product
 else:
     AnyProduct = Annotated[
-        Gmwb | Endowment | GuaranteedFund | VariableAnnuity | Formula,
+        Gmwb | Endowment | GuaranteedFund | VariableAnnuity | IndexedAnnuity | Formula,
         Field(discriminator="kind"),
         WrapValidator(_as_product),
     ]

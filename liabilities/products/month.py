@@ -86,6 +86,15 @@ class Month:
         """The continuously compounded yield, at the month's end, of a zero-coupon bond with this term."""
         return self._inputs.request("zero_rate", years)
 
+    def opening_zero_rate(self, years: Value) -> Value:
+        """The same yield at the month's start. In the first month it is that before any shock to rates."""
+        return self._inputs.request("opening_zero_rate", years)
+
+    @property
+    def cash_growth(self) -> Value:
+        """The factor by which cash grows in the month, at the short rate."""
+        return self._inputs.read("path", "opening_discount") / self._inputs.read("path", "discount")
+
     def index_growth(self, name: str) -> Value:
         """The factor by which one of the scenarios' assets grows in the month."""
         if not isinstance(name, str):

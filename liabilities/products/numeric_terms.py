@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from esg.core.spec import Spec
 from liabilities.compiler.symbols import Table
+from liabilities.mortality.basis import Mortality
 from liabilities.products.riders import Benefit, BenefitBase
 
 _Spec = TypeVar("_Spec", bound=Spec)
@@ -31,18 +32,25 @@ class Term(NamedTuple):
         return Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
 
 
+def has_terms(value: Any) -> bool:
+    """A product's mortality reaches its formulas as death rates, and not as terms."""
+    return isinstance(value, Spec) and not isinstance(value, Mortality)
+
+
 def numeric_terms(spec: Spec, prefix: str = "") -> Iterator[Term]:
     for key, field in type(spec).model_fields.items():
         value = getattr(spec, key)
         if is_numeric(field.annotation):
             yield Term(prefix + key, value, field, columns_of(type(spec), key, prefix))
-        if isinstance(value, Spec):
+        if has_terms(value):
             yield from numeric_terms(value, f"{prefix}{key}.")
 
 
 def columns_of(spec: type[Spec], key: str, prefix: str) -> tuple[str, ...]:
     """A term that every rider has is overridden for all by its name, and for one with its rider's before."""
     full = prefix.replace(".", "_") + key
+    if not prefix and key == "fee" and issubclass(spec, BenefitBase):  # of a kind that is its own rider
+        return (f"{spec.rider_name}_fee",)
     if not prefix or not issubclass(spec, BenefitBase) or key in _VAGUE:
         return (full,)
     return (key, full) if key in Benefit.model_fields else (key,)
@@ -51,7 +59,8 @@ def columns_of(spec: type[Spec], key: str, prefix: str) -> tuple[str, ...]:
 def possible_columns(annotation: Any, prefix: str = "") -> Iterator[tuple[str, str, FieldInfo]]:
     """Yield each column that can override a term of these classes, with the term's name and its field."""
     if (
-        typing.get_origin(annotation) is None
+        annotation is not Mortality
+        and typing.get_origin(annotation) is None
         and isinstance(annotation, type)
         and issubclass(annotation, Spec)
     ):
@@ -81,7 +90,7 @@ def _replaced(value: Any, values: Mapping[str, Any], name: str) -> Any:
     """An entry of a list is named by its place from 1, as in "lapse.2", and one of a table by its key."""
     if name in values:
         return values[name]
-    if isinstance(value, Spec):
+    if has_terms(value):
         return with_terms(value, values, f"{name}.")
     if type(value) in (tuple, list, Table):
         return Table(_replaced(entry, values, f"{name}.{place}") for place, entry in enumerate(value, 1))

@@ -13,7 +13,7 @@ from liabilities.products.common_terms import Charges, Decrements
 from liabilities.products.month import RIDERS, Month, pay_leavers
 from liabilities.products.riders import BenefitBase, Withdrawal
 from liabilities.products.state import Policy, State, Value
-from liabilities.products.term_types import in_year
+from liabilities.products.term_types import ends_period, in_year
 
 STEPS = (
     "receive_premium",
@@ -52,6 +52,7 @@ class Product(Decrements, Charges):
     """
 
     takes_premiums: ClassVar[bool] = True
+    holds_fund: ClassVar[bool] = True  # If not, the account pays none of its fund's fees and costs.
 
     kind: str = "formula"
     """The kind of product, as a run file names it."""
@@ -83,16 +84,16 @@ class Product(Decrements, Charges):
 
     @step
     def deduct_charges(self, s: State, m: Month) -> None:
-        """3. Take the M&E fee and then the guarantee fee from the account, and incur the expenses."""
+        """3. Take the M&E fee and then the guarantees' fees from the account, and incur the expenses."""
         charge = s.account * (self.me_fee / 12)
         s.account -= charge
         m.pay("charges", s.lives * charge)
 
-        if self.guarantee_fee > 0:
-            fee = np.minimum(s.account, self.guarantee_fee / 12 * getattr(s, self.fee_base))
-            s.account -= fee
-            riders = [rider.rider_name for rider in self.riders()]
-            m.pay("fees", s.lives * fee, riders[0] if len(riders) == 1 and riders[0] in RIDERS else None)
+        riders = self.riders()
+        only_rider = riders[0].rider_name if len(riders) == 1 else None
+        self._deduct_fee(s, m, self.guarantee_fee, self.fee_base, only_rider)
+        for rider in riders:
+            self._deduct_fee(s, m, rider.fee, rider.reported_base(), rider.rider_name)
 
         expense = self.expense / 12 * (1 + self.expense_inflation) ** (m.projection_year - 1)
         m.pay("expenses", s.lives * expense)
@@ -112,10 +113,13 @@ class Product(Decrements, Charges):
 
     @step
     def update_bases(self, s: State, m: Month) -> None:
-        """6. At an anniversary, roll up and then step up each base. Then top up the account, if due."""
+        """6. Roll up and then step up each base, on its dates. Then top up the account, if due."""
         if m.anniversary:
             for rider in self.riders():
                 rider.on_anniversary(s, m)
+        else:
+            for rider in self.riders():
+                rider.between_anniversaries(s, m)
         for rider in self.riders():
             rider.after_bases(s, m)
 
@@ -139,7 +143,9 @@ class Product(Decrements, Charges):
         if self._has_own_lapse_rate() and m.lapses_are_shocked:
             rate = _monthly(m.shocked_lapse(1 - (1 - rate) ** 12))
         leaving = s.lives * np.where(s.account > 0, rate, 0)
-        self._pay_surrender(m, leaving * s.account)
+        just_withdrawn = m.anniversary * m.shocked_lapse(self.excess_withdrawal)
+        free = np.maximum(self.free_withdrawal - just_withdrawn, 0)
+        self._pay_surrender(m, leaving * s.account, free)
         s.lives -= leaving
 
     def lapse_rate(self, s: State, m: Month) -> Value:
@@ -170,6 +176,13 @@ class Product(Decrements, Charges):
         return type(self).lapse_rate is not Product.lapse_rate
 
     @step
+    def _deduct_fee(self, s: State, m: Month, rate: Value, base: str, rider: str | None) -> None:
+        if (rate > 0) & ends_period(self.fees_per_year, m.duration):
+            fee = np.minimum(s.account, rate / self.fees_per_year * getattr(s, base))
+            s.account -= fee
+            m.pay("fees", s.lives * fee, rider if rider in RIDERS else None)
+
+    @step
     def _pay_guaranteed_withdrawal(self, s: State, m: Month, withdrawal: Withdrawal) -> None:
         if withdrawal.withdrawal_is_due(m):
             before = s.account
@@ -184,13 +197,13 @@ class Product(Decrements, Charges):
         if (share > 0) & m.anniversary & ~m.matures:
             amount, kept = s.account * share, np.where(s.account > 0, 1 - share, 1)
             s.account -= amount
-            self._pay_surrender(m, s.lives * amount)
+            self._pay_surrender(m, s.lives * amount, np.minimum(self.free_withdrawal / share, 1))
             m.note("excess", amount)
             for rider in self.riders():
                 rider.on_surrender(s, kept)
 
-    def _pay_surrender(self, m: Month, amount: Value) -> None:
-        charge = amount * in_year(self.surrender_charge, m.policy_year)
+    def _pay_surrender(self, m: Month, amount: Value, free_share: Value) -> None:
+        charge = amount * (in_year(self.surrender_charge, m.policy_year) * (1 - free_share))
         m.pay("benefits", amount - charge)
         m.pay("charges", charge)
 

@@ -40,6 +40,12 @@ def _divides_the_year(count: int) -> int:
     return count
 
 
+def _step_up_frequency(count: int) -> int:
+    if count not in (1, 2, 4, 12):
+        raise ValueError(f"{count} is not one of 1, 2, 4 and 12")
+    return count
+
+
 def _years_as_keys(*words: str) -> BeforeValidator:
     def check(table: dict[object, object]) -> dict[str, object]:
         if not table:
@@ -67,6 +73,7 @@ Cap = Annotated[Number, decimal_between(1, 20)]
 YearsFromIssue = Annotated[Number, Field(ge=0, le=200)]
 Period = Annotated[Number, Field(ge=1 / 12, le=200)]
 Frequency = Annotated[Whole, AfterValidator(_divides_the_year)]
+StepUps = Annotated[Whole, AfterValidator(_step_up_frequency)]
 _AgeBands = Annotated[dict[str, Share], _years_as_keys()]
 _Starts = Annotated[dict[str, Share], _years_as_keys(NO_START), AfterValidator(_adding_to_one)]
 ByAge = Annotated[float | dict[str, float], one_of(Share, table=_AgeBands)]
@@ -78,6 +85,13 @@ ByPolicyYear = Annotated[float | tuple[float, ...], one_of(Share, listed=Shares)
 def in_year(rates: Value | tuple[float, ...], policy_year: Value) -> Value:
     """Read a term that may be a list by policy year, from 1. The last entry repeats."""
     return Table(rates)[np.minimum(policy_year, len(rates)) - 1] if isinstance(rates, tuple) else rates
+
+
+def ends_period(times_per_year: Value, duration: Value) -> Value:
+    """Whether a policy's year, quarter or other period ends so many months from issue."""
+    if isinstance(times_per_year, int) and times_per_year == 12:
+        return True
+    return duration % (12 / times_per_year) == 0
 
 
 def at_age(rates: Value | dict[str, float], age: Value) -> Value:

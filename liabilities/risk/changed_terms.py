@@ -31,12 +31,20 @@ def changed_terms(
 ) -> tuple[dict[str, Product], dict[str, Fund], Mortality]:
     """Merge the stress's changes into the specs, by the rules of a run file."""
     check_changed_names(stress, {"products": products, "funds": funds}, ("products", "funds"))
+    if stress.mortality:
+        products = {name: _with_own_mortality(one, stress.mortality) for name, one in products.items()}
     terms = _Terms(
         products=_merged_by_name(products, stress.products),
         funds=_merged_by_name(funds, stress.funds),
         mortality=_merged_mortality(mortality, stress.mortality) if stress.mortality else mortality,
     )
     return terms.products, terms.funds, terms.mortality
+
+
+def _with_own_mortality(product: Product, changes: Table | Mortality) -> Product:
+    if not isinstance(product.mortality, Mortality):
+        return product
+    return product.replace(mortality=_merged_mortality(product.mortality, changes))
 
 
 def _merged_by_name(specs: Mapping[str, Spec], changes: Table) -> Any:

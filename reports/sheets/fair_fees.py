@@ -1,4 +1,4 @@
-"""The fair guarantee fees that `solve` found."""
+"""The fair guarantee fees and caps that `solve` found."""
 
 import pandas as pd
 import xarray as xr
@@ -8,7 +8,8 @@ from reports.stored.analyses import analyses
 from reports.stored.results import Results
 
 NOTE = Note("The yearly guarantee fee at which the risk-neutral value of fees equals that of claims.")
-UNITS = dict.fromkeys(("Product's fee", "Fair fee", "Std error"), "0.0000%")
+CAP_NOTE = Note("For an indexed annuity, the cap on a whole segment's credit at which they are equal.")
+UNITS = dict.fromkeys(("Product's fee", "Fair fee", "Product's cap", "Fair cap", "Std error"), "0.0000%")
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
@@ -22,10 +23,12 @@ def fair_fee_sheet(solved: dict[str, xr.Dataset]) -> Sheet:
         {
             "Scenario set": name,
             "Product": product,
-            "Charged on": row["fee_base"].replace("_", " "),
-            "Product's fee": row["product_fee"],
+            "Charged on": None if row.get("is_indexed") else row["fee_base"].replace("_", " "),
+            "Product's fee": None if row.get("is_indexed") else row["product_fee"],
             "Fair fee": row["guarantee_fee"],
-            "Std error": row["guarantee_fee_std_error"],
+            "Product's cap": row.get("product_cap"),
+            "Fair cap": row.get("cap"),
+            "Std error": row["cap_std_error" if row.get("is_indexed") else "guarantee_fee_std_error"],
             "Control variates": "yes" if fees.attrs["control_variates"] else None,
             "Remark": row["reason"] or None,
         }
@@ -33,4 +36,5 @@ def fair_fee_sheet(solved: dict[str, xr.Dataset]) -> Sheet:
         for product, row in fees.to_dataframe().to_dict("index").items()
     ]
     table = Table(pd.DataFrame(rows).dropna(axis="columns", how="all"), UNITS)
-    return Sheet("Fair fees", "Fair fees", [NOTE, table])
+    notes = [NOTE, CAP_NOTE] if any("cap" in fees for fees in solved.values()) else [NOTE]
+    return Sheet("Fair fees", "Fair fees", [*notes, table])

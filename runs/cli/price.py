@@ -33,18 +33,26 @@ def price(
 
 @command
 def solve(run_file: RunFile, out: Out = DEFAULT_OUT, **execution: Any) -> Printout:
-    """Solve for the fee that makes each product's net cost zero."""
+    """Solve for the fee, or an indexed annuity's cap, that makes each product's net cost zero."""
     fees = runs.solve(run_file, out, **execution)
-    rows, notes = [], []
+    rows, caps, notes = [], [], []
     for name, products in fees.items():
         for product, fair in products.items():
-            fee, error = fair["guarantee_fee"], fair["std_error"] or 0
-            rows.append([name, product, "none" if fee is None else with_error(1e4 * fee, 1e4 * error)])
-            if fee is None:
+            value, error = fair.get("cap", fair.get("guarantee_fee")), fair["std_error"] or 0
+            listed, unit = (caps, 100) if "cap" in fair else (rows, 1e4)
+            listed.append(
+                [name, product, "none" if value is None else with_error(unit * value, unit * error)]
+            )
+            if value is None:
                 notes.append(f"{name}, {product}: {fair['reason']}")
         if any("control_variates" in fair for fair in products.values()):
             notes.append(f"{name}: the fees use control variates.")
-    shown = table(
-        "Fair fees (± one standard error)", ["Set", "Product", "Basis points a year"], rows, labels=2
-    )
-    return Printout(fees, shown, *notes, f"Wrote {out / 'solve.xlsx'}")
+    shown = [
+        table(f"Fair {what} (± one standard error)", ["Set", "Product", heading], listed, labels=2)
+        for what, heading, listed in (
+            ("fees", "Basis points a year", rows),
+            ("caps", "Per cent a segment", caps),
+        )
+        if listed
+    ]
+    return Printout(fees, *shown, *notes, f"Wrote {out / 'solve.xlsx'}")

@@ -1,13 +1,16 @@
 """The `solve` command."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
 import xarray as xr
 
 from esg.core.parallel import Executor
 from esg.paths import Source
-from liabilities.pricing.fair_fee import solve_fees, warn_of_policy_fees
+from liabilities.pricing.fair_fee import solve_fees, warn_of_policy_fees, with_caps
+from liabilities.products.indexed import IndexedAnnuity
 from liabilities.risk.revaluation import warn_of_horizon
 from reports.workbooks.fair_fees import write_fair_fees
 from runs.config.sources import open_sources
@@ -45,7 +48,8 @@ def solve(
     -------
     dict
         By set and product: the yearly `guarantee_fee` and its `std_error`. If no fee covers the claims, both
-        are None and `reason` says why. `control_variates` is present and True if they were used.
+        are None and `reason` says why. `control_variates` is present and True if they were used. An
+        indexed annuity has its fair `cap` in place of `guarantee_fee`.
 
     Examples
     --------
@@ -58,7 +62,7 @@ def solve(
     """
     study, out = read_study(run_file), Path(out)
     with study.recording(), open_sources(study) as sources:
-        warn_of_policy_fees(study.policies.frame, str(study.policies.path))
+        warn_of_policy_fees(study.policies.frame, study.run.tables.products, str(study.policies.path))
         chosen = study.risk_neutral(sources, "a fair fee")
         with lock_folder(out), Execution(**execution).start() as executor:
             solved = {name: _solve_on(study, name, source, executor) for name, source in chosen.items()}
@@ -71,23 +75,31 @@ def solve(
 
 
 def _solve_on(study: Study, name: str, source: Source, executor: Executor) -> xr.Dataset:
-    book = study.book_on(name)
+    book, given = study.book_on(name), study.run.tables.products
+    if (capped := with_caps(given)) != given:
+        tables = study.run.tables.model_copy(update={"products": capped})
+        book = replace(study, run=replace(study.run, tables=tables)).book_on(name)
     warn_of_horizon(book, f"{name}: the fair fees")
     controlled = is_controlled(study, name, source)
     with located(study.run.path):
-        result = solve_fees(book, source, executor, f"scenarios.{name}", controlled=controlled)
-    products = [study.run.tables.products[product] for product in result["product"].values]
+        result = solve_fees(book, given, source, executor, f"scenarios.{name}", controlled=controlled)
+    products = [given[product] for product in result["product"].values]
     result["fee_base"] = "product", [product.fee_base for product in products]
     result["product_fee"] = "product", [float(product.guarantee_fee) for product in products]
+    if "cap" in result:
+        indexed = [product if isinstance(product, IndexedAnnuity) else None for product in products]
+        result["is_indexed"] = "product", [int(product is not None) for product in indexed]
+        result["product_cap"] = "product", np.array([product and product.cap for product in indexed], float)
     return result.assign_attrs(control_variates=int(controlled))
 
 
 def _figures(result: xr.Dataset) -> Fees:
     fees: Fees = {}
     for product, row in result.to_dataframe().to_dict("index").items():
-        fees[product] = {"guarantee_fee": row["guarantee_fee"], "std_error": row["guarantee_fee_std_error"]}
+        term = "cap" if row.get("is_indexed") else "guarantee_fee"
+        fees[product] = {term: row[term], "std_error": row[f"{term}_std_error"]}
         if row["reason"]:
-            fees[product] = {"guarantee_fee": None, "std_error": None, "reason": row["reason"]}
+            fees[product] = {term: None, "std_error": None, "reason": row["reason"]}
         if result.attrs["control_variates"]:
             fees[product]["control_variates"] = True
     return fees

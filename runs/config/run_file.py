@@ -21,6 +21,7 @@ from liabilities.products.kinds import AnyProduct, Product
 from liabilities.risk.settings import Greeks, Stress
 from runs.config.formulas import with_formulas
 from runs.config.input_files import InputFile
+from runs.config.product_mortality import with_product_mortality
 from runs.config.scenario_tables import read_set
 from runs.readers.formats.digests import Digests, recording_reads
 from runs.readers.formats.documents import located, read_toml, validated
@@ -88,6 +89,7 @@ def read_run_file(path: Path | str) -> RunFile:
 
 def run_file_of(document: dict[str, Any], path: Path) -> RunFile:
     """Validate a parsed TOML document. `path` names it in errors and anchors its relative paths."""
+    document = with_product_mortality(document, path)
     document = with_formulas(document, "funds", FormulaFund, path)
     document = with_formulas(document, "products", Product, path)
     with located(path):

@@ -12,6 +12,7 @@ from liabilities.risk.changed_terms import check_changed_names
 from liabilities.risk.settings import Stress
 from liabilities.risk.stress_case import StressCase
 from liabilities.risk.stresses import check_stress
+from runs.config.product_mortality import with_stressed_mortality
 from runs.config.run_file import run_file_of
 from runs.config.sources import open_sources
 from runs.config.study import Study
@@ -69,6 +70,7 @@ def _changed_study(study: Study, stress: Stress) -> Study:
     path = study.run.path
     document = read_toml(path)
     check_changed_names(stress, document, _NAMED_TABLES)
+    document = with_stressed_mortality(document, changes.get("mortality", {}))
     run = run_file_of(merged(document, changes), path)
     mortality = read_mortality(run.tables.mortality, path)[0] if stress.mortality else study.mortality
     return replace(study, run=run, mortality=mortality, warnings=[])

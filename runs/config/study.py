@@ -153,6 +153,9 @@ class Study:
         """A hash of the policies and terms that does not depend on the format of their files."""
         frame = self.policies.frame.sort_index(axis="columns")
         terms = self._terms | {"mortality": _as_json(self.mortality)}
+        products = {name: self.run.tables.products[name].mortality for name in self.book.products}
+        if own := {name: _as_json(basis) for name, basis in products.items() if isinstance(basis, Mortality)}:
+            terms["product_mortality"] = own
         if code := self.run.records([file for file in self.inputs if file.role == PYTHON_CODE]):
             terms["code"] = [file["sha256"] for file in code]
         digest = hashlib.sha256(json.dumps([terms, list(frame)], sort_keys=True).encode())
@@ -165,9 +168,12 @@ def _hash(value: Any) -> str:
 
 
 def _product_terms(product: Product) -> dict[str, Any]:
+    terms = _as_json(product)
+    if isinstance(product.mortality, Mortality):
+        terms["mortality"] = product.mortality.describe()
     if is_built_in(product):
-        return _as_json(product)
-    return _as_json(product) | {"kind": "formula", "formula": type(product).__name__}
+        return terms
+    return terms | {"kind": "formula", "formula": type(product).__name__}
 
 
 def _as_json(spec: Spec | None) -> dict[str, Any]:

@@ -106,11 +106,9 @@ def _mixed_run_files(sets: list[Results]) -> list[str]:
 
 def _demonstration_mortality(results: Results) -> list[str]:
     parameters = results.json_attribute("parameters", {})
-    rates = {basis.get("rates") for basis in parameters.get("mortality", {}).values()}
-    is_used = any(
-        terms.get("mortality", terms.get("kind") != "guaranteed_fund")
-        for terms in parameters.get("products", {}).values()
-    )
-    return (
-        [_DEMONSTRATION_MORTALITY] if is_used and rates & {law.name for law in NORWAY_2018.values()} else []
-    )
+    rates = set()
+    for terms in parameters.get("products", {}).values():
+        if used := terms.get("mortality", terms.get("kind") != "guaranteed_fund"):
+            by_sex = used if isinstance(used, dict) else parameters.get("mortality", {})
+            rates |= {basis.get("rates") for basis in by_sex.values()}
+    return [_DEMONSTRATION_MORTALITY] if rates & {law.name for law in NORWAY_2018.values()} else []

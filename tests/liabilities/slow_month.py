@@ -1,10 +1,11 @@
-"""The month as docs/products.md and docs/riders.md word it: one policy, one path, plain floats.
+"""The month as the manual words it for products and riders: one policy, one path, plain floats.
 
 It shares nothing with the engine but the products' data, the funds' unit prices and the death rates.
 """
 
 import math
 from collections import defaultdict
+from statistics import NormalDist
 from types import SimpleNamespace
 
 from assets.funds.prices import unit_prices
@@ -16,6 +17,7 @@ NO_DECREMENTS = {
     "dynamic_lapse": False,
     "surrender_charge": 0,
     "excess_withdrawal": 0,
+    "free_withdrawal": 0,
 }
 
 
@@ -23,19 +25,23 @@ def slow_projection(row, product, funds, mortality, projection, paths, scenario)
     """{name: {month: value}} for a row of a policy table, given as a dict without its blank cells."""
     out = defaultdict(lambda: defaultdict(float))
     withdrawal = terms_of(row, product).riders.get("withdrawal")
-    starts = withdrawal.deferral_years if withdrawal else math.inf
-    if not isinstance(starts, dict):
-        starts = {starts: 1}
+    planned = withdrawal.deferral_years if withdrawal else math.inf
+    today, eligible = row.get("duration_months", 0) / 12, 0
+    if withdrawal and withdrawal.eligible_age:
+        younger = min(row["age"], row.get("joint_age", math.inf) if product.mortality else math.inf)
+        eligible = round(12 * (today + withdrawal.eligible_age - younger)) / 12
+    if not isinstance(planned, dict):
+        starts = [(max(planned, eligible), 1)]
     else:
-        starts = {math.inf if key == "never" else int(key): share for key, share in starts.items()}
-        starts = {year: share for year, share in starts.items() if 12 * year >= row.get("duration_months", 0)}
+        starts = [(math.inf if key == "never" else max(int(key), eligible), planned[key]) for key in planned]
+        starts = [(year, share) for year, share in starts if year >= today]
     if withdrawal and row.get("account_value") == 0:
-        today = row.get("duration_months", 0) / 12
-        planned = withdrawal.deferral_years
-        starts = {today if isinstance(planned, dict) else min(planned, today): 1}
-    for deferral, share in starts.items():
-        policy = Policy(row, terms_of(row, product), deferral, funds, mortality, projection, paths, scenario)
-        policy.lives *= share / sum(starts.values())
+        starts = [(today if isinstance(planned, dict) else min(max(planned, eligible), today), 1)]
+    mortality = mortality if isinstance(product.mortality, bool) else product.mortality
+    kind = IndexedPolicy if product.kind == "indexed_annuity" else Policy
+    for deferral, share in starts:
+        policy = kind(row, terms_of(row, product), deferral, funds, mortality, projection, paths, scenario)
+        policy.lives *= share / sum(share for _, share in starts)
         policy.run(out)
     return out
 
@@ -43,13 +49,13 @@ def slow_projection(row, product, funds, mortality, projection, paths, scenario)
 def terms_of(row, product):
     data = product.model_dump()
     own = {name: row.get(name, value) for name, value in data.items()}
-    if product.kind == "variable_annuity":
+    if product.kind.endswith("_annuity"):
         riders = {
             rider: {
                 term: row.get(f"{rider}_{term}", row.get(term, value)) for term, value in data[rider].items()
             }
             for rider in RIDERS
-            if data[rider]
+            if data.get(rider)
         }
     elif product.kind == "gmwb":
         riders = {"withdrawal": own}
@@ -57,13 +63,22 @@ def terms_of(row, product):
         riders = {
             rider: own | {"guarantee": own.get(f"{rider}_guarantee", 0)} for rider in ("death", "maturity")
         }
+        riders["death"] |= {"fee": 0, "earnings_share": 0, "earnings_cap": None, "ends_when_empty": False}
     riders = {name: SimpleNamespace(**terms) for name, terms in riders.items()}
     for name, rider in riders.items():
         rider.base = row.get("benefit_base", opening_account(row))
-        if product.kind == "variable_annuity":
+        if product.kind.endswith("_annuity"):
             rider.base = row.get(f"{name}_base", rider.base)
         rider.paid = row.get("premiums_paid", rider.base)
+        rider.ratchet, rider.rolled = rider.base, row.get("rollup_base", rider.base)
+        if rider.greater_of:
+            rider.base = max(rider.ratchet, rider.rolled)
     return SimpleNamespace(**(NO_DECREMENTS | own), riders=riders)
+
+
+def change(rider, how):
+    for name in ("base", "paid", "ratchet", "rolled"):
+        setattr(rider, name, how(getattr(rider, name)))
 
 
 def opening_account(row):
@@ -146,17 +161,23 @@ class Policy:
         charge = self.account * terms.me_fee / 12
         self.account -= charge
         fee_base = self.account if terms.fee_base == "account" else self.benefit_base()
-        fee = min(self.account, terms.guarantee_fee / 12 * fee_base)
+        due = terms.guarantee_fee * fee_base + sum(
+            one.fee * self.base(name) for name, one in self.riders.items()
+        )
+        fee = 0 if (d + 1) % (12 // terms.fees_per_year) else min(self.account, due / terms.fees_per_year)
         self.account -= fee
         self.pay("charges", self.lives * charge)
         self.pay("fees", self.lives * fee)
         self.pay("expenses", self.lives * terms.expense / 12 * (1 + terms.expense_inflation) ** (m // 12))
-        self.leave(1 - self.alive[m + 1] / self.alive[m], self.guaranteed("death"))
+        self.leave(1 - self.alive[m + 1] / self.alive[m], self.death_benefit())
         self.withdrawal(d + 1)
-        if (d + 1) % 12 == 0:
-            if d + 1 != self.term:
-                self.excess(surrender_charge)
-            self.anniversary((d + 1) // 12)
+        free = terms.free_withdrawal
+        if (d + 1) % 12 == 0 and d + 1 != self.term:
+            self.excess(surrender_charge)
+            free = max(free - terms.excess_withdrawal, 0)
+        self.grow_bases(d + 1)
+        if "death" in self.riders and self.riders["death"].ends_when_empty and self.account == 0:
+            change(self.riders["death"], lambda _: 0)
         self.top_up(d + 1)
         income = self.riders.get("income")
         if d + 1 == self.term:
@@ -165,7 +186,7 @@ class Policy:
             self.leave(income.exercise_rate * (self.annuity() > self.account), self.annuity())
         if self.account > 0:
             leaving = self.lives * self.lapse_rate(d)
-            self.surrender(leaving * self.account, surrender_charge)
+            self.surrender(leaving * self.account, surrender_charge, leaving * self.account * free)
             self.lives -= leaving
 
     def pay(self, flow, amount):
@@ -178,9 +199,18 @@ class Policy:
         self.pay("claims", leaving * (paid - self.account))
         self.lives -= leaving
 
-    def surrender(self, amount, charge):
-        self.pay("benefits", amount * (1 - charge))
-        self.pay("charges", amount * charge)
+    def surrender(self, amount, rate, free):
+        charge = max(amount - free, 0) * rate
+        self.pay("benefits", amount - charge)
+        self.pay("charges", charge)
+
+    def death_benefit(self):
+        rider = self.riders.get("death")
+        if not rider or (rider.ends_when_empty and self.account == 0):
+            return 0
+        most = math.inf if rider.earnings_cap is None else rider.earnings_cap * rider.paid
+        earnings = min(max(self.account - rider.paid, 0), most)
+        return max(self.account, self.guaranteed("death")) + rider.earnings_share * earnings
 
     def base(self, name):
         if name == "withdrawal" and self.balance is not None:
@@ -197,8 +227,7 @@ class Policy:
         self.account += amount
         self.pay("premiums", self.lives * amount)
         for rider in self.riders.values():
-            rider.base += amount
-            rider.paid += amount
+            change(rider, lambda old: old + amount)
 
     def growth(self):
         m, total, grown = self.m, sum(self.mix.values()), {}
@@ -217,7 +246,9 @@ class Policy:
         rider = self.riders.get("withdrawal")
         if not rider or months <= 12 * self.deferral + 1e-9 or months % (12 // rider.withdrawals_per_year):
             return
-        rate = at_age(rider.withdrawal_rate, self.age - self.duration / 12 + self.deferral)
+        is_lower = self.account == 0 and rider.withdrawal_rate_when_empty is not None
+        rates = rider.withdrawal_rate_when_empty if is_lower else rider.withdrawal_rate
+        rate = at_age(rates, self.age - self.duration / 12 + self.deferral)
         amount = (
             rider.base * rate / rider.withdrawals_per_year * (rider.utilisation if self.account > 0 else 1)
         )
@@ -231,21 +262,21 @@ class Policy:
             if other is rider or amount == 0:
                 continue
             if other.reduction == "dollar_for_dollar":
-                other.base, other.paid = max(other.base - amount, 0), max(other.paid - amount, 0)
+                change(other, lambda old: max(old - amount, 0))
             else:
-                kept = self.account / before if before else 0
-                other.base, other.paid = other.base * kept, other.paid * kept
+                change(other, lambda old: old * (self.account / before if before else 0))
 
     def excess(self, surrender_charge):
         share = self.terms.excess_withdrawal if self.account > 0 else 0
-        self.surrender(self.lives * self.account * share, surrender_charge)
+        held = self.lives * self.account
+        self.surrender(held * share, surrender_charge, held * self.terms.free_withdrawal)
         self.account *= 1 - share
         for rider in self.riders.values():
-            rider.base, rider.paid = rider.base * (1 - share), rider.paid * (1 - share)
+            change(rider, lambda old: old * (1 - share))
         if self.balance is not None:
             self.balance *= 1 - share
 
-    def anniversary(self, years):
+    def grow_bases(self, months):
         for name, rider in self.riders.items():
             if (
                 rider.until_age is not None
@@ -255,21 +286,28 @@ class Policy:
             limit, before = rider.rollup_years, rider.base
             if limit is None:
                 limit = self.deferral if name == "withdrawal" else math.inf
-            if years <= limit:
-                rolled = before + rider.rollup * (rider.paid if rider.rollup_kind == "simple" else before)
-                rider.base = max(
-                    before, min(rolled, rider.rollup_cap * rider.paid if rider.rollup_cap else rolled)
-                )
+            if name == "withdrawal" and rider.rollup_until_withdrawal:
+                limit = min(limit, self.deferral)
+            if not rider.greater_of:
+                rider.rolled = rider.ratchet = rider.base
+            if months % 12 == 0 and months / 12 <= limit:
+                credit = rider.rollup * (rider.paid if rider.rollup_kind == "simple" else rider.rolled)
+                most = rider.rollup_cap * rider.paid if rider.rollup_cap else math.inf
+                rider.rolled = max(rider.rolled, min(rider.rolled + credit, most))
+            rolled_up = max(rider.rolled, rider.ratchet) - before
+            steps_up = rider.step_up and months % (12 // rider.step_ups_per_year) == 0
             if name == "withdrawal" and self.balance is not None and rider.balance_grows:
-                self.balance = max(self.balance + (rider.base - before), self.account if rider.step_up else 0)
-            if rider.step_up:
-                rider.base = max(rider.base, self.account)
+                self.balance = max(self.balance + rolled_up, self.account if steps_up else 0)
+            if steps_up:
+                rider.ratchet = max(rider.ratchet, self.account)
+            rider.base = max(rider.rolled, rider.ratchet)
 
     def top_up(self, months):
         rider = self.riders.get("accumulation")
         if rider and months % rider.months == 0:
             self.pay("claims", self.lives * max(self.guaranteed("accumulation") - self.account, 0))
-            self.account = rider.base = rider.paid = max(self.account, self.guaranteed("accumulation"))
+            self.account = max(self.account, self.guaranteed("accumulation"))
+            change(rider, lambda _: self.account)
             if months == rider.end:
                 del self.riders["accumulation"]
 
@@ -304,3 +342,64 @@ class Policy:
             k = 1 - dynamic["slope"] * (moneyness - dynamic["threshold"])
             k = min(dynamic["cap"], max(dynamic["floor"], k))
         return min(1, k * monthly(in_year(lapse, d // 12)))
+
+
+class IndexedPolicy(Policy):
+    """`account` is the interim value within a month, and the crediting base between months."""
+
+    def month(self, m):
+        self.ratio = 1
+        super().month(m)
+        if m + 1 < round(12 * (self.projection.horizon_years or 1000)):
+            self.mark(1 / self.ratio)
+
+    def mark(self, factor):
+        self.pay("claims", self.lives * self.account * (factor - 1))
+        self.account *= factor
+
+    def zero_rate(self, month, years):
+        rate = self.paths.short_rate[month * self.step, self.scenario]
+        return -math.log(self.paths.model.rates.bond_price(month / 12, years, rate)) / years
+
+    def growth(self):
+        m, terms, row = self.m, self.terms, self.row if self.m == 0 else {}
+        whole, length = terms.segment_years, round(12 * terms.segment_years)
+        gone = (self.duration + m) % length
+        if m == 0 or gone == 0:
+            self.index, self.cap = 1 + row.get("index_return", 0), row.get("segment_cap", terms.cap)
+            self.opening_rate = row.get("segment_rate", self.zero_rate(m, whole))
+            self.cost = row.get("option_cost", sum(self.options(1, whole, self.opening_rate)))
+        self.pay("fees", self.lives * self.account * (self.discount[m] / self.discount[m + 1] - 1))
+        before, after = self.prices[self.row["fund"]][m : m + 2]
+        self.index *= (after / before if before else 0) * math.exp(-terms.dividend_yield / 12)
+        if left := (length - gone - 1) / 12:
+            rate = self.zero_rate(m + 1, left)
+            options = self.options(self.index, left, rate)
+            bond = (1 - self.cost * left / whole) * math.exp((self.opening_rate - rate) * left)
+            self.ratio = bond + sum(options) - terms.trading_cost * sum(map(abs, options))
+            self.mark(self.ratio)
+        elif (gain := self.index - 1) >= 0:
+            self.mark(1 + min(terms.participation * gain, math.inf if self.cap is None else self.cap))
+        else:
+            self.mark(1 + (min(0, gain + terms.buffer) if terms.floor is None else max(gain, -terms.floor)))
+
+    def options(self, index, years, rate):
+        terms, normal = self.terms, NormalDist().cdf
+        forward, spread = (
+            index * math.exp((rate - terms.dividend_yield) * years),
+            terms.implied_vol * years**0.5,
+        )
+
+        def call(strike):
+            d = math.log(forward / strike) / spread + spread / 2
+            return math.exp(-rate * years) * (forward * normal(d) - strike * normal(d - spread))
+
+        def put(strike):
+            return call(strike) - math.exp(-rate * years) * (forward - strike)
+
+        legs = [terms.participation * call(1)]
+        if self.cap is not None:
+            legs.append(-terms.participation * call(1 + self.cap / terms.participation))
+        if terms.floor is None:
+            return [*legs, -put(1 - terms.buffer)]
+        return [*legs, -put(1), put(1 - terms.floor)] if terms.floor else legs

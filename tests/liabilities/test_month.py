@@ -172,18 +172,22 @@ BASE = some(
     rollup_kind=st.just("simple"),
     rollup_cap=st.sampled_from([1, 1.3, 2]),
     step_up=st.booleans(),
+    step_ups_per_year=st.sampled_from([2, 4, 12]),
+    greater_of=st.booleans(),
+    fee=shares(0.05),
     until_age=st.integers(60, 90),
 )
 CHARGES = some(
     me_fee=shares(0.05),
     guarantee_fee=shares(0.3),
     fee_base=st.just("benefit_base"),
+    fees_per_year=st.sampled_from([1, 4]),
     expense=shares(200, 10),
     expense_inflation=shares(0.1),
 )
 BY_YEAR = shares(1) | st.lists(shares(0.4), min_size=1, max_size=5)
 DECREMENTS = joined(
-    some(surrender_charge=BY_YEAR, excess_withdrawal=shares(0.3)),
+    some(surrender_charge=BY_YEAR, excess_withdrawal=shares(0.3), free_withdrawal=shares(0.3)),
     some(lapse=BY_YEAR, dynamic_lapse=st.booleans() | some(cap=st.just(3), slope=shares(4, 0.5)))
     | st.just({"lapse": BANDS | {"while_withdrawing": 0.5}}),
 )
@@ -194,6 +198,9 @@ WITHDRAWAL = joined(
         deferral_years=shares(10, 0.25) | st.just({"2": 0.5, "8": 0.25, "never": 0.25}),
         withdrawals_per_year=st.sampled_from([1, 2, 3, 4, 6]),
         utilisation=shares(1),
+        withdrawal_rate_when_empty=shares(0.1) | st.just({"30": 0.02, "75": 0.03}),
+        eligible_age=st.sampled_from([59.5, 70]),
+        rollup_until_withdrawal=st.booleans(),
         lifetime=st.booleans(),
         balance_grows=st.booleans(),
     ),
@@ -201,7 +208,9 @@ WITHDRAWAL = joined(
 BENEFIT = joined(BASE, some(guarantee=shares(1.5, 0.1), reduction=st.just("dollar_for_dollar")))
 RIDER_TABLES = some(
     withdrawal=WITHDRAWAL,
-    death=BENEFIT,
+    death=joined(
+        BENEFIT, some(ends_when_empty=st.booleans(), earnings_share=shares(0.5), earnings_cap=shares(1))
+    ),
     maturity=BENEFIT,
     accumulation=joined(BENEFIT, some(years=st.sampled_from([0.5, 3, 6]), renewals=st.integers(0, 2))),
     income=joined(
@@ -225,6 +234,7 @@ ROWS = joined(
             "term": st.integers(72, 200).map(lambda months: months / 12),
             "account_value": shares(2e5, 1234.5),
             "premiums_paid": shares(2e5, 1111.1),
+            "rollup_base": shares(2e5, 1313.1),
         }
     ),
     some(benefit_base=shares(3e5, 1001.7), count=shares(5, 0.5), sex=st.just("M")),

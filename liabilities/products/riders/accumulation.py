@@ -36,10 +36,8 @@ class Accumulation(Benefit):
     def last_month(self, m: Month) -> Value:
         return m.policy.accumulation_months * (1 + self.renewals)
 
-    @step
-    def on_anniversary(self, s: State, m: Month) -> None:
-        if m.duration <= self.last_month(m):
-            super().on_anniversary(s, m)
+    def can_grow(self, m: Month) -> Value:
+        return (m.duration <= self.last_month(m)) & super().can_grow(m)
 
     @step
     def after_bases(self, s: State, m: Month) -> None:
@@ -48,5 +46,4 @@ class Accumulation(Benefit):
             top_up = np.maximum(self.guaranteed_amount(s) - s.account, 0)
             m.pay("claims", s.lives * top_up, "accumulation")
             s.account += top_up
-            own = self.own_state(s)
-            own.base = own.premiums_paid = np.where(m.duration < self.last_month(m), s.account, 0)
+            self.adjust(s, lambda _: np.where(m.duration < self.last_month(m), s.account, 0))

@@ -1,15 +1,17 @@
 """What all riders share: a benefit base, and the events of the month that a rider can respond to."""
 
+from collections.abc import Callable
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool
 
+from esg.core.merge import as_table
 from esg.core.spec import Fee, Spec, Whole
 from liabilities.compiler.tracing import step
 from liabilities.products.month import Month
 from liabilities.products.state import Policy, RiderState, State, Value
-from liabilities.products.term_types import Cap, Multiple, YearsFromIssue
+from liabilities.products.term_types import Cap, Multiple, StepUps, YearsFromIssue, ends_period
 
 
 class BenefitBase(Spec):
@@ -33,10 +35,18 @@ class BenefitBase(Spec):
     """The multiple of the premiums paid above which the base does not roll up. By default there is no cap.
     Whatever reduces the base reduces the premiums paid in the same way."""
     step_up: StrictBool = False
-    """Whether the base rises to the account value at each anniversary (an annual ratchet)."""
+    """Whether the base rises to the account value on each step-up date (a ratchet)."""
+    step_ups_per_year: StepUps = 1
+    """With `step_up`, the number of step-up dates in a policy year: 1, 2, 4 or 12."""
+    greater_of: StrictBool = False
+    """Whether the roll-up and the ratchet are kept apart, and the base is the greater of the two. Otherwise
+    the roll-up also builds on earlier step-ups."""
     until_age: Annotated[Whole, Field(ge=0, le=200)] | None = None
     """The first life's last whole age, in years, at which the base rolls up or steps up. By default there is
     no limit."""
+    fee: Fee = 0.0
+    """The yearly fee on this rider's own base, or on its remaining balance if it has one. It is taken from
+    the account after the product's `guarantee_fee`."""
 
     def own_state(self, s: State) -> RiderState:
         return RiderState(s, self.rider_name)
@@ -61,28 +71,48 @@ class BenefitBase(Spec):
         own = self.own_state(s)
         own.base = getattr(policy, f"{self.rider_name}_base")
         own.premiums_paid = np.where(policy.has_premiums_paid, policy.premiums_paid, own.base)
+        if self.greater_of:
+            own.rollup_base = getattr(policy, f"{self.rider_name}_rollup_base")
+
+    def adjust(self, s: State, change: Callable[[Value], Value]) -> None:
+        """Change the base, the premiums paid and any roll-up that is kept apart, all in the same way."""
+        own = self.own_state(s)
+        own.base = change(own.base)
+        own.premiums_paid = change(own.premiums_paid)
+        if self.greater_of:
+            own.rollup_base = change(own.rollup_base)
 
     def on_premium(self, s: State, premium: Value) -> None:
-        own = self.own_state(s)
-        own.base += premium
-        own.premiums_paid += premium
+        self.adjust(s, lambda amount: amount + premium)
 
     def on_withdrawal(self, s: State, amount: Value, kept: Value) -> None:
         """A guaranteed withdrawal of `amount` has left the share `kept` of the account."""
 
     def on_surrender(self, s: State, kept: Value) -> None:
         """All but the share `kept` of the policy has been surrendered."""
-        own = self.own_state(s)
-        own.base *= kept
-        own.premiums_paid *= kept
+        self.adjust(s, lambda amount: amount * kept)
+
+    def can_grow(self, m: Month) -> Value:
+        return True if self.until_age is None else m.age < self.until_age + 1
 
     @step
     def on_anniversary(self, s: State, m: Month) -> None:
-        if self.until_age is not None and m.age >= self.until_age + 1:
+        if not self.can_grow(m):
             return
         if self.rollup > 0 and m.duration <= self.last_rollup_month(m) + 1e-9:
-            self.on_rollup(s, self.rollup_credit(s))
+            credit = self.rollup_credit(s)
+            if self.greater_of:  # The base is already at least the ratchet, so it need only keep up.
+                own = self.own_state(s)
+                own.rollup_base += credit
+                credit = np.maximum(own.rollup_base - own.base, 0)
+            self.on_rollup(s, credit)
         if self.step_up:
+            self.on_step_up(s)
+
+    @step
+    def between_anniversaries(self, s: State, m: Month) -> None:
+        is_frequent = self.step_up and self.step_ups_per_year > 1
+        if is_frequent and ends_period(self.step_ups_per_year, m.duration) & self.can_grow(m):
             self.on_step_up(s)
 
     def last_rollup_month(self, m: Month) -> Value:
@@ -90,10 +120,11 @@ class BenefitBase(Spec):
 
     def rollup_credit(self, s: State) -> Value:
         own = self.own_state(s)
-        credit = self.rollup * (own.premiums_paid if self.rollup_kind == "simple" else own.base)
+        rolled = own.rollup_base if self.greater_of else own.base
+        credit = self.rollup * (own.premiums_paid if self.rollup_kind == "simple" else rolled)
         if self.rollup_cap is None:
             return credit
-        return np.minimum(credit, np.maximum(self.rollup_cap * own.premiums_paid - own.base, 0))
+        return np.minimum(credit, np.maximum(self.rollup_cap * own.premiums_paid - rolled, 0))
 
     def on_rollup(self, s: State, credit: Value) -> None:
         self.own_state(s).base += credit
@@ -132,7 +163,9 @@ class Benefit(BenefitBase):
     def on_withdrawal(self, s: State, amount: Value, kept: Value) -> None:
         if self.reduction == "pro_rata":
             self.on_surrender(s, kept)
-            return
-        own = self.own_state(s)
-        own.base = np.maximum(own.base - amount, 0)
-        own.premiums_paid = np.maximum(own.premiums_paid - amount, 0)
+        else:
+            self.adjust(s, lambda before: np.maximum(before - amount, 0))
+
+
+# A plain `Benefit` becomes a death or a maturity benefit, according to the key that holds it.
+FROM_BENEFIT = BeforeValidator(lambda rider: as_table(rider) if type(rider) is Benefit else rider)

@@ -17,7 +17,7 @@ class Income(Benefit):
     """A guaranteed minimum income benefit (GMIB).
 
     `guarantee` times the base can buy a life annuity, paid yearly in advance. If the annuity is worth more
-    than the account, every policyholder takes it at maturity. It is valued with the projection's mortality
+    than the account, every policyholder takes it at maturity. It is valued with the product's mortality
     and the scenario's bond prices; for external scenarios without yields the curve is flat at the month's
     rate. That value is paid at once as a benefit, so the annuity's later risks are not projected.
 

@@ -1,15 +1,15 @@
 """The guaranteed minimum withdrawal benefit."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
-from pydantic import StrictBool
+from pydantic import Field, StrictBool
 
-from esg.core.spec import Share
+from esg.core.spec import Number, Share
 from liabilities.products.month import Month
 from liabilities.products.riders.base import BenefitBase
 from liabilities.products.state import Policy, State, Value
-from liabilities.products.term_types import ByAge, Deferral, Frequency, at_age
+from liabilities.products.term_types import ByAge, Deferral, Frequency, at_age, ends_period
 
 
 class Withdrawal(BenefitBase):
@@ -29,6 +29,15 @@ class Withdrawal(BenefitBase):
     withdrawal_rate: ByAge
     """The share of the base that may be withdrawn each year, or a table of such rates from each age on. The
     younger life's age at the end of the deferral fixes the rate."""
+    withdrawal_rate_when_empty: ByAge | None = None
+    """The rate, or table of rates, that replaces `withdrawal_rate` once the account is empty. By default the
+    rate does not change."""
+    eligible_age: Annotated[Number, Field(ge=0, le=120)] | None = None
+    """The age, in years with any fraction, that the younger life must reach before withdrawals start. An
+    earlier start under `deferral_years` waits until then."""
+    rollup_until_withdrawal: StrictBool = False
+    """Whether the roll-up ends at the earlier of `rollup_years` and the start of withdrawals. If false,
+    `rollup_years` alone decides, where it is given."""
     deferral_years: Deferral = 0.0
     """The years from issue until withdrawals start, or a table of the shares of policyholders who wait each
     whole number of years or `never` start. With a table, a policy that is not `withdrawing` is divided
@@ -56,14 +65,15 @@ class Withdrawal(BenefitBase):
             s.remaining_balance = policy.remaining_balance
 
     def withdrawal_is_due(self, m: Month) -> Value:
-        if isinstance(self.withdrawals_per_year, int) and self.withdrawals_per_year == 12:
-            return m.withdrawing
-        return m.withdrawing & (m.duration % (12 / self.withdrawals_per_year) == 0)
+        return m.withdrawing & ends_period(self.withdrawals_per_year, m.duration)
 
     def take_withdrawal(self, s: State, m: Month) -> Value:
         """Pay each life's withdrawal from the account as far as it goes, and return the amount."""
-        rate = at_age(self.withdrawal_rate, m.policy.withdrawal_age) / self.withdrawals_per_year
-        amount = np.where(s.account > 0, rate * self.utilisation, rate) * s.withdrawal_base
+        rate = when_empty = at_age(self.withdrawal_rate, m.policy.withdrawal_age) / self.withdrawals_per_year
+        if self.withdrawal_rate_when_empty is not None:
+            when_empty = at_age(self.withdrawal_rate_when_empty, m.policy.withdrawal_age)
+            when_empty /= self.withdrawals_per_year
+        amount = np.where(s.account > 0, rate * self.utilisation, when_empty) * s.withdrawal_base
         if not self.lifetime:
             amount = np.minimum(amount, s.remaining_balance)
             s.remaining_balance -= amount
@@ -79,7 +89,10 @@ class Withdrawal(BenefitBase):
             s.remaining_balance *= kept
 
     def last_rollup_month(self, m: Month) -> Value:
-        return m.policy.withdrawal_start if self.rollup_years is None else 12 * self.rollup_years
+        last = super().last_rollup_month(m)
+        if self.rollup_years is None or self.rollup_until_withdrawal:
+            return np.minimum(last, m.policy.withdrawal_start)
+        return last
 
     def on_rollup(self, s: State, credit: Value) -> None:
         super().on_rollup(s, credit)

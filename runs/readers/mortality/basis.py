@@ -131,9 +131,17 @@ _SOURCE_KEYS = {"file", "soa", "a", "b", "c", "built_in"}
 _TABLE_KEYS = {*_TableSource.model_fields, "fit", "values"}
 
 
-def read_mortality(table: dict[str, Any], run_file: Path) -> tuple[Mortality, list[Path]]:
+def names_rates(table: dict[str, Any]) -> bool:
+    """Whether a table like `[mortality]` names a life table or a law, and not only adjustments."""
+    parts = [table, *(_as_keys(table.get(name)) for name in SEX_KEYS.values())]
+    return any(part.keys() & _SOURCE_KEYS for part in parts if isinstance(part, dict))
+
+
+def read_mortality(
+    table: dict[str, Any], run_file: Path, place: str = "mortality"
+) -> tuple[Mortality, list[Path]]:
     """Read the `[mortality]` table. Return the mortality of both sexes, and the files that were read."""
-    validated(_BothSexes, table, run_file, "mortality")
+    validated(_BothSexes, table, run_file, place)
     shared = {key: value for key, value in table.items() if key not in SEX_KEYS.values()}
     if not table.keys() & {*SEX_KEYS.values(), *_SOURCE_KEYS}:
         shared["built_in"] = "norway_2018"
@@ -142,7 +150,7 @@ def read_mortality(table: dict[str, Any], run_file: Path) -> tuple[Mortality, li
     for sex, name in SEX_KEYS.items():
         if name in table or shared.keys() & _SOURCE_KEYS:
             own = _as_keys(table.get(name, {}))
-            key = f"mortality.{name}" if name in table else "mortality"
+            key = f"{place}.{name}" if name in table else place
             validated(_OneSex, own, run_file, key)
             # A sex's own table or law replaces the shared one, along with the keys for reading it.
             has_both = own.keys() & _SOURCE_KEYS and shared.keys() & _SOURCE_KEYS
