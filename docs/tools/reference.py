@@ -103,6 +103,8 @@ def introduction(spec: Any) -> str:
 
 def accepted(key: str, field: FieldInfo) -> Any:
     """The field's type, with the file form that a run file also accepts, as it does for `curve`."""
+    if key == "mortality" and bool in typing.get_args(field.annotation):
+        return bool | dict[str, Any]  # A product's own basis has the keys of [mortality].
     if key in TABLES and key not in RUN_FILE.model_fields:
         return field.annotation | TABLES[key]
     return field.annotation

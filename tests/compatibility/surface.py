@@ -66,7 +66,8 @@ def keys(annotation, place, seen):
                 list(spec.model_fields),
             )
             for key, field in spec.model_fields.items():
-                yield from keys(field.annotation, f"{place}.{key}", seen)
+                if (place, key) != ("run.products", "mortality"):  # It has the keys of [mortality].
+                    yield from keys(field.annotation, f"{place}.{key}", seen)
 
 
 def surface():
