@@ -125,7 +125,7 @@ def test_the_trace_adds_up():
 
 def test_the_fair_cap_spends_the_interest_on_options():
     terms = RILA | {"cap": None, "segment_years": 1, "mortality": False}
-    cube = esg.generate(market(8192, 1, rates=0.04, vol=0.2).model)
+    cube = esg.generate(market(32768, 1, rates=0.04, vol=0.2).model)
     products = {"p": IndexedAnnuity(**terms), "put": liabilities.GuaranteedFund(maturity_guarantee=0.8)}
     policies = table(*({"product": name, "fund": "equity", "term": 1} for name in products))
     found = liabilities.fair_fees(policies, cube, products=products, funds=FUNDS)
@@ -148,7 +148,7 @@ def test_solve_reports_a_cap_or_why_there_is_none(tmp_path):
         rates = { model = "constant", rate = 0.04 }
         equity.us = { model = "black_scholes", vol = 0.2 }
     """)  # noqa: E501
-    found = runs.solve(tmp_path / "run.toml", tmp_path, progress=False)["rn"]
+    found = runs.solve(tmp_path / "run.toml", tmp_path)["rn"]
     assert 0.06 < found["rila"]["cap"] < 0.12
     assert found["cheap"]["cap"] is None and "no cap is needed" in found["cheap"]["reason"]
     assert "already exceed" in found["dear"]["reason"]

@@ -40,7 +40,7 @@ CASES = {
     "lower payout": (Gmwb(withdrawal_rate=0.12, withdrawal_rate_when_empty=0.03), {}),
     "eligible age": (
         Gmwb(withdrawal_rate={"59": 0.1, "65": 0.12}, eligible_age=59.5, deferral_years=STARTS, rollup=0.05),
-        {"age": 53.25, "duration_months": 20},
+        {"age": 53.25, "duration_months": 20, "term": 40},
     ),
     "free withdrawals": (
         Gmwb(**INCOME, lapse=0.05, surrender_charge=0.07, excess_withdrawal=0.06, free_withdrawal=0.1),
@@ -165,7 +165,7 @@ def test_a_products_own_mortality_in_a_run_file(tmp_path):
     write_table(0.1)
     (tmp_path / "policies.csv").write_text("policy_id,product\n1,own\n2,shared\n3,adjusted\n")
     (path := tmp_path / "run.toml").write_text(RUN)
-    runs.project(path, tmp_path, progress=False)
+    runs.run(path, tmp_path)
     with xr.open_dataset(tmp_path / "results" / "rn.nc") as results:
         assert "q.csv" in results.attrs["input_files"]
         assert "q.csv" in json.dumps(json.loads(results.attrs["parameters"])["products"]["own"]["mortality"])
