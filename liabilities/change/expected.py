@@ -20,14 +20,18 @@ from liabilities.engine.market import Market
 from liabilities.engine.projection import month_ends
 from liabilities.inforce.book import Book
 from liabilities.inforce.columns import ACCOUNT_IN, COLUMNS
-from liabilities.inforce.records import BASES
+from liabilities.inforce.records import BASES, NEVER, Records
 from liabilities.inforce.rows import Rows, index_of
 from liabilities.inforce.timeline import duration_and_term
-from liabilities.products.kinds import VariableAnnuity
+from liabilities.products.indexed import IndexedAnnuity
+from liabilities.products.riders import BenefitBase
+from liabilities.products.segments import NO_CAP
 
 FLOWS = tuple(pv + flow for pv in ("", "pv_") for flow in ("claims", "fees", "charges", "expenses"))
 STARTED = " (withdrawing)"
 """Ends the id of the row for those of a policy's lives who are expected to have started withdrawals."""
+SEGMENT_STEPS = {"segment_rate": "rates", "option_cost": "rates", "segment_cap": "terms"}
+"""The step of each column that fixes an indexed annuity's current segment."""
 _EXTREME_RETURNS = (-0.5, 1.0)
 
 
@@ -40,6 +44,13 @@ class Expected(NamedTuple):
     accumulation: float  # what 1 in cash grows to
 
 
+class _Period(Book):
+    """A book that is projected for the period, whose end is not a horizon that pays accounts out."""
+
+    def parameter(self, name: str, cohorts: Records) -> Floats | float:
+        return NEVER if name == "policy.projected_months" else super().parameter(name, cohorts)
+
+
 def by_id(policies: pd.DataFrame) -> pd.DataFrame:
     ids = policies["policy_id"].astype(str).to_numpy(object)
     return policies.assign(policy_id=ids).set_axis(pd.Index(ids, object))
@@ -50,7 +61,7 @@ def expect(opening: Resolved, months: int, closing_date: date | None, source: So
     policies = by_id(opening.inputs.policies)
     if months == 0:
         return Expected(policies, policies[[]], pd.DataFrame(0.0, policies.index, list(FLOWS)), 1.0)
-    book = opening.book_until(months / 12)
+    book = _Period(**vars(opening.book_until(months / 12)))
     forward = CertaintyEquivalent(source)
     values = _roll(opening, book, forward)
     flows = values[list(FLOWS)].groupby(book.cohorts["policy"]).sum().set_axis(policies.index)
@@ -72,7 +83,7 @@ def expect(opening: Resolved, months: int, closing_date: date | None, source: So
         status = pd.Series(np.where(keys % 2, "yes", "no"), dtype=object)
         table["withdrawing"] = status.where(stated, table.get("withdrawing"))
     table.loc[table["policy_id"].duplicated(), "policy_id"] += STARTED
-    table = by_id(table)
+    table = by_id(_without_stale_segments(table))
 
     duration, term = duration_and_term(Rows(table), closing_date)
     renews = np.bincount(row, cohorts["term"] > cohorts["duration"] + months) > 0
@@ -125,7 +136,19 @@ def _roll(opening: Resolved, book: Book, source: Source) -> pd.DataFrame:
             for result, by_cohort in results.items():
                 column(names[result])[group[first : first + len(cohorts)]] = by_cohort[:, 0]
             first += len(cohorts)
-    return pd.DataFrame(values | _accounts_by_fund(opening, book, market, values["account_value"]))
+    values |= _accounts_by_fund(opening, book, market, values["account_value"])
+    if "index_return" in values:
+        values["index_return"] -= 1
+    return pd.DataFrame(values)
+
+
+def _without_stale_segments(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave blank what the reader works out: an interim value, no cap, and a segment that has yet to open."""
+    if "index_return" in table:
+        table.loc[table["index_return"] == 0, table.columns.intersection(list(SEGMENT_STEPS))] = np.nan
+    if "segment_cap" in table:
+        table["segment_cap"] = _numbers(table, "segment_cap").where(lambda cap: cap < NO_CAP)
+    return table.drop(columns="interim_value", errors="ignore")
 
 
 def _accounts_by_fund(opening: Resolved, book: Book, market: Market, accounts: Floats) -> dict[str, Floats]:
@@ -156,12 +179,18 @@ def state_columns(valuation: Resolved, variant: int) -> dict[str, str]:
         node = program.loop.nodes[program.loop.initial[variable]]
         name = node.value.removeprefix("policy.") if node.operation == "parameter" else variable
         if name in BASES and variable in BASES and node.operation == "parameter":
-            has_own_column = name == "remaining_balance" or isinstance(product, VariableAnnuity)
+            has_own_column = name == "remaining_balance" or not isinstance(product, BenefitBase)
             columns[name if has_own_column else "benefit_base"] = variable
         elif f"policy.{name}" in book.columns and (name == variable or name not in COLUMNS):
             columns.setdefault(name, variable)
+    if isinstance(product, IndexedAnnuity):
+        columns["index_return"] = "index"
     riders = product.riders()
-    needing = [rider for rider in riders if rider.rollup_kind == "simple" or rider.rollup_cap]
+    needing = [
+        rider
+        for rider in riders
+        if rider.rollup_kind == "simple" or rider.rollup_cap or getattr(rider, "earnings_share", 0)
+    ]
     for rider in (needing or (riders if "premiums_paid" in valuation.inputs.policies else []))[:1]:
         if (variable := f"{rider.rider_name}_premiums_paid") in program.variables:
             columns["premiums_paid"] = variable

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from liabilities.change.expected import STARTED
+from liabilities.change.expected import SEGMENT_STEPS, STARTED
 from liabilities.change.policies import PolicyChanges
 from liabilities.change.valuation import Resolved
 from liabilities.change.walk import Walk
@@ -93,7 +93,7 @@ def _oddities(changes: PolicyChanges) -> Iterator[tuple[str, Mask]]:
     yield "account moved unlike others in its fund", ((returns - usual).abs() > _ODD_RETURN).to_numpy()
 
     used = changes.used_bases(was["variant"])
-    for column in map(str, before.columns):
+    for column in map(str, before.columns.difference(list(SEGMENT_STEPS), sort=False)):
         is_read = any(f"policy.{column}" in one.book.columns for one in states)
         step = next((step for step in ("assumptions", "terms") if column in changes.cells.get(step, {})), "")
         if column in BASES or step or (is_read and column not in COLUMNS and ACCOUNT_IN not in column):

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from esg.arrays import Floats, Ints
-from liabilities.change.expected import Expected, by_id, state_columns
+from liabilities.change.expected import SEGMENT_STEPS, Expected, by_id, state_columns
 from liabilities.change.terms import step_of_columns
 from liabilities.change.valuation import Resolved
 from liabilities.inforce.columns import ACCOUNT_IN
 from liabilities.inforce.records import BASES
 from liabilities.inforce.rows import Mask, Rows
+
+_MARKET_VALUES = ("account_value", "index_return", "interim_value")
 
 
 def with_defaults(valuation: Resolved) -> pd.DataFrame:
@@ -21,6 +23,9 @@ def with_defaults(valuation: Resolved) -> pd.DataFrame:
     book = valuation.book
     first = book.cohorts[book.starts[:-1]]
     amounts = {name: first[name] for name in BASES} | {"account_value": first["account"]}
+    for name, values in book.columns.items():
+        if name.endswith("_rollup_base"):
+            amounts[name.removeprefix("policy.")] = values
     return by_id(valuation.inputs.policies).assign(**amounts, count=book.count)
 
 
@@ -74,10 +79,10 @@ class PolicyChanges:
         is_spread = (before[by_fund].notna() | after[by_fund].notna()).any(axis=1).to_numpy()
         cells = {
             "decrements": {"count": everywhere, "withdrawing": everywhere, "deferral_years": switched},
-            "fund_returns": dict.fromkeys(("account_value", *by_fund), everywhere) | {"fund": is_spread},
+            "fund_returns": dict.fromkeys((*_MARKET_VALUES, *by_fund), everywhere) | {"fund": is_spread},
         }
         follows_funds = self.period.follows_funds.reindex(self.continuing)
-        for column in follows_funds.columns.difference(["count", *cells["fund_returns"]]):
+        for column in follows_funds.columns.difference(["count", *SEGMENT_STEPS, *cells["fund_returns"]]):
             cells["fund_returns"][column] = follows_funds[column].to_numpy(bool)
         given = Rows(by_id(self.closing.inputs.policies).loc[self.continuing]).given
         for column in BASES:  # A base that is left blank is the account value, and so moves with it.
@@ -85,7 +90,8 @@ class PolicyChanges:
             is_account = ~np.any([given(name) for name in sources], axis=0)
             cells["fund_returns"][column] = cells["fund_returns"].get(column, False) | is_account
         products = [self.closing.inputs.products, self.expected.inputs.products if self.expected else {}]
-        for column, step in step_of_columns([one for each in products for one in each.values()]).items():
+        overrides = step_of_columns([one for each in products for one in each.values()])
+        for column, step in (overrides | SEGMENT_STEPS).items():
             cells.setdefault(step, {})[column] = ~switched if column == "deferral_years" else everywhere
         return {
             step: {column: rows for column, rows in columns.items() if column in before}

@@ -14,6 +14,7 @@ from liabilities.change.expected import equity_exposures
 from liabilities.change.movements import amounts
 from liabilities.change.valuation import Resolved
 from liabilities.change.walk import Walk
+from liabilities.inforce.rows import Rows
 from liabilities.risk.bumps import BASIS_POINT, JUMP, VOL_POINT
 from liabilities.risk.greeks import compute_greeks
 from liabilities.risk.settings import Greeks
@@ -57,7 +58,12 @@ def _equity_jumps(walk: Walk, expected: Resolved, indices: list[str], products: 
     before, after = walk.policies.pair
     table = amounts(expected)
     table["exposure"] = table["account_value"] * equity_exposures(expected.book, expected.source, indices)
-    table["gain"] = (after["account_value"] - before["account_value"]) * before["count"]
+    # An indexed annuity's account stays put within a segment, and its index shows the return.
+    was, now = (
+        one["account_value"] * (1 + np.nan_to_num(Rows(one).numbers("index_return")))
+        for one in (before, after)
+    )
+    table["gain"] = (now - was) * before["count"]
     sums = table.loc[before.index].groupby("product")[["gain", "exposure"]].sum()
     is_exposed = sums["exposure"].abs() > 1e-6 * sums["gain"].abs()
     return (sums["gain"] / sums["exposure"]).where(is_exposed, 0).reindex(products, fill_value=0).to_numpy()

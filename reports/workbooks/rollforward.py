@@ -34,7 +34,7 @@ _STATUSES = {
     "closing": "Closing",
 }
 _AMOUNTS = {"count": "Count", "account_value": "Account value", "benefit_base": "Benefit base"}
-_UNITS = {"Rows": "count", "Count": "#,##0.00", "Account value": "money", "Benefit base": "money"}
+_UNITS = {"Rows": "count", "Count": "#,##0.00", "Account value": "#,##0", "Benefit base": "#,##0"}
 _ORDER = Note(
     "Net cost is the present value of claims less guarantee fees, so a rise is a loss. The steps are taken "
     "from top to bottom on the same random numbers. Another order would split the same total differently."
@@ -57,7 +57,10 @@ def write_rollforward(
     path: Path | str,
 ) -> None:
     """Write the workbook. `sets` holds the figures of `liabilities.rollforward` for each scenario set."""
-    summary: list[Block] = [Note(period), _ORDER, *(Note(message, "warning") for message in warnings)]
+    summary: list[Block] = [
+        Note(f"{period} Warnings, listed below: {len(warnings)}." if warnings else period),
+        _ORDER,
+    ]
     capital: list[Block] = []
     chart_data: list[Block] = []
     for name, figures in sets.items():
@@ -67,6 +70,7 @@ def write_rollforward(
             capital += _walk(name, figures, measure, chart_data)
         if charges := [one for one in measures if one.startswith("charge_")]:
             capital += [Heading(f"Capital charges on the set {name}"), *_charges(figures, charges)]
+    summary += [Note(message, "warning") for message in warnings]
     products = [block for name, figures in sets.items() for block in _products(name, figures)]
     greeks = [block for name, figures in sets.items() for block in _predictions(name, figures)]
     first = next(iter(sets.values()))
@@ -201,4 +205,4 @@ def _rates(rates: pd.DataFrame) -> list[Block]:
         "A closing run file with these rates, the policies of expected_policies.csv and no other change "
         "leaves only the time step. A curve's rates are annually compounded."
     )
-    return [note, Table(rates, {"Maturity": "exact", "Rate": "exact"})] if len(rates) else []
+    return [note, Table(rates, {"Maturity": "0.0000", "Rate": "0.0000000000"})] if len(rates) else []

@@ -328,3 +328,33 @@ def test_a_bad_order_is_refused(order, message):
 def test_valuations_the_wrong_way_round_are_refused():
     with pytest.raises(InputError, match="is before the opening one"):
         rollforward(replace(OPENING, valuation_date=CLOSED), OPENING)
+
+
+@pytest.mark.parametrize("duration", [0, 7, 9, 11])
+def test_segments_and_roll_ups_that_are_kept_apart_are_rolled(duration, no_greeks):
+    """Without volatility the value grows at interest, less cash flows, only if all the state is rolled."""
+    death = Benefit(rollup=0.05, step_up=True, greater_of=True)
+    products = {
+        "rila": liabilities.IndexedAnnuity(buffer=0.1, cap=0.12, lapse=0.1, death=death),
+        "open": liabilities.IndexedAnnuity(buffer=0.1, lapse=0.1),
+        "gmdb": VariableAnnuity(death=death, lapse=0.1),
+    }
+    shared = {"fund": "mix", "sex": "M", "age": 70, "account_value": 100, "benefit_base": 110, "term": 6}
+    policies = pd.DataFrame({"policy_id": list(products), "product": list(products)} | shared).assign(
+        duration_months=duration,
+        index_return=[0.03 * bool(duration), 0, None],
+        segment_rate=[0.01, 0.01, None],
+        rollup_base=[108, None, 108],
+    )
+    still = MARKET.replace(count=2, rates=RATES.replace(vol=0), equity={"us": esg.BlackScholes(vol=0)})
+    opening = replace(OPENING, policies=policies, products=products, scenarios=still)
+    walk = Walk(opening, replace(opening, valuation_date=CLOSED))
+    result = rollforward(opening, walk.expected)
+    figures, flows = result.figures.sel(measure="net_cost").isel(line=-1), walk.period.flows.sum()
+    rolled = (float(figures["opening"]) - flows["pv_claims"] + flows["pv_fees"]) * 1.02**0.25
+    assert float(figures["closing"]) == pytest.approx(rolled, rel=1e-7)
+    assert moved(result) == ["time"]
+    assert result.policies.empty
+    if duration != 9:
+        closing = with_cell(walk.expected, "rila", "index_return", 0.08)
+        assert moved(rollforward(opening, closing)) == ["time", "fund_returns"]
