@@ -80,7 +80,7 @@ def _oddities(changes: PolicyChanges) -> Iterator[tuple[str, Mask]]:
     ]
     yield "product changed", names[0][:, 0] != names[1][:, 0]
     yield "fund changed", names[0][:, 1] != names[1][:, 1]
-    yield "sex changed", (was["sex"] != now["sex"]).any(axis=1) & was["mortal"] & now["mortal"]
+    yield "sex changed", (was["sex"] % 2 != now["sex"] % 2).any(axis=1) & was["mortal"] & now["mortal"]
     yield "age is not as expected", (was["age"] != now["age"]).any(axis=1)
     yield "duration is not as expected", was["duration"] != now["duration"]
     yield "term changed", was["term"] != now["term"]

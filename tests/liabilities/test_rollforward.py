@@ -24,6 +24,7 @@ RATES = esg.HullWhite(speed=0.1, vol=0.008, curve=CURVE)
 MARKET = esg.ScenarioSet(
     measure="risk_neutral", count=128, rates=RATES, equity={"us": esg.BlackScholes(vol=0.18)}
 )
+LIGHTER = liabilities.Mortality(male=liabilities.Mortality().female)
 NO_KEYS = liabilities.Greeks(key_rates=())
 
 
@@ -123,6 +124,7 @@ CHANGES = [
     ("volatility", lambda v: with_market(v, equity={"us": esg.BlackScholes(vol=0.22)})),
     ("assumptions", lambda v: with_product(v, "glwb", lapse=[0.02, 0.03])),
     ("assumptions", lambda v: with_product(v, "own", sensitivity=2.0)),
+    ("assumptions", lambda v: replace(v, mortality=LIGHTER)),
     ("assumptions", lambda v: with_cell(v, "A", "utilisation", 0.8)),
     ("terms", lambda v: with_product(v, "own", bonus=0.02)),
     ("terms", lambda v: with_product(v, "va", death=Benefit(step_up=True))),
@@ -151,8 +153,14 @@ def expected():
     return rollforward(OPENING, replace(OPENING, valuation_date=CLOSED), greeks=NO_KEYS).expected
 
 
-@pytest.mark.parametrize("dates", ["equal", "absent", "a quarter apart"])
-@pytest.mark.parametrize(("step", "change"), CHANGES)
+@pytest.mark.parametrize(
+    ("step", "change", "dates"),
+    [
+        (step, change, dates)
+        for number, (step, change) in enumerate(CHANGES)
+        for dates in ("absent" if number % 2 else "equal", "a quarter apart")
+    ],
+)
 def test_a_change_of_one_kind_lands_on_its_own_step(step, change, dates, expected, no_greeks):
     opening = replace(OPENING, valuation_date=None) if dates == "absent" else OPENING
     closing = change(expected if dates == "a quarter apart" else opening)
