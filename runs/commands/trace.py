@@ -5,7 +5,10 @@ from pathlib import Path
 import xarray as xr
 
 from esg.core.errors import InputError, suggest
+from liabilities.outputs.live_trace import live_trace
+from liabilities.outputs.trace import one_policy
 from liabilities.outputs.trace import trace as trace_policy
+from liabilities.outputs.trace_funds import fund_histories
 from reports.workbooks.trace import write_trace
 from runs.config.sources import open_sources
 from runs.config.study import read_study
@@ -28,7 +31,8 @@ def trace(
     run_file : path
         The run file.
     out : path or None
-        The folder that receives `trace.xlsx`. With None, nothing is written.
+        The folder that receives `trace.xlsx`, which holds the months as live formulas. With None, nothing is
+        written.
     policy : str
         The policy's `policy_id`.
     scenario : int
@@ -65,6 +69,9 @@ def trace(
         months = trace_policy(study.book_on(name), str(policy), paths)
     months.attrs |= {"scenario_set": name, "measure": source.measure}
     if out is not None:
+        book = one_policy(study.book_on(name), str(policy))
+        live = live_trace(book, study.run.tables.products[months.attrs["product"]], paths)
+        funds = fund_histories(book, paths)
         with lock_folder(Path(out)), atomic_write(Path(out, "trace.xlsx")) as partial:
-            write_trace(months, partial)
+            write_trace(partial, months, live.inputs, live.columns, funds)
     return months

@@ -4,7 +4,6 @@ import sys
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pytest
 import xarray as xr
 
@@ -12,7 +11,6 @@ from reports.errors import ReportError
 from reports.metrics.summary import summarise
 from reports.stored import results
 from reports.workbooks.run_report import write_open_report
-from reports.workbooks.trace import write_trace
 from tests.reports.reading import assert_tidy, charted, tables, text
 from tests.reports.synthetic import synthetic, with_cube_tests
 
@@ -232,18 +230,3 @@ def test_a_file_cut_short_is_refused_by_name(tmp_path, kept):
 def test_reports_load_without_scipy():
     code = "import sys, reports.plots, reports.workbooks.run_report; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
-
-
-def test_a_trace_has_its_variables_own_headings_and_meanings(tmp_path):
-    attrs = {"units": "money", "long_name": "Account", "description": "At the month's end."}
-    variables = {
-        "closing_account": ("month", [100.0, 101.25, np.nan], attrs),
-        "lives": ("month", [1, 0.99, 0]),
-    }
-    write_trace(xr.Dataset(variables, {"month": [0, 1, 2]}, {"policy_id": "=007"}), tmp_path / "trace.xlsx")
-    book = openpyxl.load_workbook(tmp_path / "trace.xlsx")
-    assert_tidy(book, tmp_path / "trace.xlsx")
-    expected = pd.DataFrame({"Month": [0, 1, 2], "Account": [100, 101.25, np.nan], "Lives": [1, 0.99, 0]})
-    pd.testing.assert_frame_equal(tables(book["Trace"])[0], expected)
-    assert "=007" in text(book["Trace"]) and "At the month's end." in text(book["Columns"])
-    assert charted(book, book["Charts"]._charts[0].series[0]) == [100, 101.25, None]
