@@ -72,6 +72,7 @@ nav:
           - tasks/solvency.md
       - Running and reporting:
           - tasks/workbook.md
+          - tasks/trace.md
           - tasks/comparing-runs.md
           - tasks/rollforward.md
           - tasks/large-runs.md

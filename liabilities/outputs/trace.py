@@ -172,7 +172,7 @@ def _for_one_life(value: Mapping[str, Value]) -> dict[str, Value]:
 
 
 def _without_rounding(difference: Value, size: Value) -> Value:
-    """A spreadsheet does this by itself."""
+    """Clear rounding error from an array. A formula is left short."""
     if not isinstance(difference, np.ndarray):
         return difference
     return np.where(abs(difference) > 1e-15 * abs(size), difference, 0)

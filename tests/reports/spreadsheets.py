@@ -17,8 +17,15 @@ FUNCTIONS = {
     "OR": lambda *tests: any(tests),
     "NOT": lambda test: not test,
     "CHOOSE": lambda place, *entries: entries[int(place) - 1] if 1 <= place < len(entries) + 1 else np.nan,
-    "MIN": min, "MAX": max, "ABS": abs, "INT": np.floor, "MOD": np.mod,
-    "SQRT": np.sqrt, "EXP": np.exp, "LN": np.log, "NORMSDIST": ndtr,
+    "MIN": min,
+    "MAX": max,
+    "ABS": abs,
+    "INT": np.floor,
+    "MOD": np.mod,
+    "SQRT": np.sqrt,
+    "EXP": np.exp,
+    "LN": np.log,
+    "NORMSDIST": ndtr,
 }
 _CELL = re.compile(r"(?:(\w+)!)?\b([A-Z]+)(\d+)\b")
 

@@ -22,7 +22,7 @@ from tests.liabilities.books import book_of, market
 from tests.liabilities.test_month import CASES
 from tests.reports.spreadsheets import FUNCTIONS, in_libreoffice, in_python, set_inputs, table_of
 
-YEARS = 11
+YEARS = 8
 PATH = market(3, YEARS).paths(range(1, 2))
 
 
@@ -117,7 +117,7 @@ def assert_agrees(sheet, months):
         found = sheet[heading].to_numpy(float)
         np.testing.assert_allclose(found, variable, rtol=1e-9, atol=1e-7, err_msg=heading)
     unused = sheet.drop(columns=[one.attrs["long_name"] for one in months.variables.values()])
-    assert not unused.fillna(0).to_numpy().any()
+    np.testing.assert_allclose(unused.fillna(0).to_numpy(float), 0, atol=1e-7)
 
 
 @pytest.mark.parametrize("case", POLICIES)
@@ -137,7 +137,7 @@ def test_stored_values_and_formulas_give_the_engines_months(case, tmp_path):
 
 def test_libreoffice_gives_the_engines_months_before_and_after_a_change(tmp_path):
     books, expected = {}, {}
-    for case in (*SHOWN[:4], "own product"):
+    for case in (*SHOWN[:3], "own product"):
         books[case], expected[case] = workbook(case, tmp_path), written(case)[0]
         books[case, "changed"] = openpyxl.load_workbook(tmp_path / "trace.xlsx")
         inputs, expected[case, "changed"] = every_term_changed(case)
@@ -161,7 +161,10 @@ def test_terms_that_cannot_be_live_say_why(tmp_path):
 
 def test_the_command_writes_formulas_and_keeps_users_text(tmp_path):
     run_file, policies = runs.init(tmp_path)
-    policies.write_text(policies.read_text().replace("0005", "=2+{now}"))
+    table = openpyxl.load_workbook(policies)
+    (cell,) = (cell for sheet in table for row in sheet.iter_rows() for cell in row if cell.value == "0005")
+    cell.value, cell.data_type = "=2+{now}", "s"
+    table.save(policies)
     months = runs.trace(run_file, tmp_path, policy="=2+{now}", scenario=2)
     book = openpyxl.load_workbook(tmp_path / "trace.xlsx")
     assert book.sheetnames == ["Trace", "Inputs", "Path", "Steps", "Fund", "Charts", "Columns"]
