@@ -5,6 +5,7 @@ from .fund_option.terms import FundOption
 from .funds.api import unit_prices
 from .funds.formula import FormulaFund
 from .funds.rules import Cppi, FixedMix, MultiTargetVol, TargetVol
+from .general_account.own_assets import OwnAssets
 from .general_account.portfolio import CouponBond, GeneralAccount
 from .hedging.programme import Futures, HedgeProgramme, PutOption, VarianceSwap, ZeroCouponBond
 from .worst_case.terms import WorstCase
@@ -21,6 +22,7 @@ __all__ = [
     "HedgeProgramme",
     "Laguerre",
     "MultiTargetVol",
+    "OwnAssets",
     "PutOption",
     "TargetVol",
     "VarianceSwap",

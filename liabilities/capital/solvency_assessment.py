@@ -1,32 +1,30 @@
 """The best estimate, the time value of options and guarantees, and Solvency II capital charges."""
 
-from collections.abc import Collection, Mapping
-from datetime import date
+import math
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
 from esg.arrays import Floats
-from esg.core.errors import InputError, noting, warn
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
-from esg.models.derived_rates import RateShift
 from esg.paths import Source
 from esg.scenarios.certainty_equivalent import CertaintyEquivalent
-from esg.scenarios.stressed import Shocked
+from liabilities.capital.market_shocks import MarketShock, extrapolation_of, holdings, market_shocks
+from liabilities.capital.own_funds import Exposure, own_funds_variables
 from liabilities.capital.provisions import ProvisionValuer, life_shocks
+from liabilities.capital.run_off import Groups, RunOff
 from liabilities.capital.settings import Solvency
-from liabilities.capital.standard_formula import RULES_CHANGE, charges
+from liabilities.capital.solvency_checks import check_solvency as check_solvency
+from liabilities.capital.standard_formula import charges
 from liabilities.inforce.book import Book
 from liabilities.products.kinds import GuaranteedFund, Product
 from liabilities.risk.revaluation import (
     by_line,
-    check_assets,
     equity_indices,
     estimated,
     lines,
-    warn_of_annuities,
-    warn_of_horizon,
 )
 
 _LINE = ("line",)
@@ -54,27 +52,6 @@ _RISK = Variable("risk", ("risk",), "text", "Risk", "A module or sub-module of t
 _CHARGE = Variable("charge", ("risk", "line"), "money", "Charge", "The capital charge, allocated to products")
 
 
-def check_solvency(
-    book: Book, sources: Collection[Source], settings: Solvency, today: date | None
-) -> list[str]:
-    """Refuse settings that do not fit the scenarios. Issue warnings, and return them for storing."""
-    for key in ("bonds", "type_2"):
-        check_assets(sources, getattr(settings, key), f"solvency.{key}")
-    if both := set(settings.bonds).union(*(source.bonds for source in sources)) & set(settings.type_2):
-        raise InputError(f"solvency.type_2: '{min(both)}' is also listed in bonds")
-    warnings: list[str] = []
-    with noting(warnings):
-        warn_of_horizon(book, "the best estimate and the capital charges")
-        warn_of_annuities(book, "solvency")
-        has_default_shock = None in (settings.interest_up_shift, settings.interest_down_shift)
-        if today and today >= RULES_CHANGE and has_default_shock:
-            warn(
-                f"the valuation date is {today}, and the default Solvency II shocks apply only before "
-                f"{RULES_CHANGE}. Give interest_up_shift and interest_down_shift, and review the other shocks"
-            )
-    return warnings
-
-
 def assess_solvency(
     book: Book,
     source: Source,
@@ -91,52 +68,79 @@ def assess_solvency(
     can_lapse = np.array([not isinstance(products[name], GuaranteedFund) for name in book.products])
     life = life_shocks(book, settings, can_lapse[book.segment_product[book.segment]])
     deterministic = CertaintyEquivalent(source)
-    market = _market_shocks(book, source, deterministic, settings, place)
+    curve = deterministic.spot_rates()
+    each_rules = [settings, settings.under_other_rules()] if settings.compare_rules else [settings]
+    markets = [market_shocks(one, source, *curve) for one in each_rules]
+    distinct = dict.fromkeys(shock for market in markets for shock in market.values())
+    indices = equity_indices(book, source, settings.bonds, place)
     stage = f"Solvency on {place}"
-    advance = executor.progress(stage, 1 + len(market) + len(life))
-    valuer = ProvisionValuer(book, source, executor.map, stage)
+    advance = executor.progress(stage, 2 + len(distinct) + len(life))
+    valuer, groups = ProvisionValuer(book, source, executor.map, stage), Groups.of(source)
     base = valuer.value([(1, book)])
+    held = holdings(settings.assets, source, MarketShock(), settings, executor.map)
     advance(1)
-    losses, affected = {}, {}
-    for name, shocked in market.items():
-        losses[name] = (valuer.value([(1, book)], shocked) if shocked else base)[0] - base[0]
-        affected[name] = len(book) if shocked else 0
-        advance(1)
-    for name, shock in life.items():
-        losses[name], affected[name] = valuer.life_loss(shock, base)
-        advance(1)
 
-    unit = valuer.by_product(book.account_value)
-    non_unit = base[0]
-    intrinsic = valuer.value([(1, book)], deterministic)[0]
-    by_risk = charges(losses, settings.correlations)
-    if samples is not None:
-        samples["best_estimate"] = unit + non_unit
-        samples |= {f"charge_{risk}": values for risk, values in by_risk.items()}
-    variables = lines(book) | _SHOCK.of(list(losses)) | _AFFECTED.of(list(affected.values()))
-    variables |= _RISK.of(list(by_risk))
+    results: dict[MarketShock | str, tuple[Floats, int]] = {}  # the loss, and the number of rows shocked
+    asset_losses = {}
+    for shock in distinct:
+        shocked = shock.applied(source, indices, settings)
+        loss = (valuer.value([(1, book)], shocked) if shocked else base)[0] - base[0]
+        results[shock] = loss, len(book) if shocked else 0
+        after = holdings(settings.assets, source, shock, settings, executor.map)
+        asset_losses[shock] = groups.reduce(held - after)
+        advance(1)
+    for name, life_shock in life.items():
+        results[name] = valuer.life_loss(life_shock, base)
+        advance(1)
+    prices, basic_prices = _yearly_prices(source, *curve, math.ceil(book.months / 12))
+    run_off = RunOff.project(book, source, prices[:-1], groups, executor.map)
+    advance(1)
+
+    unit, non_unit = valuer.by_product(book.account_value), base[0]
+    by_rules = []
+    for one, market in zip(each_rules, markets, strict=True):
+        shocks = {name: results[market.get(name, name)] for name in (*market, *life)}
+        losses = {name: loss for name, (loss, _) in shocks.items()}
+        by_risk = charges(losses, one.correlations)
+        exposure = Exposure(
+            products=book.products,
+            unit=unit,
+            non_unit=groups.reduce(non_unit),
+            losses={name: groups.reduce(loss) for name, loss in losses.items()},
+            holdings=groups.reduce(held),
+            asset_losses={name: asset_losses[shock] for name, shock in market.items()},
+            run_off=run_off,
+            basic_prices=basic_prices[1:],
+        )
+        variables = _AFFECTED.of([rows for _, rows in shocks.values()])
+        for variable, parts in ((_LOSS, losses), (_CHARGE, by_risk)):
+            variables |= estimated(variable, [by_line(values, source) for values in parts.values()])
+        by_rules.append(variables | own_funds_variables(exposure, one))
+        if samples is not None and one is settings:
+            samples["best_estimate"] = unit + non_unit
+            samples |= {f"charge_{risk}": values for risk, values in by_risk.items()}
+
+    variables = lines(book) | _SHOCK.of(list(losses)) | _RISK.of(list(by_risk)) | by_rules[0]
+    variables |= _provisions(unit, non_unit, valuer.value([(1, book)], deterministic)[0], source)
+    variables |= {f"compared_{name}": values for other in by_rules[1:] for name, values in other.items()}
+    attrs = {"rules": settings.rules, "has_own_assets": int(held.any())}
+    if settings.compare_rules:
+        attrs["compared_rules"] = each_rules[1].rules
+    return xr.Dataset(variables, attrs=attrs)
+
+
+def _provisions(unit: Floats, non_unit: Floats, intrinsic: Floats, source: Source) -> dict[str, xr.Variable]:
+    variables = {}
     for variable, exact in ((_UNIT, unit), (_CERTAINTY_EQUIVALENT, unit + intrinsic)):
         variables |= variable.of(np.append(exact, exact.sum()))
     variables |= estimated(_NON_UNIT, by_line(non_unit, source))
     variables |= estimated(_BEST_ESTIMATE, by_line(unit + non_unit, source))
-    variables |= estimated(_TIME_VALUE, by_line(non_unit - intrinsic, source))
-    for variable, parts in ((_LOSS, losses), (_CHARGE, by_risk)):
-        variables |= estimated(variable, [by_line(samples, source) for samples in parts.values()])
-    return xr.Dataset(variables)
+    return variables | estimated(_TIME_VALUE, by_line(non_unit - intrinsic, source))
 
 
-def _market_shocks(
-    book: Book, source: Source, deterministic: CertaintyEquivalent, settings: Solvency, place: str
-) -> dict[str, Source | None]:
-    """The scenarios after each market shock, or None for a type of equity that the book does not hold."""
-    indices = equity_indices(book, source, settings.bonds, place)
-    shocks: dict[str, Source | None] = {}
-    for name, is_type_2 in (("equity_type_1", False), ("equity_type_2", True)):
-        fall = getattr(settings, name) + settings.symmetric_adjustment
-        jumps = {index: -fall for index in indices if (index in settings.type_2) == is_type_2}
-        shocks[name] = Shocked(source, jumps) if jumps else None
-    maturities, rates = deterministic.spot_rates()
-    for name, changes in settings.rate_changes(maturities, rates).items():
-        shift = RateShift(maturities=tuple(maturities), changes=tuple(changes))
-        shocks[name] = Shocked(source, shift=shift, bonds=settings.bonds)
-    return shocks
+def _yearly_prices(source: Source, maturities: Floats, rates: Floats, years: int) -> tuple[Floats, Floats]:
+    """P(0, t) for t = 0 to `years`: on the set's curve, and without any volatility adjustment made here."""
+    times = np.arange(1.0, years + 1)
+    own, method = np.interp(times, maturities, rates), extrapolation_of(source)
+    basic = method.basic_rates(times) if method else own
+    return np.append(1, np.exp(-own * times)), np.append(1, np.exp(-basic * times))

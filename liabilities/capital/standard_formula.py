@@ -6,24 +6,24 @@ The defaults are those of Delegated Regulation (EU) 2015/35 as first published, 
 
 from datetime import date
 from itertools import combinations
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from esg.arrays import Floats
 from esg.core.spec import Correlation, Number, Rate, Share, Spec, decimal_between
+from esg.models.extrapolation import Extrapolation
 from esg.models.scenario_set import check_correlation
-from liabilities.risk.settings import RateChange, by_maturity, knots
+from liabilities.capital.rules_2027 import RelativeShock, Rules2027
+from liabilities.risk.settings import RateChange, knots
 
 RULES_CHANGE = date(2027, 1, 30)
+ADJUSTMENT_LIMITS = {"2016": 0.1, "2027": 0.13}
 LIFE = ("mortality", "longevity", "expense", "lapse", "catastrophe")
 _MATURITIES = (*range(1, 21), 90)
 _UP = (70, 70, 64, 59, 55, 52, 49, 47, 44, 42, 39, 37, 35, 34, 33, 31, 30, 29, 27, 26, 20)
 _DOWN = (75, 65, 56, 50, 46, 42, 39, 36, 33, 31, 30, 29, 28, 28, 27, 28, 28, 28, 29, 29, 20)
-
-
-_Relative = Annotated[float | dict[str, float], by_maturity(Annotated[Number, decimal_between(0, 5)])]
 
 
 def _default_table(percentages: tuple[int, ...]) -> Any:
@@ -85,25 +85,27 @@ class SolvencyCorrelations(Spec):
 class StandardFormula(Spec):
     """The size of each shock in the standard formula."""
 
+    rules: Annotated[Literal["2016", "2027"], BeforeValidator(str)] = "2016"
+    """The interest shocks and risk margin to use: "2016", or "2027" for those from 30 January 2027."""
     equity_type_1: Share = 0.39
     """The fall in type 1 equity, as a decimal, before the symmetric adjustment."""
     equity_type_2: Share = 0.49
     """The fall in type 2 equity, as a decimal, before the symmetric adjustment."""
     symmetric_adjustment: Annotated[Number, decimal_between(-0.13, 0.13)] = 0
     """The decimal added to both equity falls. Use the figure published for the valuation date."""
-    interest_up: _Relative = _default_table(_UP)
-    """The relative rise in annually compounded spot rates: one decimal, or a table by maturity in years such
-    as `{ 1 = 0.7, 90 = 0.2 }`. The default is the table of Article 166."""
-    interest_down: _Relative = _default_table(_DOWN)
+    interest_up: RelativeShock = _default_table(_UP)
+    """Under the 2016 rules, the relative rise in annually compounded spot rates: one decimal, or a table by
+    maturity in years such as `{ 1 = 0.7, 90 = 0.2 }`. The default is the table of Article 166."""
+    interest_down: RelativeShock = _default_table(_DOWN)
     """The relative fall in annually compounded spot rates, in the same form. A negative rate is not shocked.
     The default is the table of Article 167."""
     interest_least_rise: Annotated[Number, decimal_between(0, 0.2)] = 0.01
     """The minimum absolute rise in a spot rate under `interest_up`, as a decimal."""
     interest_up_shift: RateChange | None = None
     """The absolute change in annually compounded spot rates: one decimal, or a table by maturity in years.
-    If given, it replaces `interest_up`. Give both shifts for a valuation date from 30 January 2027."""
+    If given, it replaces the upward shock of either rules."""
     interest_down_shift: RateChange | None = None
-    """The absolute change that replaces `interest_down`, in the same form. It must not be positive."""
+    """The absolute change that replaces the downward shock, in the same form. It must not be positive."""
     mortality: Share = 0.15
     """The permanent relative rise in mortality rates, as a decimal."""
     longevity: Share = 0.2
@@ -125,6 +127,10 @@ class StandardFormula(Spec):
     """The decimal share of policies that surrender on the valuation date. A `guaranteed_fund` is excluded."""
     correlations: SolvencyCorrelations = Field(default_factory=SolvencyCorrelations)
     """The correlations with which the capital charges are aggregated."""
+    cost_of_capital: Annotated[Number, decimal_between(0, 0.3)] = 0.06
+    """Under the 2016 rules, the risk margin's yearly cost of capital, as a decimal."""
+    rules_2027: Rules2027 = Field(default_factory=Rules2027)
+    """The interest shocks and the risk margin under the 2027 rules."""
 
     @model_validator(mode="after")
     def _check_shocks(self) -> Self:
@@ -134,16 +140,28 @@ class StandardFormula(Spec):
             raise ValueError("interest_down_shift is added to rates, so write a fall with a minus sign")
         return self
 
-    def rate_changes(self, maturities: Floats, rates: Floats) -> dict[str, Floats]:
+    def cost_of_capital_by_year(self, years: int) -> Floats:
+        """What the risk margin charges for a unit of capital in each year, before discounting."""
+        if self.rules == "2016":
+            return np.full(years, self.cost_of_capital)
+        new = self.rules_2027
+        return new.cost_of_capital * np.maximum(
+            new.risk_margin_decay ** np.arange(years), new.risk_margin_floor
+        )
+
+    def rate_changes(
+        self, maturities: Floats, rates: Floats, extrapolation: Extrapolation | None = None
+    ) -> dict[str, Floats]:
         """The change in continuously compounded spot `rates` under each of the two interest rate shocks."""
         annual = np.expm1(rates.clip(-0.5, 0.5))
         up = np.maximum(annual * np.interp(maturities, *knots(self.interest_up)), self.interest_least_rise)
         down = -annual.clip(0) * np.interp(maturities, *knots(self.interest_down))
-        changes = {}
-        for name, change in (("interest_up", up), ("interest_down", down)):
+        changes = {"interest_up": np.log1p(up / (1 + annual)), "interest_down": np.log1p(down / (1 + annual))}
+        if self.rules == "2027":
+            changes = self.rules_2027.rate_changes(maturities, rates, extrapolation)
+        for name in changes:
             if (shift := getattr(self, f"{name}_shift")) is not None:
-                change = np.interp(maturities, *knots(shift))
-            changes[name] = np.log1p(change / (1 + annual))
+                changes[name] = np.log1p(np.interp(maturities, *knots(shift)) / (1 + annual))
         return changes
 
 
@@ -154,33 +172,34 @@ def charges(losses: dict[str, Floats], correlations: SolvencyCorrelations) -> di
     partial derivatives. The same weighted sum by product allocates the charge (Euler allocation), and by
     scenario it gives the charge's standard error (the delta method).
     """
-    charge = {name: _worst(losses[name]) for name in ("equity_type_1", "equity_type_2")}
+    charge = {name: worst(losses[name]) for name in ("equity_type_1", "equity_type_2")}
     charge["equity"] = _aggregate(list(charge.values()), correlations.equity_types)
     up, down = losses["interest_up"], losses["interest_down"]
-    charge["interest"] = _worst(up, down)
-    rise_is_worse = _mean_loss(up) > _mean_loss(down)
+    charge["interest"] = worst(up, down)
+    rise_is_worse = mean_loss(up) > mean_loss(down)
     with_equity = correlations.equity_interest_up if rise_is_worse else correlations.equity_interest_down
     charge["market"] = _aggregate([charge["equity"], charge["interest"]], with_equity)
     for name in LIFE:
         shocks = ("lapse_up", "lapse_down", "mass_lapse") if name == "lapse" else (name,)
-        charge[name] = _worst(*(losses[shock] for shock in shocks))
+        charge[name] = worst(*(losses[shock] for shock in shocks))
     charge["life"] = _aggregate([charge[name] for name in LIFE], correlations.life)
     charge["total"] = _aggregate([charge["market"], charge["life"]], correlations.market_life)
     return charge
 
 
-def _mean_loss(loss: Floats) -> float:
+def mean_loss(loss: Floats) -> float:
+    """The mean over scenarios of the sum over products."""
     return float(loss.sum(axis=0).mean())
 
 
-def _worst(*losses: Floats) -> Floats:
+def worst(*losses: Floats) -> Floats:
     """The loss with the largest mean, or zero if every shock gives a gain."""
-    return max(np.zeros_like(losses[0]), *losses, key=_mean_loss)
+    return max(np.zeros_like(losses[0]), *losses, key=mean_loss)
 
 
 def _aggregate(parts: list[Floats], correlation: float | Floats) -> Floats:
     """Aggregate the charges c as √(Σ Corrᵢⱼ·cᵢ·cⱼ)."""
     matrix = np.where(np.eye(len(parts)), 1, correlation)
-    sizes = np.array([_mean_loss(part) for part in parts])
+    sizes = np.array([mean_loss(part) for part in parts])
     total = np.sqrt(max(sizes @ matrix @ sizes, 0))
     return np.tensordot(matrix @ sizes / (total or 1), parts, axes=1)

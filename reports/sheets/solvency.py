@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from reports.excel.content import ERROR, Block, Heading, Note, Sheet
+from reports.excel.content import ERROR, Block, Heading, Note, Sheet, Table
 from reports.sheets.estimates import money_table, settings_table, with_errors
+from reports.sheets.solvency_position import position_blocks, titles
 from reports.stored.analyses import analyses
 from reports.stored.results import Results
 
@@ -15,15 +17,17 @@ VALUES = ("unit_provision", "non_unit_provision", "best_estimate", "certainty_eq
 MODULES = ("market", "life", "total")
 SCOPE = (
     Note(
-        "These figures follow the approach of Solvency II. They are not a Solvency Capital Requirement, and "
-        "no compliance is claimed. The default shocks are those of Delegated Regulation (EU) 2015/35 as "
-        "first published. The rules change on 30 January 2027.",
+        "These figures follow the standard formula of Solvency II for the risks shown. They are not a "
+        "regulatory return, and no compliance is claimed. The 2016 rules are Delegated Regulation (EU) "
+        "2015/35 as first published. The 2027 rules apply from 30 January 2027; their default sizes are "
+        "second-hand, so check them against Delegated Regulation (EU) 2026/269.",
         "warning",
     ),
     Note(
-        "Left out: the risk margin, contract boundaries, tax, reinsurance, management actions, hedges and "
-        "the insurer's own assets; spread, property, currency, concentration, default, disability, "
-        "revision and operational risk. The curve is the scenario set's own."
+        "Left out: contract boundaries, tax and loss-absorbing capacity, reinsurance, management actions, "
+        "future hedge trades, the tiers of own funds and the minimum capital requirement; spread, property, "
+        "currency, concentration, default, disability and revision risk. The curve is the scenario set's "
+        "own, under either rules."
     ),
 )
 PROVISIONS = Note(
@@ -47,37 +51,58 @@ CHARGES = Note(
 def sheets(sets: list[Results]) -> list[Sheet]:
     if not (stored := analyses(sets, "solvency")):
         return []
-    first = stored[0][1]
-    blocks: list[Block] = [*SCOPE, *(Note(text, "warning") for text in json.loads(first.attrs["warnings"]))]
+    warnings = dict.fromkeys(text for _, one in stored for text in json.loads(one.attrs["warnings"]))
+    blocks: list[Block] = [*SCOPE, *(Note(text, "warning") for text in warnings)]
     by_set = [block for results, analysis in stored for block in _blocks(results, analysis)]
     blocks += dict.fromkeys(by_set)  # drops repeated notes, so each appears only under the first set
-    blocks += [Heading("Shock sizes and correlations"), settings_table(first)]
-    return [Sheet("Solvency", "Provisions and capital charges in the manner of Solvency II", blocks)]
+    blocks += [Heading("Shock sizes and correlations"), _settings(stored[0][1])]
+    return [Sheet("Solvency", "Provisions, own funds and capital in the manner of Solvency II", blocks)]
 
 
 def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     book_first = range(-1, len(results.products))
+    names = VALUES
+    if "scr" in analysis:  # older files have no own funds
+        names = (*VALUES[:3], "risk_margin", "technical_provisions", *VALUES[3:])
     lines = {results.lines[line]: analysis.isel(line=line) for line in book_first}
     values = {
         line: {
-            "Value": [float(part[name]) for name in VALUES],
-            ERROR: [float(part.get(f"{name}_std_error", np.nan)) for name in VALUES],
+            "Value": [float(part[name]) for name in names],
+            ERROR: [float(part.get(f"{name}_std_error", np.nan)) for name in names],
         }
         for line, part in lines.items()
     }
-    yield from (Heading(f"{results.label}: provisions"), PROVISIONS)
-    yield money_table({"Figure": [analysis[name].attrs["long_name"] for name in VALUES]}, values, totals=[2])
+    rules = f"{analysis.attrs.get('rules', '2016')} rules"
+    yield from (Heading(f"{results.label}: provisions, {rules}"), PROVISIONS)
+    totals = [row for row, name in enumerate(names) if name in ("best_estimate", "technical_provisions")]
+    yield money_table(
+        {"Figure": [analysis[name].attrs["long_name"] for name in names]}, values, totals=totals
+    )
 
-    yield from (Heading(f"{results.name}: capital charges"), CHARGES)
+    yield from (Heading(f"{results.name}: the book's charges before own assets, {rules}"), CHARGES)
     totals = np.flatnonzero(analysis["risk"].isin(MODULES).values).tolist()
     charges = {line: with_errors(part, "charge", "Charge") for line, part in lines.items()}
-    yield money_table({"Risk": _titles(analysis["risk"])}, charges, totals=totals)
+    yield money_table({"Risk": titles(analysis["risk"])}, charges, totals=totals)
 
-    yield from (Heading(f"{results.name}: the loss under each shock"), LOSSES)
+    yield from (Heading(f"{results.name}: the book's loss under each shock, {rules}"), LOSSES)
     losses = {line: with_errors(part, "loss", "Loss") for line, part in lines.items()}
     losses["Policy rows"] = {"Shocked": analysis["touched"].values}
-    yield money_table({"Shock": _titles(analysis["shock"])}, losses, units={"Shocked": "count"})
+    yield money_table({"Shock": titles(analysis["shock"])}, losses, units={"Shocked": "count"})
+    if "scr" in analysis:
+        yield from position_blocks(results.name, analysis)
 
 
-def _titles(names: xr.DataArray) -> list[str]:
-    return [str(name).replace("_", " ").capitalize() for name in names.values]
+def _settings(analysis: xr.Dataset) -> Table:
+    """The settings, with each table by maturity on one row."""
+
+    def compact(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        if len(value) > 2 and all(key[0].isdigit() for key in value):
+            shown = [key for key in value if len(value) <= 6 or float(key) in (1, 5, 10, 20, 50)] or list(
+                value
+            )[:6]
+            return ", ".join(f"{key}y {value[key]:g}" for key in shown) + ", …" * (len(shown) < len(value))
+        return {key: compact(each) for key, each in value.items()}
+
+    return settings_table(analysis.assign_attrs(settings=json.dumps(compact(json.loads(analysis.settings)))))

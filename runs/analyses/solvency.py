@@ -2,10 +2,13 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from esg.core.parallel import Executor
 from esg.paths import Source
-from liabilities.capital.solvency_assessment import assess_solvency, check_solvency
+from liabilities.capital.settings import KEYS_2016, Solvency
+from liabilities.capital.solvency_assessment import assess_solvency
+from liabilities.capital.solvency_checks import check_solvency
 from runs.analyses.jobs import Job
 from runs.config.study import Study
 from runs.readers.formats.documents import located
@@ -15,12 +18,15 @@ from runs.storage.results import store_analysis
 def prepare(study: Study, sources: dict[str, Source]) -> Job:
     """Check the settings, and return the job that runs the assessment."""
     tables = study.run.tables
-    settings = tables.solvency
+    settings = tables.solvency.with_account(tables.general_account)
     chosen = study.risk_neutral(sources, "[solvency]")
     today = tables.projection.valuation_date
     with located(study.run.path):
         warnings = {
-            name: check_solvency(study.book_on(name), chosen.values(), settings, today) for name in chosen
+            name: check_solvency(
+                study.book_on(name), chosen.values(), settings, today, source, f"scenarios.{name}"
+            )
+            for name, source in chosen.items()
         }
 
     def job(out: Path, executor: Executor) -> None:
@@ -30,6 +36,14 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
                     study.book_on(name), source, tables.products, settings, executor, f"scenarios.{name}"
                 )
             result.attrs["warnings"] = json.dumps(warnings[name])
-            store_analysis("solvency", result, settings.model_dump(), study, name, source, out)
+            store_analysis("solvency", result, _used(settings), study, name, source, out)
 
     return job
+
+
+def _used(settings: Solvency) -> dict[str, Any]:
+    """The settings, without the sizes of rules that were not applied."""
+    unused = (
+        set() if settings.compare_rules else {"rules_2027"} if settings.rules == "2016" else set(KEYS_2016)
+    )
+    return settings.model_dump(mode="json", exclude=unused)

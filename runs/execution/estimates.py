@@ -88,5 +88,5 @@ def _extra_projections(run: RunFile, source: Source) -> int:
     if source.measure == "real_world":
         counts["reserves"] = 10 if "hedge" in asked else 2
     else:
-        counts["solvency"] = 12
+        counts["solvency"] = 15 if run.tables.solvency.compare_rules else 13
     return sum(count for table, count in counts.items() if table in asked)
