@@ -130,7 +130,7 @@ def assess_solvency(
 
 
 def _provisions(unit: Floats, non_unit: Floats, intrinsic: Floats, source: Source) -> dict[str, xr.Variable]:
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for variable, exact in ((_UNIT, unit), (_CERTAINTY_EQUIVALENT, unit + intrinsic)):
         variables |= variable.of(np.append(exact, exact.sum()))
     variables |= estimated(_NON_UNIT, by_line(non_unit, source))

@@ -103,7 +103,7 @@ class StandardFormula(Spec):
     """The minimum absolute rise in a spot rate under `interest_up`, as a decimal."""
     interest_up_shift: RateChange | None = None
     """The absolute change in annually compounded spot rates: one decimal, or a table by maturity in years.
-    If given, it replaces the upward shock of either rules."""
+    If given, it replaces the upward shock, whichever `rules` apply."""
     interest_down_shift: RateChange | None = None
     """The absolute change that replaces the downward shock, in the same form. It must not be positive."""
     mortality: Share = 0.15

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from reports.excel.content import ERROR, Block, Heading, Note, Sheet, Table
+from reports.excel.content import ERROR, Block, Heading, Note, Sheet, Table, side_by_side
 from reports.sheets.estimates import money_table, settings_table, with_errors
 from reports.sheets.solvency_position import position_blocks, titles
 from reports.stored.analyses import analyses
@@ -15,6 +15,14 @@ from reports.stored.results import Results
 
 VALUES = ("unit_provision", "non_unit_provision", "best_estimate", "certainty_equivalent", "time_value")
 MODULES = ("market", "life", "total")
+_MATURITIES = (1, 2, 5, 10, 15, 20, 30, 40, 50)
+_BY_MATURITY = {
+    "interest_up": "Relative rise",
+    "interest_up_absolute": "Absolute rise",
+    "interest_down": "Relative fall",
+    "interest_down_absolute": "Absolute fall",
+    "interest_floor": "Floor",
+}
 SCOPE = (
     Note(
         "These figures follow the standard formula of Solvency II for the risks shown. They are not a "
@@ -27,7 +35,7 @@ SCOPE = (
         "Left out: contract boundaries, tax and loss-absorbing capacity, reinsurance, management actions, "
         "future hedge trades, the tiers of own funds and the minimum capital requirement; spread, property, "
         "currency, concentration, default, disability and revision risk. The curve is the scenario set's "
-        "own, under either rules."
+        "own, whichever rules apply."
     ),
 )
 PROVISIONS = Note(
@@ -55,13 +63,13 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     blocks: list[Block] = [*SCOPE, *(Note(text, "warning") for text in warnings)]
     by_set = [block for results, analysis in stored for block in _blocks(results, analysis)]
     blocks += dict.fromkeys(by_set)  # drops repeated notes, so each appears only under the first set
-    blocks += [Heading("Shock sizes and correlations"), _settings(stored[0][1])]
+    blocks += [Heading("Shock sizes and correlations"), *_settings(stored[0][1])]
     return [Sheet("Solvency", "Provisions, own funds and capital in the manner of Solvency II", blocks)]
 
 
 def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     book_first = range(-1, len(results.products))
-    names = VALUES
+    names: tuple[str, ...] = VALUES
     if "scr" in analysis:  # older files have no own funds
         names = (*VALUES[:3], "risk_margin", "technical_provisions", *VALUES[3:])
     lines = {results.lines[line]: analysis.isel(line=line) for line in book_first}
@@ -92,17 +100,15 @@ def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
         yield from position_blocks(results.name, analysis)
 
 
-def _settings(analysis: xr.Dataset) -> Table:
-    """The settings, with each table by maturity on one row."""
-
-    def compact(value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        if len(value) > 2 and all(key[0].isdigit() for key in value):
-            shown = [key for key in value if len(value) <= 6 or float(key) in (1, 5, 10, 20, 50)] or list(
-                value
-            )[:6]
-            return ", ".join(f"{key}y {value[key]:g}" for key in shown) + ", …" * (len(shown) < len(value))
-        return {key: compact(each) for key, each in value.items()}
-
-    return settings_table(analysis.assign_attrs(settings=json.dumps(compact(json.loads(analysis.settings)))))
+def _settings(analysis: xr.Dataset) -> list[Table]:
+    """The interest shocks at a few maturities, and then all the other settings."""
+    settings = json.loads(analysis.attrs["settings"])
+    groups: dict[str, dict[str, Any]] = {"": {"Maturity": _MATURITIES}}
+    for group, keys in (("2016 rules", settings), ("2027 rules", settings.get("rules_2027", {}))):
+        for key, heading in _BY_MATURITY.items():
+            if isinstance(keys.get(key), dict):
+                years, sizes = np.array(list(keys.pop(key).items()), dtype=float).T
+                groups.setdefault(group, {})[heading] = np.interp(_MATURITIES, years, sizes)
+    by_maturity = Table(side_by_side(groups), dict.fromkeys(_BY_MATURITY.values(), "share"))
+    others = settings_table(analysis.assign_attrs(settings=json.dumps(settings)))
+    return [by_maturity, others] if len(groups) > 1 else [others]

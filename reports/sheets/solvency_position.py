@@ -28,7 +28,7 @@ _TOTALS = ("technical_provisions", "own_funds", "scr", "solvency_ratio")
 _COMPARED = "compared_"
 MARKET = Note(
     "The insurer's own bonds, equity and hedges take the same market shocks as the book. A negative loss is "
-    "a gain. The charges aggregate the loss of own funds, and their total is the basic capital requirement."
+    "a gain. The charges aggregate the net losses, and their total is the basic capital requirement."
 )
 RISK_MARGIN = Note(
     "The risk margin is the cost of holding this capital until the book has run off. It covers life and "
@@ -55,7 +55,7 @@ def position_blocks(name: str, analysis: xr.Dataset) -> Iterator[Block]:
     yield from (Heading(f"{name}: market shocks and charges with own assets"), MARKET)
     losses = {
         rules: {"Book": one["loss"].values[:4], "Own assets": one["asset_loss"].values[:4]}
-        | with_errors(one.isel(shock=slice(4)), "own_funds_loss", "Loss of own funds")
+        | with_errors(one.isel(shock=slice(4)), "own_funds_loss", "Net loss")
         for rules, one in by_rules.items()
     }
     yield money_table({"Shock": titles(analysis["shock"])[:4]}, losses)
@@ -83,7 +83,7 @@ def position_blocks(name: str, analysis: xr.Dataset) -> Iterator[Block]:
     }
     yield Table(
         side_by_side({"": {"Figure": list(_POSITION.values())}, **figures}),
-        row_units=["share" if key == "solvency_ratio" else "money" for key in _POSITION],
+        row_units=["0.0%" if key == "solvency_ratio" else "money" for key in _POSITION],
         totals=[list(_POSITION).index(key) for key in _TOTALS],
     )
 

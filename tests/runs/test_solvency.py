@@ -51,6 +51,7 @@ def test_a_put_has_black_scholes_values_and_charges(tmp_path):
     workbook = openpyxl.load_workbook(tmp_path / "solvency.xlsx")
     assert_tidy(workbook, tmp_path / "solvency.xlsx")
     assert "no compliance is claimed" in text(workbook["Solvency"])
+    assert "No own assets were given" in text(workbook["Solvency"])
     assert list(tables(workbook["Solvency"])[1]["put/Charge"]) == pytest.approx(found.charge.values)
 
 
