@@ -62,14 +62,15 @@ class FiniteCopy(Tracer):
         def new(operation: str, *arguments: int) -> int:
             return self.add(Node(operation, arguments, None, node.origin))
 
-        match node.operation, *node.arguments:
-            case "divide", dividend, divisor if self._may_be_zero(divisor):
-                is_zero = new("equal", divisor, self.constant(0))
-                arguments = [dividend, new("where", is_zero, self.constant(1 / HUGE), divisor)]
-            case "exp", exponent:
-                arguments = [new("minimum", exponent, self.constant(_LARGEST_EXPONENT))]
-            case "log", number:
-                arguments = [new("maximum", number, self.constant(_SMALLEST_LOGARITHM))]
+        last = node.arguments[-1]
+        match node.operation:
+            case "divide" if self._may_be_zero(last):
+                is_zero = new("equal", last, self.constant(0))
+                arguments = [node.arguments[0], new("where", is_zero, self.constant(1 / HUGE), last)]
+            case "exp":
+                arguments = [new("minimum", last, self.constant(_LARGEST_EXPONENT))]
+            case "log":
+                arguments = [new("maximum", last, self.constant(_SMALLEST_LOGARITHM))]
             case _:
                 return node
         return node._replace(arguments=tuple(arguments))

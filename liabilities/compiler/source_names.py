@@ -56,7 +56,7 @@ def _statements(source: str) -> dict[int, _Statement]:
         functions = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef)]
     except SyntaxError:  # A notebook's cell need not be plain Python.
         return {}
-    found = {}
+    found: dict[int, _Statement] = {}
     for function in functions:
         for statement in ast.walk(function):
             match statement:

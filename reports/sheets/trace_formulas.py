@@ -154,8 +154,9 @@ def _unit(unit: str, values: Floats) -> str:
     """A working column has no known unit, and an input may change its size."""
     if unit:
         return _FORMATS.get(unit, unit)
-    return (
-        _FORMATS["money"]
-        if 100 <= np.abs(np.nan_to_num(values)).max() < 1e12 and np.any(values % 1)
-        else "exact"
-    )
+    sizes = np.abs(np.nan_to_num(values))
+    if sizes.max() >= 1e12:
+        return "0.0000E+00"
+    if not np.any(sizes % 1):
+        return "exact"
+    return _FORMATS["money" if sizes.max() >= 100 else "count"]
