@@ -1,0 +1,111 @@
+"""Adjoint greeks against bumps, on every rider, fund rule and kind of switch."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import assets
+import esg
+import liabilities
+from esg.core.errors import TailcubeWarning
+from liabilities import Gmwb, Greeks, VariableAnnuity
+from tests.liabilities.books import VASICEK
+
+pytestmark = pytest.mark.filterwarnings("ignore::esg.core.errors.TailcubeWarning")
+
+COUNT = 4096
+
+
+class Sticky(Gmwb):
+    def lapse_rate(self, s, m):
+        return 0.01 / (1 + np.exp(4 * (1 - s.account / s.benefit_base)))
+
+
+class Switching(Gmwb):
+    """Lapses jump with moneyness and with the curve, and a bonus is paid in a year that ends well."""
+
+    def lapse_rate(self, s, m):
+        return np.where(s.account > 0.9 * s.benefit_base, 0.015, 0.002) + 0.005 * (m.zero_rate(5) > 0.04)
+
+    def update_bases(self, s, m):
+        if m.anniversary:
+            bonus = s.lives * np.where(s.account > s.benefit_base, 3000, 1e4 * m.short_rate)
+            m.pay("claims", bonus * m.index_growth("abroad"))
+            m.pay("benefits", bonus * m.index_growth("abroad"))
+
+
+class LockIn(liabilities.GuaranteedFund):
+    def update_bases(self, s, m):
+        s.benefit_base = np.where(s.account > 1.3 * s.benefit_base, s.account, s.benefit_base)
+
+
+class Rounded(liabilities.GuaranteedFund):
+    def update_bases(self, s, m):
+        s.benefit_base = np.maximum(s.benefit_base, 2e4 * np.floor(s.account / 2e4))
+
+
+FEES = {"guarantee_fee": 0.008, "me_fee": 0.01, "expense": 100, "lapse": 0.06}
+WITHDRAWAL = {"withdrawal_rate": 0.09}
+BANDS = {"moneyness": [0.8, 1, 1.3], "rates": [0.2, 0.1, 0.04, 0.01]}
+PRODUCTS = {
+    "monthly withdrawals": Gmwb(**WITHDRAWAL, **FEES),
+    "yearly withdrawals": Gmwb(**WITHDRAWAL, **FEES, withdrawals_per_year=1, step_up=True),
+    "part withdrawn": Gmwb(**WITHDRAWAL, **FEES, utilisation=0.7, excess_withdrawal=0.01),
+    "balance": Gmwb(**WITHDRAWAL, **FEES, lifetime=False, step_up=True, dynamic_lapse=True),
+    "deferred": Gmwb(**WITHDRAWAL, **FEES, deferral_years={0: 0.5, 3: 0.5}, rollup=0.05, rollup_cap=1.1),
+    "bands": VariableAnnuity(**FEES | {"lapse": BANDS}, maturity={"rollup": 0.02}, surrender_charge=[0.05, 0]),
+    "death": VariableAnnuity(**FEES, death={"step_up": True}, withdrawal=WITHDRAWAL),
+    "accumulation": VariableAnnuity(**FEES, accumulation={"years": 5, "renewals": 2}, dynamic_lapse=True),
+    "annuitising": VariableAnnuity(**FEES, income={"annuity_rate": 0.08, "exercise_rate": 0.2}),
+    "annuity interest": VariableAnnuity(**FEES, income={"annuity_interest": 0.04, "step_up": True}),
+    "endowment": liabilities.Endowment(**FEES),
+    "sticky": Sticky(**WITHDRAWAL, guarantee_fee=0.008),
+    "switching": Switching(**WITHDRAWAL, guarantee_fee=0.008),
+}
+FUNDS = {
+    "mix": assets.FixedMix(weights={"home": 0.5, "abroad": 0.3, "bonds": 0.2}, fee=0.005),
+    "target": assets.TargetVol(asset="home", target=0.12, half_life=0.25),
+    "cppi": assets.Cppi(asset="abroad", multiplier=4, floor=0.8, term=15),
+}
+SPREAD = {"fund": None, "account_value": None, "account_value.mix": 6e4, "account_value.target": 4e4}
+POLICY = {"sex": "F", "age": 70, "account_value": 1e5, "benefit_base": 1.03e5, "term": 15}
+FIRST_ORDER = ("delta", "index_delta", "vega", "rho", "key_rate_rho", "lapse_sensitivity", "mortality_sensitivity")
+
+
+@cache
+def cube(count=COUNT, **terms):
+    equity = {
+        "home": esg.BlackScholes(vol=0.2),
+        "abroad": esg.BlackScholes(vol=0.25),
+        "bonds": {"model": "bond_fund", "maturity": 7},
+    }
+    return esg.generate(
+        esg.ScenarioSet(measure="risk_neutral", count=count, years=15, rates=VASICEK, equity=equity, **terms)
+    )
+
+
+def greeks(products, rows, scenarios, threads=1, **settings):
+    policies = pd.DataFrame([POLICY | {"policy_id": str(i)} | row for i, row in enumerate(rows)])
+    settings = Greeks(**{"key_rates": (3, 12), "gamma": False} | settings)
+    return liabilities.greeks(policies, scenarios, products=products, funds=FUNDS, settings=settings, threads=threads)
+
+
+def gaps(adjoint, bumped):
+    """Each gap, over the larger of 2% and a standard error."""
+    return {
+        name: abs(adjoint[name] - bumped[name])
+        / np.maximum(0.02 * abs(bumped[name]), bumped[f"{name}_std_error"]).clip(1e-9)
+        for name in FIRST_ORDER
+    }
+
+
+@pytest.mark.parametrize(("fund", "basis"), [*((fund, "net_cost") for fund in FUNDS), ("spread", "total")])
+def test_adjoints_agree_with_bumps_within_two_percent_or_a_standard_error(fund, basis):
+    rows = [{"product": name} | (SPREAD if fund == "spread" else {"fund": fund}) for name in PRODUCTS]
+    adjoint, bumped = (greeks(PRODUCTS, rows, cube(), basis=basis, method=one) for one in ("adjoint", "bump"))
+    assert not any(adjoint.bumped.values)
+    np.testing.assert_allclose(adjoint.net_cost, bumped.net_cost, 1e-10)
+    for name, gap in gaps(adjoint, bumped).items():
+        assert gap.max() <= 1, (name, gap.to_series().nlargest(3))
