@@ -10,6 +10,8 @@ from liabilities.compiler.native import Kernel, Processor
 from liabilities.compiler.reverse import Reversed, Taped
 from liabilities.compiler.schedule import Block, Branch, schedule
 
+_WIDTH = 8  # A narrow block keeps its many paths, sums and changes in the cache.
+
 
 class ReverseKernel(Kernel):
     """Its `by_period` outputs are the graph's stores, for periods of one time step.
@@ -28,7 +30,7 @@ class ReverseKernel(Kernel):
         layout = Layout.of(loop, outputs)
         paths = [*(name for name in layout.paths if not isinstance(name, Taped)), "tape"]
         outputs = Outputs(tuple(loop.names("store")), self.graph.by_row)
-        return replace(layout, paths=paths, outputs=outputs), processor.width(len(loop.nodes))
+        return replace(layout, paths=paths, outputs=outputs), _WIDTH
 
     def text(self, loop: Loop) -> str:
         block = schedule(loop)[0]

@@ -59,6 +59,17 @@ def variables_switched(loop: Loop, switch: int) -> list[str]:
     return [name for name, position in loop.updates.items() if position in reached]
 
 
+def tests_running_extreme(loop: Loop, switch: int) -> bool:
+    """Whether a switch compares a highest or lowest value so far. A path can then stay in its window."""
+    extremes = set()
+    for position, node in enumerate(loop.nodes):
+        if node.operation == "state":
+            update = loop.nodes[loop.updates[node.value]]
+            if update.operation in ("minimum", "maximum") and position in update.arguments:
+                extremes |= {position, loop.updates[node.value]}
+    return not extremes.isdisjoint(loop.nodes[switch].arguments)
+
+
 def pilot_loop(loop: Loop) -> Loop:
     """The loop with, as its results, the sums from which `windows` are set."""
     graph = _Pilot(loop)

@@ -10,12 +10,11 @@ import numpy as np
 
 from esg.arrays import Floats, Ints
 from esg.paths import Paths
-from esg.yield_curves import FlatCurve, YieldCurves
 from liabilities.compiler.native import aligned_zeros
-from liabilities.compiler.reverse import OBJECTIVE, along
+from liabilities.compiler.reverse import OBJECTIVE
 from liabilities.compiler.switches import windows
 from liabilities.engine.batches import GroupRun, groups
-from liabilities.engine.directions import ChangingMarket, Direction, first_paths
+from liabilities.engine.directions import ChangingMarket, first_paths
 from liabilities.engine.market import Market
 from liabilities.engine.objective import objective_of
 from liabilities.engine.projection import month_ends
@@ -123,15 +122,13 @@ class Pathwise:
     by_growth: dict[int, Floats]  # by fund: its growth in the month, times the derivative by that
     by_input: dict[Any, Floats]  # the derivative by each of `Market.series`
     by_state: dict[str, Floats]  # each random variable at the month's start, times the derivative by it
-    by_rates: Floats  # by a parallel shift of the month's closing curve, through zero rates and annuities
     doubts: tuple[str, ...]  # where the derivatives may be biased
 
 
 def pathwise_derivatives(book: Book, paths: Paths, basis: str = "net_cost") -> Iterator[Pathwise]:
     """Yield the derivatives of each group of policies. A segment may have several groups."""
     ends, shape = month_ends(book, paths.times), (book.months, len(paths.scenarios))
-    parallel = YieldCurves(paths.times, np.ones((1, len(paths.times), 1)), FlatCurve())
-    market = ChangingMarket(book, paths, ends, {"rates": Direction(curves=[(1.0, parallel)])})
+    market = ChangingMarket(book, paths, ends, {})
     pilot = Market(book, first_paths(paths, PILOT_SCENARIOS), ends)
     for group in groups(book):
         run = AdjointRun(market, pilot, group, basis, by_state=True)
@@ -140,7 +137,7 @@ def pathwise_derivatives(book: Book, paths: Paths, basis: str = "net_cost") -> I
         sums = {
             name: np.pad(values, [(0, shape[0] - len(values)), (0, 0)]) for name, values in run.by_month()
         }
-        remaining, by_rates = sums.pop(OBJECTIVE), -np.diff(sums.pop(along("rates")), axis=0, append=0)
+        remaining = sums.pop(OBJECTIVE)
         by_input, by_state = (
             {name: values for (kind, name), values in sums.items() if kind == wanted}
             for wanted in ("input", "state")
@@ -152,4 +149,4 @@ def pathwise_derivatives(book: Book, paths: Paths, basis: str = "net_cost") -> I
             elif name[0] == "price":  # A month's growth is a factor of every later price.
                 by_growth[name[1]] = (values * market.series(name, run.fund))[::-1].cumsum(axis=0)[::-1]
         segment = int(run.cohorts["segment"][0])
-        yield Pathwise(segment, remaining, by_growth, by_input, by_state, by_rates, run.objective.doubts)
+        yield Pathwise(segment, remaining, by_growth, by_input, by_state, run.objective.doubts)

@@ -9,32 +9,27 @@ import numpy as np
 
 from esg.arrays import Floats, Ints
 from esg.paths import Paths
-from esg.yield_curves import YieldCurves
 from liabilities.compiler.graph import Loop
 from liabilities.compiler.native import in_blocks
 from liabilities.compiler.reverse import Change, Directions
 from liabilities.engine.deaths import monthly_death_rates
-from liabilities.engine.market import SHORTEST_BOND, Market, yearly_survival
+from liabilities.engine.market import Market, yearly_survival
 from liabilities.engine.objective import LAPSE_SHOCK
 from liabilities.inforce.book import Book
 from liabilities.inforce.records import Records, Tables
 
 SeriesKey = tuple[Any, int | None]
+_ANNUITIES = ("annuity", "market_annuity")
 
 
 @dataclass(frozen=True)
 class Direction:
-    """A small change in what formulas read. `curves` and `tables` give theirs as a weighted sum."""
+    """A small change in what formulas read. `rates` and `tables` give theirs as a weighted sum."""
 
     series: Mapping[SeriesKey, Floats] = field(default_factory=dict)  # (month, scenario), unless it is 0
-    curves: Sequence[tuple[float, YieldCurves]] = ()  # of one scenario, since all change alike
+    rates: Sequence[tuple[float, Market]] = ()  # of one scenario, since all change alike
     tables: Sequence[tuple[float, Tables]] = ()
     lapse: float = 0.0  # the relative change in lapse rates
-
-    def log_price_change(self, steps: Ints, years: Floats) -> Floats:
-        """The change in the logarithm of a bond's price, for each pair of a time step and a term."""
-        changes = [weight * one.log_prices(steps, years[:, None])[:, 0] for weight, one in self.curves]
-        return sum(changes, np.zeros(len(steps)))
 
 
 def series_key(name: Any, fund: int) -> SeriesKey:
@@ -65,10 +60,10 @@ class ChangingMarket(Market):
             inputs = [
                 ("path", one) for one in loop.names("path") if series_key(one, fund) in direction.series
             ]
-            if direction.curves:
-                inputs += [("request", "zero_rate"), ("request", "market_annuity")]
+            if direction.rates:
+                inputs += [("request", one) for one in loop.names("request") if one != "annuity"]
             if direction.tables:
-                inputs += [("series", "death_rate"), ("request", "annuity"), ("request", "market_annuity")]
+                inputs += [("series", "death_rate"), *(("request", one) for one in _ANNUITIES)]
             if direction.lapse:
                 inputs += [("parameter", LAPSE_SHOCK)]
             found[name] = frozenset(inputs)
@@ -99,13 +94,13 @@ class ChangingMarket(Market):
         self, name: str, cohorts: Records, row: Ints, month: Ints, argument: Floats
     ) -> tuple[Floats, Ints]:
         """Like `answer`, but as (answer, the value and then its change in each direction, scenario)."""
-        if name != "zero_rate":
+        if name in _ANNUITIES:
             return self._changing_annuities(name, cohorts, row, month, argument), np.arange(len(row))
-        rates, places = self.answer(name, cohorts, row, month, argument)
-        first = np.unique(places, return_index=True)[1]
-        steps, years = self._steps(month[first]), np.maximum(argument[first], SHORTEST_BOND)
+        question = (name, cohorts, row, month, argument)
+        rates, places = self.answer(*question)
         changes = [
-            -one.log_price_change(steps, years)[:, None] / years[:, None] for one in self.directions.values()
+            sum(weight * market.answer(*question)[0] for weight, market in direction.rates)
+            for direction in self.directions.values()
         ]
         return np.stack(np.broadcast_arrays(rates, *changes), axis=1), places
 
@@ -120,14 +115,19 @@ class ChangingMarket(Market):
         for place, direction in enumerate(self.directions.values(), 1):
             for weight, tables in direction.tables:
                 weights[:, place] += weight * yearly_survival(cohorts, tables, row, month)
-            if direction.curves and name == "market_annuity":
+            if direction.rates and name == "market_annuity":
                 weights[:, place] += survival * self._log_price_changes[place - 1, month, :length]
         return self.annuities(name, weights, month, interest)
 
     @cached_property
     def _log_price_changes(self) -> Floats:
         """(direction, month, whole years)."""
-        shape = (self.book.months, self.book.cohorts["lifetime"].max() // 12 + 1)
-        months, years = np.indices(shape).reshape(2, -1)
-        changes = [one.log_price_change(self._steps(months), 1.0 * years) for one in self.directions.values()]
-        return np.reshape(changes, (-1, *shape))
+        steps = self._steps(np.arange(self.book.months))
+        years = np.arange(self.book.cohorts["lifetime"].max() // 12 + 1.0)
+        changes = np.zeros((len(self.directions), len(steps), len(years)))
+        for change, direction in zip(changes, self.directions.values(), strict=True):
+            for weight, market in direction.rates:
+                curves = market.paths.curves
+                intercepts, loadings = curves.coefficients(steps, years)
+                change += weight * (intercepts - np.einsum("vm,vk->mk", curves.state[:, steps, 0], loadings))
+        return changes

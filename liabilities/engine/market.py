@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from assets.funds.costs import monthly_costs
-from assets.funds.prices import monthly_growth
+from assets.funds.prices import monthly_growth, unit_prices
 from esg.arrays import Floats, Ints
 from esg.paths import Paths
 from liabilities.compiler.native import in_blocks
@@ -41,7 +41,7 @@ class Market:
                 costs = monthly_costs(self._funds[fund], paths, months)
                 return np.zeros((months, len(paths.scenarios))) if costs is None else costs
             case "price", held:
-                return self.series("growth", held).cumprod(axis=0)
+                return unit_prices(self._funds[held], paths)[ends][1:]
             case "cost", held:
                 opening_price = np.insert(self.series(("price", held), held)[:-1], 0, 1.0, axis=0)
                 return opening_price * self.series("costs", held)

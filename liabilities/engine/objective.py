@@ -11,7 +11,13 @@ from liabilities.compiler.graph import Builder, Loop, Node
 from liabilities.compiler.reverse import OBJECTIVE, Directions, reverse
 from liabilities.compiler.reverse_kernel import ReverseKernel
 from liabilities.compiler.simplify import simplified
-from liabilities.compiler.switches import pilot_loop, staircases, switches, variables_switched
+from liabilities.compiler.switches import (
+    pilot_loop,
+    staircases,
+    switches,
+    tests_running_extreme,
+    variables_switched,
+)
 from liabilities.inforce.variants import Variant
 
 SIGNS = {
@@ -61,6 +67,8 @@ class Objective:
             ]:
                 origin = self.loop.nodes[switch].origin
                 found.append(f"{origin} compares random values, and the outcome makes s.{kept[0]} jump")
+            elif tests_running_extreme(self.loop, switch):
+                found.append(f"{self.loop.nodes[switch].origin} compares a running maximum or minimum")
         return tuple(dict.fromkeys(found))
 
     def kernel(self, directions: Directions, by_state: bool) -> ReverseKernel:

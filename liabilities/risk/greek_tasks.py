@@ -63,7 +63,7 @@ class GreekTasks:
         book, paths = self._inputs(task)
         directions = self._directions(Case().market(book, paths))
         followed = {
-            name: one if name in BY_POLICY else Direction({}, one.curves, one.tables, one.lapse)
+            name: one if name in BY_POLICY else Direction({}, one.rates, one.tables, one.lapse)
             for name, one in directions.items()
             if not name.startswith("delta.")
         }
@@ -118,21 +118,17 @@ class GreekTasks:
                     total[key] = total[key] + change
                 directions[name] = Direction(dict(total))
                 continue
-            sides = [(sign * weight, case.market(book, base.paths)) for sign, case in ((1, up), (-1, down))]
+            high, low = up.market(book, base.paths), down.market(book, base.paths)
             if name == "lapse":
                 directions[name] = Direction(lapse=weight * (up.lapse - down.lapse))
             elif name == "mortality":
-                directions[name] = Direction(tables=[(sign, market.book.tables) for sign, market in sides])
+                directions[name] = Direction(tables=[(weight, high.book.tables), (-weight, low.book.tables)])
+            elif name.startswith("rho"):
+                firsts = [Market(book, first_paths(one.paths, 1), one.ends) for one in (high, low)]
+                rates = [(weight, firsts[0]), (-weight, firsts[1])]
+                directions[name] = Direction(_changes(high, low, weight, keys), rates)
             else:
-                (_, high), (_, low) = sides
-                changes = {
-                    key: weight * (high.series(key[0], key[1] or 0) - low.series(key[0], key[1] or 0))
-                    for key in keys
-                }
-                curves = [
-                    (sign, first_paths(one.paths, 1).curves) for sign, one in sides if name.startswith("rho")
-                ]
-                directions[name] = Direction({key: one for key, one in changes.items() if one.any()}, curves)
+                directions[name] = Direction(_changes(high, low, weight, keys))
         return directions
 
     def _series_read(self, book: Book) -> list[SeriesKey]:
@@ -145,6 +141,16 @@ class GreekTasks:
             )
         ]
         return list(dict.fromkeys(keys))
+
+
+def _changes(high: Market, low: Market, weight: float, keys: list[SeriesKey]) -> dict[SeriesKey, Floats]:
+    changes = {}
+    for name, fund in keys:
+        change = high.series(name, fund or 0) - low.series(name, fund or 0)
+        if change.any():
+            change *= weight
+            changes[name, fund] = change
+    return changes
 
 
 def _add_cohorts(by_policy: Floats, cohorts: Records, values: Floats) -> None:

@@ -58,7 +58,7 @@ _BY_POLICY = [
 _TOTAL_COST = Variable("total_cost", ("line",), "money", "Total", "Net cost plus expenses, less charges")
 _BUMPED = Variable("bumped", ("line",), "text", "Bumped", "Why bumps replaced the adjoint method, if so")
 _POLICY = Variable("policy", ("policy",), "text", "Policy", "The policy's identifier")
-_INDEX = Variable("index", ("index",), "text", "Index", "An equity index that the book's funds hold")
+_INDEX = Variable("index", ("index",), "text", "Index", "An equity index that the book depends on")
 _KEY_RATE = Variable("key_rate", ("key_rate",), "years", "Maturity", "The maturity of a key rate")
 
 

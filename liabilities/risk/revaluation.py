@@ -24,12 +24,14 @@ _LINE = Variable("line", ("line",), "text", "Product", "Each product, followed b
 
 
 def equity_indices(book: Book, source: Source, bonds: Mapping[str, float], place: str) -> list[str]:
-    """List the assets that the book's funds hold, except cash, the set's bond funds and those in `bonds`.
+    """List the assets that the funds hold or the formulas read, except cash, bond funds and `bonds`.
 
     An external set cannot say what its assets are, so doubtful ones get a warning that calls it `place`.
     """
     bonds = {**source.bonds, **bonds}
     held = {asset for fund in book.funds.values() for asset in fund.asset_names or source.assets}
+    read = (name for variant in book.variants for name in variant.program.loop.names("path"))
+    held |= {name[1] for name in read if name[0] == "index_growth"}
     mixes = (None if source.model else source.paths(range(1)).mixes) or {}
     held = {part for asset in held for part in mixes.get(asset, [asset])}
     risky = source.model.risky_assets if source.model else _not_cash(source)

@@ -23,7 +23,7 @@ def greeks(run_file: RunFile, out: Out = DEFAULT_OUT, **execution: Any) -> Print
     headings = ["Set", "Product", *_HEADINGS.values()]
     return Printout(
         sets,
-        table("Change in net cost (± one standard error)", headings, rows, labels=2),
+        table("Change in cost (± one standard error)", headings, rows, labels=2),
         *dict.fromkeys(reasons),
-        f"For the book's total, greeks by index and key-rate rho, run: tailcube report {out}",
+        f"For the book's total, greeks by index and key rate, and sensitivities, run: tailcube report {out}",
     )

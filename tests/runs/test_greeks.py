@@ -110,12 +110,24 @@ def test_the_parts_add_up_in_the_file_and_the_workbook(run_file, tmp_path):
         write_workbook(tmp_path / "greeks.xlsx", sheets(sets))
     workbook = openpyxl.load_workbook(tmp_path / "greeks.xlsx")
     assert_tidy(workbook, tmp_path / "greeks.xlsx")
-    shown, of_book, by_key = tables(workbook["Greeks"])
+    shown, of_book, by_key, assumptions = tables(workbook["Greeks"])
     deltas = [product["delta"] for product in found["pricing"].values()]
     assert list(shown["Delta (1%)/Value"]) == pytest.approx([*deltas, sum(deltas)])
     cell = by_key.set_index("Product")["10-year/Rho (1 bp)"]["savings"]
     assert of_book["Whole book/Rho (1 bp)"].sum() == pytest.approx(shown["Rho (1 bp)/Value"].iloc[-1])
     assert cell == pytest.approx(found["pricing"]["savings"]["rho_10y"])
+    lapses = found["pricing"]["income"]["lapse_sensitivity"]
+    assert assumptions["Lapse rates × 1.01/Value"].iloc[0] == pytest.approx(lapses)
+
+
+def test_greeks_of_the_total_without_gammas(tmp_path):
+    run = market(count=256) + PUT + '[greeks]\ngamma = false\nbasis = "total"\n'
+    found = greeks_of(tmp_path, run)["put"]
+    assert found["gamma"] is found["gamma_index_std_error"] is None
+    assert found["total_cost"] == pytest.approx(found["net_cost"])
+    with open_results([tmp_path / "results" / "pricing.nc"]) as sets:
+        write_workbook(tmp_path / "greeks.xlsx", sheets(sets))
+    assert "Gamma (1%)/Value" not in tables(openpyxl.load_workbook(tmp_path / "greeks.xlsx")["Greeks"])[0]
 
 
 @pytest.mark.parametrize(
