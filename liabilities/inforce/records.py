@@ -15,7 +15,14 @@ NEVER = 10**7  # a number of months that no projection reaches
 OLDEST = 200
 BASES = ("benefit_base", *(f"{rider}_base" for rider in RIDERS), "remaining_balance")
 # The terms from which a cohort's dates are resolved, before any formula runs.
-DATING_TERMS = ("deferral_years", "withdrawal.deferral_years", "accumulation.years", "accumulation.renewals")
+DATING_TERMS = (
+    "deferral_years",
+    "withdrawal.deferral_years",
+    "eligible_age",
+    "withdrawal.eligible_age",
+    "accumulation.years",
+    "accumulation.renewals",
+)
 
 _AMOUNTS = ("count", "account", "annual_premium", "premiums_paid", *BASES, "largest_base", "surrender_charge")
 _PLACES = ("policy", "variant", "segment", "fund")

@@ -14,6 +14,7 @@ from esg.core.spec import Spec
 from liabilities.outputs.live_trace import live_trace
 from liabilities.outputs.trace import one_policy, trace
 from liabilities.outputs.trace_funds import fund_histories
+from liabilities.products.indexed import IndexedAnnuity
 from liabilities.products.kinds import Gmwb
 from liabilities.products.numeric_terms import with_terms
 from reports.excel.live import cell_name
@@ -58,7 +59,11 @@ class Own(Gmwb):
 SHOWN = ("every rider", "spread of starts", "spread account with premiums", "fund that falls to zero")
 SHOWN += ("lapse table", "rates by age", "income at interest", "overridden gmwb", "guaranteed fund")
 POLICIES = {name: CASES[name] for name in SHOWN} | {
-    "own product": (Own(withdrawal_rate=0.2), {"loading": 0.9, "count": 3})
+    "own product": (Own(withdrawal_rate=0.2), {"loading": 0.9, "count": 3}),
+    "indexed annuity": (
+        IndexedAnnuity(segment_years=3, buffer=0.1, cap=0.4, lapse=0.05, death={}),
+        {"term": 6},
+    ),
 }
 
 
@@ -137,7 +142,7 @@ def test_stored_values_and_formulas_give_the_engines_months(case, tmp_path):
 
 def test_libreoffice_gives_the_engines_months_before_and_after_a_change(tmp_path):
     books, expected = {}, {}
-    for case in (*SHOWN[:3], "own product"):
+    for case in (*SHOWN[:3], "own product", "indexed annuity"):
         books[case], expected[case] = workbook(case, tmp_path), written(case)[0]
         books[case, "changed"] = openpyxl.load_workbook(tmp_path / "trace.xlsx")
         inputs, expected[case, "changed"] = every_term_changed(case)
