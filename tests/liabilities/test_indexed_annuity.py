@@ -11,7 +11,7 @@ import esg
 import liabilities
 import runs
 from esg.estimate import mean_and_error
-from liabilities import IndexedAnnuity
+from liabilities import Greeks, IndexedAnnuity
 from liabilities.engine.projection import project_paths
 from liabilities.outputs.trace import trace
 from tests.liabilities.books import FUNDS, assert_matches_slow_month, book_of, few_paths, market, table
@@ -152,3 +152,14 @@ def test_solve_reports_a_cap_or_why_there_is_none(tmp_path):
     assert 0.06 < found["rila"]["cap"] < 0.12
     assert found["cheap"]["cap"] is None and "no cap is needed" in found["cheap"]["reason"]
     assert "already exceed" in found["dear"]["reason"]
+
+
+def test_adjoint_greeks_match_bumps():
+    products = {"p": IndexedAnnuity(**RILA, **LEAVING, death={})}
+    policies, cube = table(IN_FORCE | {"term": 14, "benefit_base": 1e5}), esg.generate(market(256, 6).model)
+    adjoint, bumped = (
+        liabilities.greeks(policies, cube, products=products, funds=FUNDS, settings=Greeks(method=method))
+        for method in ("adjoint", "bump")
+    )
+    for greek in ("delta", "vega", "rho"):
+        assert abs(adjoint[greek][0] - bumped[greek][0]) < bumped[f"{greek}_std_error"][0]
