@@ -1,5 +1,7 @@
 """What the opening greeks predict for the market steps."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -37,7 +39,7 @@ def predict(walk: Walk, products: list[str], settings: Greeks, executor: Executo
     jump = xr.DataArray(_equity_jumps(walk, expected, indices, products) / JUMP, dims="line")
     keys = greeks["key_rate"].values
     shift = _rate_changes(expected.source, walk.closing.source, keys if len(keys) else np.array([term]))
-    moves = (
+    moves: tuple[dict[str, Any], ...] = (
         {"delta": jump, "gamma": jump**2 / 2},
         {"key_rate_rho": xr.DataArray(shift, dims="key_rate")} if len(keys) else {"rho": shift[0]},
         {"vega": _vol_change(opening.source, walk.closing.source, indices, term) / VOL_POINT},

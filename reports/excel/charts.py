@@ -81,7 +81,6 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     if chart.kind in _TYPES:
         y |= _from_zero(np.concatenate([finite_numbers(frame[column]) for column in chart.y]))
     if chart.kind == "waterfall":
-        del x["name"]
         y |= _limits(visible_range(frame[list(chart.y)].to_numpy(float)))
     if horizontal:
         x, y = y | {"label_position": "next_to"}, x | {"reverse": True, "crossing": "max"}

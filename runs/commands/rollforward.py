@@ -11,7 +11,7 @@ from esg.models.rates import G2, HullWhite, Vasicek
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from esg.scenarios.generators import Definition
-from liabilities.capital.solvency_assessment import check_solvency
+from liabilities.capital.solvency_checks import check_solvency
 from liabilities.change.analysis import Rollforward, analyse, with_shared_measures
 from liabilities.change.valuation import Valuation
 from liabilities.change.walk import Walk, ordered_steps
@@ -105,10 +105,12 @@ def _valuation(study: Study, name: str, sources: dict[str, Source]) -> Valuation
     has_solvency = "solvency" in asked and measure == "risk_neutral"
     has_real_world = any(source.measure == "real_world" for source in sources.values())
     has_reserves = "reserves" in asked and (measure == "real_world" or not has_real_world)
-    if has_solvency:
+    solvency = tables.solvency.with_account(tables.general_account) if has_solvency else None
+    today = tables.projection.valuation_date
+    if solvency:
         neutral = study.risk_neutral(sources, "[solvency]").values()
         with located(study.run.path):
-            check_solvency(study.book_on(name), neutral, tables.solvency, tables.projection.valuation_date)
+            check_solvency(study.book_on(name), neutral, solvency, today, sources[name], f"scenarios.{name}")
     return Valuation(
         study.policies.frame,
         given if isinstance(given, Definition) else sources[name],
@@ -116,9 +118,9 @@ def _valuation(study: Study, name: str, sources: dict[str, Source]) -> Valuation
         funds=study.run.funds,
         mortality=study.mortality,
         horizon_years=given.horizon_years or tables.projection.horizon_years,
-        valuation_date=tables.projection.valuation_date,
+        valuation_date=today,
         control_variates=tables.projection.control_variates,
-        solvency=tables.solvency if has_solvency else None,
+        solvency=solvency,
         reserves=tables.reserves if has_reserves else None,
         general_account=tables.general_account,
         programme=tables.hedge if has_reserves and "hedge" in asked else None,

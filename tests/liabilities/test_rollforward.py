@@ -24,7 +24,7 @@ RATES = esg.HullWhite(speed=0.1, vol=0.008, curve=CURVE)
 MARKET = esg.ScenarioSet(
     measure="risk_neutral", count=128, rates=RATES, equity={"us": esg.BlackScholes(vol=0.18)}
 )
-LIGHTER = liabilities.Mortality(male=liabilities.Mortality().female)
+LIGHTER = liabilities.Mortality(male=liabilities.Mortality().female, female=liabilities.Mortality().female)
 NO_KEYS = liabilities.Greeks(key_rates=())
 
 
