@@ -102,7 +102,7 @@ def results(tmp_path_factory):
         (
             "solvency",
             "risk_neutral",
-            {"settings": liabilities.Solvency(symmetric_adjustment=0.02), "general_account": ACCOUNT},
+            {"settings": liabilities.Solvency(symmetric_adjustment=0.02).with_account(ACCOUNT)},
             "solvency/pricing.nc",
         ),
     ],
