@@ -144,8 +144,9 @@ def compute_greeks(
     indices = equity_indices(book, source, settings.bonds, place)
     tasks = GreekTasks(book, source, bumps_of(source, indices, settings), settings.basis)
     methods = Methods(tasks, executor, f"Greeks on {place.removeprefix('scenarios.')}", place)
+    reasons: dict[str, str] = {}
     if settings.method == "bump":
-        samples, reasons = methods.run("bump"), {}
+        samples = methods.run("bump")
     else:
         samples, reasons = methods.adjoint_or_bumps(settings.gamma)
     for product, reason in reasons.items():
@@ -195,7 +196,7 @@ def _estimates(
             for one in (by_index("delta"), by_index("gamma"), by_key_rate)
         ),
     )
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for variable, estimates in zip(_FIGURES, figures, strict=True):
         variables |= estimated(variable, estimates)
     return variables

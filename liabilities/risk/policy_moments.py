@@ -23,7 +23,7 @@ class PolicyMoments:
     @classmethod
     def of(cls, samples: Floats, scenarios: range, source: Source) -> Self:
         """The last axis of `samples` runs over these scenarios."""
-        sums, sizes, open_sums = samples, np.ones(len(scenarios)), {}
+        sums, sizes, open_sums = samples, np.ones(len(scenarios), int), {}
         if (batch := source.batch) is not None:
             mine = batch[scenarios.start : scenarios.stop]
             order = np.argsort(mine, kind="stable")

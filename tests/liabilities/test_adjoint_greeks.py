@@ -62,6 +62,12 @@ PRODUCTS = {
     "accumulation": VariableAnnuity(**FEES, accumulation={"years": 5, "renewals": 2}, dynamic_lapse=True),
     "annuitising": VariableAnnuity(**FEES, income={"annuity_rate": 0.08, "exercise_rate": 0.2}),
     "annuity interest": VariableAnnuity(**FEES, income={"annuity_interest": 0.04, "step_up": True}),
+    "death cover ends": VariableAnnuity(
+        **FEES,
+        death={"ends_when_empty": True, "earnings_share": 0.4, "step_up": True, "step_ups_per_year": 4},
+        withdrawal=WITHDRAWAL | {"withdrawal_rate_when_empty": 0.05, "fee": 0.004},
+    ),
+    "indexed": liabilities.IndexedAnnuity(buffer=0.1, cap=0.12, implied_vol=0.2, lapse=0.06),
     "endowment": liabilities.Endowment(**FEES),
     "sticky": Sticky(**WITHDRAWAL, guarantee_fee=0.008),
     "switching": Switching(**WITHDRAWAL, guarantee_fee=0.008),
@@ -107,11 +113,13 @@ def greeks(products, rows, scenarios, threads=1, **settings):
 def gaps(adjoint, bumped):
     """Each gap, over the larger of 2% and a standard error.
 
-    A bumped key-rate rho's error comes mostly from the few paths that cross a switch within a basis point.
-    The adjoint does not share that noise, so the two are compared as independent estimates are.
+    The two methods do not share the noise of switches, so the error is that of a difference. A bumped
+    key-rate rho rests on the few paths that cross a switch within a basis point, and is allowed two errors.
     """
-    errors = {name: bumped[f"{name}_std_error"] for name in FIRST_ORDER}
-    errors["key_rate_rho"] = 3 * errors["key_rate_rho"]
+    errors = {
+        name: np.hypot(adjoint[f"{name}_std_error"], bumped[f"{name}_std_error"]) for name in FIRST_ORDER
+    }
+    errors["key_rate_rho"] = 2 * errors["key_rate_rho"]
     return {
         name: abs(adjoint[name] - bumped[name]) / np.maximum(0.02 * abs(bumped[name]), error).clip(1e-9)
         for name, error in errors.items()
