@@ -76,6 +76,7 @@ nav:
           - tasks/comparing-runs.md
           - tasks/rollforward.md
           - tasks/large-runs.md
+          - tasks/model-points.md
       - Single contracts:
           - tasks/european-options.md
           - tasks/fund-options.md

@@ -30,6 +30,7 @@ BENCHMARKS = {
     "whole_run": "whole_run:overhead",
     "many_policies": "scale:many_policies",
     "many_scenarios": "scale:many_scenarios",
+    "model_points": "scale:model_points",
     "cluster_task": "scale:cluster_task",
 }
 

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from benchmarks.timing import elapsed, scaled
 from benchmarks.whole_run import compile_kernels, run_cost, write_run
-from liabilities.engine.tasks import Projector, plan
+from esg.core.parallel import ordered_map
+from liabilities.engine.tasks import Projector, Task, plan
 from runs.config.sources import open_sources
 from runs.config.study import read_study
 
@@ -29,6 +30,37 @@ def _whole_runs(shapes: list[tuple[int, int]]) -> Iterator[str]:
         for policies, scenarios in shapes:
             seconds, peak_mb = run_cost(write_run(Path(name), policies, scenarios))
             yield f"{policies:,} policies on {scenarios:,} scenarios: {seconds:.3g} s and {peak_mb:.0f} MB"
+
+
+def model_points(size: float) -> Iterator[str]:
+    """Run a million policies as model points, beside the whole book's time inferred from a part of it.
+
+    The inferred time is only that of projecting, so it leaves out reading and reporting a million rows.
+    """
+    policies, scenarios = scaled(1_000_000, size), max(256, scaled(10_000, size))
+    with tempfile.TemporaryDirectory() as name:
+        run_cost(_with_points(write_run(Path(name), 200, 100), 10))  # compiles the kernels
+        run_file = write_run(Path(name), policies, scenarios)
+        study = read_study(run_file)
+        with open_sources(study) as sources:
+            projector, tasks = Projector(study.book, sources["pricing"]), plan(study.book, sources["pricing"])
+            projector(tasks[0])
+            sample = tasks[:: max(1, len(tasks) // 8)][:8]
+            whole = elapsed(lambda: list(ordered_map(projector, sample))) * _work(tasks) / _work(sample)
+        seconds, peak_mb = run_cost(_with_points(run_file, max(1, policies // 100)))
+    yield (
+        f"{policies:,} policies on {scenarios:,} scenarios, with 1% as model points: {seconds:.3g} s and "
+        f"{peak_mb:.0f} MB. The whole book would take {whole:,.0f} s, or {whole / seconds:.3g} times as long"
+    )
+
+
+def _with_points(run_file: Path, count: int) -> Path:
+    run_file.write_text(f"{run_file.read_text()}[projection]\nmodel_points = {count}\n")
+    return run_file
+
+
+def _work(tasks: list[Task]) -> int:
+    return sum(len(task.policies) * len(task.scenarios) for task in tasks)
 
 
 def cluster_task(size: float) -> Iterator[str]:

@@ -4,6 +4,7 @@ from .capital.settings import ReserveRules, Solvency
 from .capital.standard_formula import SolvencyCorrelations
 from .change.analysis import rollforward
 from .change.valuation import Valuation
+from .compression.api import model_points
 from .debugging import step_through
 from .hedging.api import hedge
 from .mortality.basis import Basis, Mortality
@@ -58,6 +59,7 @@ __all__ = [
     "fit_gompertz_makeham",
     "greeks",
     "hedge",
+    "model_points",
     "project",
     "reserves",
     "rollforward",

@@ -50,6 +50,9 @@ class Projection(Spec):
     snapshot_years: _SnapshotYears = (5, 10, 15)
     """The projection years at whose end each fund's accounts and benefit bases are stored for every
     scenario."""
+    model_points: Annotated[Whole, Field(ge=1)] | None = None
+    """The number of weighted policies to project in place of the book. They are chosen from their values on
+    pilot scenarios, and their error is measured. By default every policy is projected."""
     # Excluded from dumps, so that it does not change the hash that identifies a book.
     control_variates: Annotated[StrictBool, Field(exclude=True)] = False
     """Whether to reduce the standard errors of risk-neutral means with control variates. External sets and

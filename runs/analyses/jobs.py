@@ -27,4 +27,6 @@ def prepare_jobs(study: Study, sources: dict[str, Source]) -> list[Job]:
         if asked.intersection(tables):
             with recording_reads(study.run.digests, module.rpartition(".")[2]):
                 jobs.append(importlib.import_module(module).prepare(study, sources))
+    if study.whole:
+        jobs.append(importlib.import_module("runs.analyses.model_points").prepare(study, sources))
     return jobs

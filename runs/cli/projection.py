@@ -75,7 +75,8 @@ def _printout(outputs: "runs.Outputs", *closing: str) -> Printout:
     payload = {"sets": sets, "cubes": outputs.cubes, "results": outputs.results, "report": outputs.report}
     written = [outputs.report] if outputs.report else [*(outputs.results or outputs.cubes).values()]
     tables = [_summary_table(name, figures) for name, figures in outputs.summary.items()]
-    return Printout(payload, *tables, *(f"Wrote {path}" for path in written), *closing)
+    gaps = [line for figures in outputs.summary.values() for line in figures.attrs.get("model_points", ())]
+    return Printout(payload, *tables, *gaps, *(f"Wrote {path}" for path in written), *closing)
 
 
 def _summary_table(name: str, figures: "pd.DataFrame") -> Table:

@@ -8,7 +8,7 @@ from esg.core.errors import InputError, warn
 from esg.scenarios.generators import Definition
 from runs.config.run_file import RunFile, read_run_file
 from runs.config.sources import external_source, simulated_source
-from runs.config.study import read_study
+from runs.config.study import read_whole_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
 from runs.readers.scenarios.external import ScenarioFile
 from runs.storage.cubes import cube_bytes, cube_path, store_cube
@@ -52,7 +52,7 @@ def generate(run_file: Path | str, out: Path | str = "out", **execution: Unpack[
             raise InputError(
                 f"{run.path}: scenarios.{without_years[0]}.years: is required without [policies]"
             )
-        study = read_study(run)
+        study = read_whole_study(run)
         models = {name: study.with_years(model) for name, model in models.items()}
     sources = {name: simulated_source(run, name, model) for name, model in models.items()}
     _check_external_sets(run, [cube_path(out, name).resolve() for name in sources])

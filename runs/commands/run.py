@@ -50,7 +50,7 @@ def run(
     >>> list(outputs.summary), outputs.report.name
     (['pricing', 'real'], 'report.xlsx')
     """
-    study = read_study(run_file)
+    study = read_study(run_file, execution.get("threads"))
     out = Path(out)
     with study.recording(), open_sources(study) as sources:
         plan = ProjectionPlan(study, sources, out, cubes)

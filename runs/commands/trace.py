@@ -11,7 +11,7 @@ from liabilities.outputs.trace import trace as trace_policy
 from liabilities.outputs.trace_funds import fund_histories
 from reports.workbooks.trace import write_trace
 from runs.config.sources import open_sources
-from runs.config.study import read_study
+from runs.config.study import read_whole_study
 from runs.readers.formats.documents import located
 from runs.storage.files import atomic_write, lock_folder
 
@@ -54,7 +54,7 @@ def trace(
     >>> months.attrs["scenario_set"], months["pv_claims"].size
     ('pricing', 84)
     """
-    study = read_study(run_file)
+    study = read_whole_study(run_file)
     name = next(iter(study.run.sets)) if scenario_set is None else scenario_set
     if name not in study.run.sets:
         raise InputError(f"{study.run.path}: has no scenario set '{name}'; {suggest(name, study.run.sets)}")

@@ -17,6 +17,7 @@ from esg.core.errors import InputError, noting, warn
 from esg.core.spec import Spec
 from esg.paths import Source
 from esg.scenarios.generators import Definition
+from liabilities.compression.selection import Selection
 from liabilities.engine.program import is_built_in
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, resolve
@@ -43,6 +44,8 @@ class Study:
     mortality: Mortality
     inputs: list[InputFile]
     warnings: list[str]
+    whole: "Study | None" = None  # the study of every policy, if `policies` are model points
+    selection: Selection | None = None
 
     @cached_property
     def book(self) -> Book:
@@ -74,13 +77,14 @@ class Study:
     @cached_property
     def policy_data(self) -> dict[str, Any]:
         """What was read from the policy file, what was not, and what was assumed."""
-        return policy_record(self.policies, self.book)
+        return self.whole.policy_data if self.whole else policy_record(self.policies, self.book)
 
     def with_years(self, model: Definition) -> Definition:
         """The set, with `years` long enough for the policies if it gives none."""
         if model.years:
             return model
-        return model.replace(years=math.ceil(self._book_until(self._horizon(model)).months / 12))
+        months = max(one._book_until(self._horizon(model)).months for one in (self, self.whole or self))
+        return model.replace(years=math.ceil(months / 12))
 
     def risk_neutral(self, sources: dict[str, Source], what: str) -> dict[str, Source]:
         """The risk-neutral sets. If there is none, the error says that `what` needs one."""
@@ -180,7 +184,18 @@ def _as_json(spec: Spec | None) -> dict[str, Any]:
     return spec.model_dump(mode="json", exclude_none=True) if spec else {}
 
 
-def read_study(run_file: Path | str | RunFile) -> Study:
+def read_study(run_file: Path | str | RunFile, threads: int | None = None) -> Study:
+    """Read a study, with model points in place of its policies if the run file asks for fewer."""
+    study = read_whole_study(run_file)
+    count = study.run.tables.projection.model_points
+    if count is None or count >= len(study.book):
+        return study
+    from runs.config.model_points import with_model_points  # which opens the study's scenario sets
+
+    return with_model_points(study, count, threads)
+
+
+def read_whole_study(run_file: Path | str | RunFile) -> Study:
     """Read a run file, unless it is read already, and the policies and mortality tables that it names."""
     messages: list[str] = []
     with noting(messages):

@@ -13,6 +13,7 @@ from esg.core.errors import warn
 from esg.paths import Source
 from reports.metrics.checks import cube_tests, money_checks
 from reports.metrics.summary import headline, is_controlled
+from reports.sheets.model_points import error_lines
 from reports.workbooks.run_report import write_open_report
 from runs.config.file_names import file_stem
 from runs.config.study import Study
@@ -58,6 +59,8 @@ def summarise_run(out: Path, workbook: Path | None = None) -> Outputs:
                 "scenarios": results.count,
                 "control_variates": is_controlled(results),
             }
+            if lines := error_lines(results):
+                found[results.name].attrs["model_points"] = lines
             tests = cube_tests(results).query("verdict == 'fail'")
             failed = [f"{test} of {subject}" for test, subject in zip(tests.test, tests.subject, strict=True)]
             failed += [check.name.lower() for check in money_checks(results) if check.verdict == "fail"]

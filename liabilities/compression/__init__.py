@@ -1,0 +1,1 @@
+"""Model points: a few weighted policies that stand for a book."""

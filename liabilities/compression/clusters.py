@@ -1,0 +1,58 @@
+"""Bisecting k-means with weights. It draws no random numbers."""
+
+import heapq
+
+import numpy as np
+
+from esg.arrays import Floats, Ints
+
+_COMPONENTS = 12
+_LLOYD_STEPS = 3
+_SAMPLE = 20_000
+
+
+def principal_components(features: Floats) -> Floats:
+    """Return each row's coordinates on the axes along which the rows vary most."""
+    sample = features[:: 1 + len(features) // _SAMPLE]
+    sample = sample - sample.mean(axis=0)
+    return features @ np.linalg.eigh(sample.T @ sample)[1][:, -_COMPONENTS:]
+
+
+def bisect(coordinates: Floats, sizes: Floats, strata: list[Ints], count: int) -> list[Ints]:
+    """Split the cluster with the largest weighted sum of squares, until there are `count` or none varies."""
+
+    def entry(rows: Ints) -> tuple[float, int, Ints]:
+        return -float(sizes[rows] @ _squared_distances(coordinates[rows], sizes[rows])), int(rows[0]), rows
+
+    heap = sorted(map(entry, strata))
+    while len(heap) < count and heap[0][0] < 0:
+        _, first, rows = heapq.heappop(heap)
+        side = _two_means(coordinates[rows], sizes[rows])
+        for part in [(0.0, first, rows)] if side is None else [entry(rows[side]), entry(rows[~side])]:
+            heapq.heappush(heap, part)
+    return [rows for _, _, rows in heap]
+
+
+def central(coordinates: Floats, sizes: Floats, rows: Ints) -> int:
+    """Return the row nearest to its cluster's centre, among those that have a size."""
+    distances = _squared_distances(coordinates[rows], sizes[rows])
+    return int(rows[np.where(sizes[rows] > 0, distances, np.inf).argmin()])
+
+
+def _centre(points: Floats, sizes: Floats) -> Floats:
+    return sizes @ points / (sizes.sum() or 1)
+
+
+def _squared_distances(points: Floats, sizes: Floats) -> Floats:
+    offsets = points - _centre(points, sizes)
+    return np.einsum("ij,ij->i", offsets, offsets)
+
+
+def _two_means(points: Floats, sizes: Floats) -> np.ndarray | None:
+    """Return which of two clusters each point is in, starting from a cut across the principal axis."""
+    points = points - _centre(points, sizes)
+    side = points @ np.linalg.eigh((points.T * sizes) @ points)[1][:, -1] > 0
+    for _ in range(_LLOYD_STEPS):
+        one, other = _centre(points, sizes * side), _centre(points, sizes * ~side)
+        side = points @ (one - other) > (one @ one - other @ other) / 2
+    return side if sizes[side].any() and sizes[~side].any() else None

@@ -1,0 +1,54 @@
+"""The sheet of the model points' error."""
+
+import pandas as pd
+import xarray as xr
+
+from reports.excel.content import Block, Heading, Note, Sheet, Table
+from reports.stored.analyses import analyses
+from reports.stored.results import Results
+
+COLUMNS = ("value", "std_error", "gap", "gap_std_error")
+NOTE = Note(
+    "Every result in this workbook comes from model points. The Policies sheet lists them with their "
+    "weighted counts, and results/model_points.csv gives their members. The control totals of the policy "
+    "data are those of the whole book. Figures below are of net cost, without control variates. The gap is "
+    "the model points less the whole book, on scenarios that the points were not fitted on."
+)
+
+
+def sheets(sets: list[Results]) -> list[Sheet]:
+    blocks: list[Block] = [NOTE]
+    for results, errors in analyses(sets, "model_points"):
+        columns = {errors[name].attrs["long_name"]: errors[name].values for name in COLUMNS}
+        table = pd.DataFrame({"Figure": errors["figure"].values} | columns)
+        blocks += [
+            Heading(results.label),
+            Note(_scope(errors)),
+            Table(table, dict.fromkeys(columns, "money")),
+        ]
+    if len(blocks) == 1:
+        asked = sets[0].json_attribute("parameters", {}).get("projection", {}).get("model_points", 0)
+        rows = sets[0].json_attribute("policy_data", {}).get("rows", 0)
+        if not 0 < asked < rows:
+            return []
+        blocks = [Note("Results come from model points. `tailcube run` measures their error.", "warning")]
+    return [Sheet("Model points", "Model points", blocks)]
+
+
+def error_lines(results: Results) -> list[str]:
+    """The set's errors in words, for the terminal."""
+    if "model_points" not in results.analyses:
+        return []
+    errors = results.analysis("model_points")
+    lines = [f"{results.name}: {_scope(errors)}"]
+    for figure, row in errors.to_dataframe().iterrows():
+        error = f"{row['std_error']:,.0f}" if pd.notna(row["std_error"]) else "unknown"
+        lines.append(f"  {figure}: gap {row['gap']:+,.0f} in {row['value']:,.0f}; Monte Carlo error {error}")
+    return lines
+
+
+def _scope(errors: xr.Dataset) -> str:
+    return (
+        f"{errors.attrs['model_points']:,} model points stand for {errors.attrs['policies']:,} rows, and are "
+        f"checked on {errors.attrs['held_out']} scenarios."
+    )

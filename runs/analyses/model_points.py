@@ -1,0 +1,63 @@
+"""Measure and store the error of a run's model points, and write their members."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import xarray as xr
+
+from esg.core.parallel import Executor
+from esg.paths import Source
+from liabilities.compression.errors import Stressed, measure_errors, warn_of_gaps
+from runs.analyses.jobs import Job
+from runs.config.file_names import file_stem
+from runs.config.stress_cases import RunFileStress
+from runs.config.study import Study
+from runs.readers.formats.documents import located
+from runs.storage.files import atomic_write
+from runs.storage.results import results_path, store_analysis
+
+
+def prepare(study: Study, sources: dict[str, Source]) -> Job:
+    """The job reads the stored results and stresses, so it must come after them."""
+    return partial(_run, study, sources)
+
+
+def write_members(study: Study, out: Path) -> None:
+    """Write `results/model_points.csv`, or delete an earlier run's if this run has no model points."""
+    path = out / "results" / "model_points.csv"
+    if study.whole and study.selection:
+        with atomic_write(path) as unfinished:
+            study.selection.members(study.whole.book).to_csv(unfinished, index=False)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _run(study: Study, sources: dict[str, Source], out: Path, executor: Executor) -> None:
+    assert study.whole and study.selection
+    for name, source in sources.items():
+        advance = executor.progress(f"Checking the model points on {name}", 1)
+        with xr.open_dataset(results_path(out, name)) as results:
+            claims, fees = (results[flow].sum("product").values for flow in ("pv_claims", "pv_fees"))
+        books = study.book_on(name), study.whole.book_on(name)
+        pilots, stresses = study.selection.pilots[name], _stresses(study, name, sources, out)
+        with located(study.run.path):
+            errors = measure_errors(books, source, claims - fees, pilots, executor.map, stresses)
+        warn_of_gaps(errors, claims.mean(), f"scenarios.{name}")
+        store_analysis("model_points", errors, {}, study, name, source, out)
+        advance(1)
+
+
+def _stresses(study: Study, name: str, sources: dict[str, Source], out: Path) -> Iterator[Stressed]:
+    """Resolve the whole book under one stress at a time, which bounds the memory."""
+    assert study.whole
+    path = out / "results" / "stresses" / f"{file_stem(name)}.nc"
+    if not path.exists():
+        return
+    changes = xr.load_dataset(path).isel(line=-1)
+    for position, stress in enumerate(map(str, changes["stress"].values)):
+        points, whole = (RunFileStress(one, stress, sources) for one in (study, study.whole))
+        change, error = (float(changes[f"net_cost_change{end}"][position]) for end in ("", "_std_error"))
+        with whole.open_source(name) as source:
+            assert source is not None
+            yield Stressed(stress, points.cases[name].book, whole.cases[name].book, source, (change, error))
