@@ -62,6 +62,31 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 
+def through_rule(fund: Fund, held: Holdings, paths: Paths, by_growth: Floats) -> Floats | None:
+    """Add to derivatives by each month's log growth what that growth does to the fund's later weights.
+
+    The result is None for a rule that has no such formula. A fixed mix needs nothing. A small return changes
+    realised variance only to second order on average, so a target-volatility fund is taken to need nothing.
+    """
+    if not isinstance(fund, Cppi | FormulaFund):
+        return by_growth
+    if isinstance(fund, FormulaFund) or fund.ratchet or fund.bond_floor or fund.underlying:
+        return None
+    if fund.band or not trading(fund, paths.times).due.all():
+        return None
+    per_month = whole_steps(1 / 12, paths.times)
+    steps = len(by_growth) * per_month
+    price, floor, discount = held.price[: steps + 1], held.floor[:steps], paths.discount[: steps + 1]
+    in_cash = price[:-1] * discount[:-1] / discount[1:] * np.exp(-fund.fee * paths.times[1])
+    is_free = (floor < 1) & (fund.multiplier * (1 - floor) < fund.cap) & (price[1:] > 0)
+    feedback = is_free * ratio(floor, 1 - floor) * (1 - ratio(in_cash, price[1:]))
+    total, later = by_growth.repeat(per_month, axis=0), np.zeros(by_growth.shape[1])
+    for step in reversed(range(steps)):
+        total[step] += later
+        later += feedback[step] * total[step]
+    return total[::per_month]
+
+
 def _cppi_holdings(fund: Cppi, paths: Paths, price: Floats) -> Holdings:
     risky = holdings(fund.underlying or FixedMix(asset=fund.asset, weight=1), paths)
     times = paths.times[:-1, None]

@@ -1,4 +1,4 @@
-"""Prices, gains and greeks of hedge instruments along paths, in the set's own model."""
+"""Prices, gains and greeks of hedge instruments along paths, in the hedger's model."""
 
 import functools
 from collections import defaultdict
@@ -79,7 +79,7 @@ def _zero_coupon(
 ) -> tuple[Floats, Floats, Floats]:
     """The remaining term in years, and the price and factor durations of a bond that matures with it."""
     tenor = contract.maturity - (now - bought)[:, None] / market.per_year
-    price = market.paths.curves.prices(now * market.steps.step, tenor)
+    price = market.curves.prices(now * market.steps.step, tenor)
     return tenor, price, market.model.rates.factors.durations(tenor)
 
 
@@ -93,7 +93,7 @@ def _variance_swap(swap: Any, market: HedgeMarket, index: int, bought: Ints, now
 
     Future returns are valued as if monitored continuously, which leaves a bias of the order of the step.
     """
-    equity = list(market.model.risky_assets.values())[index]
+    equity = list(market.indices.values())[index]
     variance = market.variance[index]
     tenor, bond, duration = _zero_coupon(swap, market, bought, now)
     logs = np.log(market.level[index] + _TINY)
@@ -109,7 +109,7 @@ def _variance_swap(swap: Any, market: HedgeMarket, index: int, bought: Ints, now
 
 def _put(put: Any, market: HedgeMarket, index: int, bought: Ints, now: Ints) -> _Priced:
     """Price = (S + K·P)·f(ln(K·P/S), √v), with P the bond and f interpolated between exact prices."""
-    equity = list(market.model.risky_assets.values())[index]
+    equity = list(market.indices.values())[index]
     level = market.level[index] + _TINY
     tenor, bond, duration = _zero_coupon(put, market, bought, now)
     spot = level[now]

@@ -93,7 +93,7 @@ class HedgeProgramme(Spec):
     """A dynamic hedging programme: the `[hedge]` table of a run file.
 
     Each index that the funds hold has its own futures, swaps and puts. Cross-gammas are not hedged.
-    Instruments are financed in cash and priced in the scenario set's model, with no volatility risk premium.
+    Instruments are financed in cash and priced in the hedger's model, with no volatility risk premium.
 
     Examples
     --------
@@ -122,6 +122,12 @@ class HedgeProgramme(Spec):
     fit_count: Annotated[Whole, Field(ge=1024, le=1_000_000)] | None = None
     """The number of risk-neutral scenarios on which the greeks are fitted. The default is between 2,048 and
     32,768, and is lower for a long or large book."""
+    basis: Literal["net_cost", "total"] = "net_cost"
+    """What is hedged: "net_cost" is claims less fees, and "total" also adds expenses and takes off charges."""
+    pricing: str | None = None
+    """The name of the risk-neutral scenario set in whose model the greeks are fitted and the options are
+    priced, along the paths of every set. By default each set is hedged in its own model, which external and
+    Academy scenarios lack. In memory, pass the set itself as the argument `pricing`."""
 
     @model_validator(mode="before")
     @classmethod

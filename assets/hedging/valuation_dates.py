@@ -1,15 +1,19 @@
 """The market on a hedge's valuation dates, and the risk factors' increments between those dates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from assets.funds.rules import Fund
+from assets.hedging.holdings import Holdings, holdings
 from esg.arrays import Floats
-from esg.models.equity import StochasticVariance
+from esg.models.equity import EquityModel, StochasticVariance
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths
+from esg.scenarios.model_state import in_model, with_curves
+from esg.yield_curves import YieldCurves
 
 PathGreeks = dict[str, Floats]
 """Arrays (index, date, scenario), in money of that date. With S an index and v its variance, "delta" is
@@ -18,10 +22,11 @@ S·∂/∂S, "gamma" is S²·∂²/∂S² and "vega" is ∂/∂v. "rho" has a ro
 
 @dataclass(frozen=True)
 class HedgeMarket:
-    """Scenario paths sampled on `per_year` valuation dates a year. The indices are the risky assets."""
+    """Scenario paths sampled on `per_year` valuation dates a year, with the hedger's model's state."""
 
     paths: Paths
     model: ScenarioSet
+    indices: dict[str, EquityModel]  # the model's risky assets, without those that hold bonds
     per_year: int
     steps: slice  # selects the valuation dates from the paths' times
     rows: list[int]  # the positions of the indices among the paths' assets
@@ -30,18 +35,32 @@ class HedgeMarket:
     variance: Floats  # (index, date, scenario)
     rate_state: Floats  # (factor, date, scenario): the short rate, then any further factors
     discount: Floats  # (date, scenario)
+    _holdings: dict[int, Holdings] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, paths: Paths, months: int, per_year: int = 12) -> Self:
-        model = paths.model
-        assert model is not None and paths.variance is not None and paths.has_model_state
+    def of(cls, paths: Paths, months: int, per_year: int = 12, model: ScenarioSet | None = None) -> Self:
+        """The hedger's `model` is by default the paths' own."""
+        seen = paths if model is None else in_model(paths, model)
+        model = seen.model
+        assert model is not None and seen.variance is not None and seen.has_model_state
         stride = round(1 / paths.times[1]) // per_year
         dates = months * per_year // 12
         steps = slice(0, dates * stride + 1, stride)
-        rows = [paths.assets.index(name) for name in model.risky_assets]
+        indices = {name: one for name, one in model.risky_assets.items() if name not in (model.bonds or ())}
+        rows, own = ([each.assets.index(name) for name in indices] for each in (paths, seen))
         times = np.arange(dates + 1)[:, None] / per_year
-        series = paths.equity[rows, steps], paths.variance[rows, steps], paths.curves.state[:, steps]
-        return cls(paths, model, per_year, steps, rows, times, *series, paths.discount[steps])
+        series = seen.equity[own, steps], seen.variance[own, steps], seen.curves.state[:, steps]
+        return cls(paths, model, indices, per_year, steps, rows, times, *series, paths.discount[steps])
+
+    def holdings(self, fund: Fund) -> Holdings:
+        if id(fund) not in self._holdings:
+            self._holdings[id(fund)] = holdings(fund, self.paths)
+        return self._holdings[id(fund)]
+
+    @cached_property
+    def curves(self) -> YieldCurves:
+        """The prices at which bonds are traded: the paths' own if they have any, and else the model's."""
+        return with_curves(self.paths, self.model).curves
 
     @property
     def per_month(self) -> int:
@@ -54,7 +73,7 @@ class HedgeMarket:
         start, end = deflated[:, :-1], deflated[:, 1:]
         returns = np.divide(end, start, out=np.ones(start.shape), where=start > 0)
         variances = np.zeros(returns.shape)
-        for row, equity in enumerate(self.model.risky_assets.values()):
+        for row, equity in enumerate(self.indices.values()):
             if isinstance(equity, StochasticVariance) and equity.xi > 0:
                 variances[row] = self._innovation(self.variance[row] - equity.theta, equity.kappa)
         rates = self.model.rates
@@ -72,9 +91,9 @@ class HedgeMarket:
         return np.asarray(covariance / np.trace(covariance))
 
     def attribution(self, greeks: PathGreeks) -> Floats:
-        """The discounted profit and loss attributed to delta, rho and vega, with shape (3, scenario)."""
+        """The discounted profit and loss attributed to delta, rho and vega, as (3, step, scenario)."""
         parts = [
-            np.einsum("ids,ids,ds->s", greeks[name], increment, self.discount[:-1])
+            np.einsum("ids,ids,ds->ds", greeks[name], increment, self.discount[:-1])
             for name, increment in self.increments.items()
         ]
         return np.array(parts)

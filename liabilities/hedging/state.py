@@ -1,108 +1,139 @@
-"""The state variables on which a segment's value is regressed. Each uses only what is known on its date."""
+"""The state of a cell along some paths. Each date uses only what is known on that date."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from assets.funds.rules import Fund
-from assets.hedging.holdings import basket, holdings, ratio
+from assets.hedging.holdings import basket, ratio
 from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats
-from liabilities.engine.projection import project_paths
-from liabilities.inforce.book import SEVERAL, Book
-from liabilities.outputs.totals import Totals
+from liabilities.compiler.graph import Node
+from liabilities.compiler.simplify import simplified
+from liabilities.engine.batches import GroupRun, groups
+from liabilities.engine.market import Market
+from liabilities.engine.projection import month_ends
+from liabilities.hedging.cells import Cell
+from liabilities.inforce.variants import Variant
 
-FACTORS = ("short rate", "volatility", "equity weight", "floor", "base per life", "growth")
+COSTS = {
+    "net_cost": {"pv_claims": 1, "pv_fees": -1},
+    "total": {"pv_claims": 1, "pv_fees": -1, "pv_expenses": 1, "pv_charges": -1},
+}
+"""The sign of each present value in the cost, by basis."""
+_TINY = 1e-9
 
 
 class State(NamedTuple):
-    """The state at the start of each step, after any premium. Arrays have shape (date, scenario)."""
+    """The state at the start of each step, after any premium. The last axes are (date, scenario)."""
 
+    lives: Floats
     account: Floats  # the account value in force
-    base: Floats  # the benefit base in force
-    factors: Floats  # (factor, date, scenario), FACTORS, then the short rate's further factors
-    weights: Floats  # (index, date, scenario): shares of the account
-    net_cost: Floats  # (month, scenario): claims less fees, discounted to time 0
+    variables: Floats  # each of `StateReader.variables`, summed over the lives
+    factors: Floats  # the rate factors, volatility, and then the state of the funds
+    shares: Floats  # by exposure: the share of the account in each fund, and 1 for each index that is read
+    weights: Floats  # (exposure, index, date, scenario): what each exposure holds of each index
+    cost: Floats  # (month, scenario), discounted to time 0
 
 
-@dataclass(frozen=True)
-class Segment:
-    """The policies of one product in one fund, as a book of their own."""
+class StateReader:
+    """Projects a cell for every variable on which its cost depends, whether built in or a user's own.
 
-    book: Book
-    position: int  # among the whole book's segments
-    product: int
-    funds: list[tuple[Fund, float]]  # with their shares of the opening account
-    scale: float = 1.0  # the multiple applied to the opening accounts
+    The cell's exposures are its funds, and then the `indices` that its formulas read by name.
+    """
 
-    @classmethod
-    def of(cls, whole: Book, position: int) -> Self:
-        book = whole.select(np.flatnonzero(whole.segment == position))
-        book.cohorts["segment"] = 0
-        book = replace(book, months=int(book.cohorts["months"].max()), segments=(whole.segments[position],))
-        if (name := whole.segments[position][1]) == SEVERAL and name not in book.funds:
-            shares = np.average(book.shares, axis=0, weights=book.account_value + 1e-300)
-            funds = [(fund, share) for fund, share in zip(book.funds.values(), shares, strict=True) if share]
-        else:
-            funds = [(book.funds[name], 1.0)]
-        return cls(book, position, int(whole.segment_product[position]), funds)
+    def __init__(self, cell: Cell, basis: str) -> None:
+        self.cell, self.basis = cell, basis
+        variants = {int(place): cell.book.variants[place] for place in np.unique(cell.book.cohorts["variant"])}
+        loops = [simplified(one.program.loop, COSTS[basis], one.known) for one in variants.values()]
+        names = dict.fromkeys(name for loop in loops for name in loop.initial if name.isidentifier())
+        self.variables = [name for name in names if name not in ("account", "lives")]
+        read = dict.fromkeys(name for loop in loops for name in loop.names("path"))
+        self.indices = [name[1] for name in read if name[0] == "index_growth"]
+        self._variants = {place: self._with_sums(variant) for place, variant in variants.items()}
+        self._is_spread = bool(cell.book.cohorts["fund"][0] < 0)
 
-    def scaled(self, factor: float) -> Self:
-        """A copy with every opening account multiplied by `factor`, and the benefit bases unchanged."""
-        cohorts = self.book.cohorts.copy()
-        cohorts["account"] *= factor
-        return replace(self, book=replace(self.book, cohorts=cohorts), scale=factor)
-
-    @property
-    def is_heterogeneous(self) -> bool:
-        """Whether there are several cohorts. The fund's cumulative growth is then a state variable too."""
-        return len(self.book.cohorts) > 1
-
-    def index_shares(self, assets: tuple[str, ...], rows: list[int]) -> Floats:
-        """Each index's share of the segment's equity, used to average the indices' variances."""
-        sizes = np.sum([share * abs(basket(fund, assets)[rows]) for fund, share in self.funds], axis=0)
+    def index_shares(self, market: HedgeMarket) -> Floats:
+        """Each index's share of the cell's equity at the start, used to average the indices' variances."""
+        book, assets = self.cell.book, market.paths.assets
+        funds = list(book.funds.values())
+        held = book.shares.T @ (book.account_value + _TINY) if self._is_spread else np.ones(len(funds))
+        sizes = sum(held[fund] * abs(basket(funds[fund], assets)) for fund in self.cell.funds)
+        sizes = (ratio(sizes, np.sum(sizes)) + np.isin(assets, self.indices))[market.rows]
         return ratio(sizes, sizes.sum())
 
-    def state(self, market: HedgeMarket, totals: Totals | None = None) -> State:
-        """The state along the market's paths. Pass the whole book's monthly `totals` if already projected."""
-        book = self.book
-        row = 0 if totals is None else self.position
-        sums = project_paths(book, market.paths, period=1) if totals is None else totals
-        per_month = market.per_month
-
-        def monthly(name: str) -> Floats:
-            return sums[name][row, : book.months]
-
-        def opening(name: str, today: Floats) -> Floats:
-            values = np.roll(monthly(name), 1, axis=0)
-            values[0] = today.sum()
-            return values
-
-        premiums = monthly("premiums")
-        account = (opening("account_value", book.account_value) + premiums).repeat(per_month, axis=0)
-        base = opening("benefit_base", book.benefit_base) + premiums
-        per_life = np.log1p(ratio(base, opening("lives", book.count))).repeat(per_month, axis=0)
-        price, weights, floor = self._holdings(market, len(account))
-        if per_month > 1:
-            account *= ratio(price, price[::per_month].repeat(per_month, axis=0))
-        shares = self.index_shares(market.paths.assets, market.rows)
-        vol = np.sqrt(np.einsum("i,ids->ds", shares, market.variance[:, : len(account)]))
-        growth = np.log(np.maximum(self.scale * price, 0.01)) * self.is_heterogeneous
-        rate, *further = market.rate_state[:, : len(account)]
-        factors = np.stack([rate, vol, weights.sum(axis=0), floor, per_life, growth, *further])
-        net_cost = monthly("pv_claims") - monthly("pv_fees")
-        return State(account, base.repeat(per_month, axis=0), factors, weights, net_cost)
-
-    def _holdings(self, market: HedgeMarket, dates: int) -> tuple[Floats, Floats, Floats]:
-        """The unit price, index weights and CPPI floor. An account in several funds is not rebalanced."""
+    def read(self, market: HedgeMarket, scale: float = 1.0) -> State:
+        """The state along the market's paths, with the opening accounts multiplied by `scale`."""
+        cell, per_month = self.cell.scaled(scale), market.per_month
+        sums = self._sums(cell, market)
+        dates = cell.book.months * per_month
         steps = slice(0, dates * market.steps.step, market.steps.step)
-        price, floor = np.zeros((2, *market.discount[:dates].shape))
-        weights = np.zeros(market.level[:, :dates].shape)
-        for fund, share in self.funds:
-            held = holdings(fund, market.paths)
-            value = share * held.price[steps]
-            price += value
-            floor += value * held.floor[steps]
-            weights += value * held.weights[market.rows, steps]
-        return price, ratio(weights, price), ratio(floor, price)
+        funds = list(cell.book.funds.values())
+        held = [market.holdings(funds[fund]) for fund in cell.funds]
+        prices = np.array([one.price[steps] for one in held])
+        weights = np.array([one.weights[market.rows, steps] for one in held])
+
+        def by_date(name: str) -> Floats:
+            return sums[name].repeat(per_month, axis=0)
+
+        account, shares = by_date("account"), np.ones(prices.shape)
+        if self._is_spread:
+            amounts = prices * [by_date(f"units.{fund}") for fund in cell.funds]
+            shares = ratio(amounts, amounts.sum(axis=0))
+        if per_month > 1:
+            account *= ratio(np.ones(()), (shares * ratio(_at_month_starts(prices, per_month), prices)).sum(0))
+        variance = np.einsum("i,ids->ds", self.index_shares(market), market.variance[:, :dates])
+        floor = (shares * [one.floor[steps] for one in held]).sum(axis=0)
+        by_index = np.einsum("fds,fids->ids", shares, weights)
+        factors = [*market.rate_state[:, :dates], np.sqrt(variance), floor, *by_index]
+        if len(cell.book.cohorts) > 1:  # The funds' history says how the policies have drawn apart.
+            growth = np.log(np.maximum(scale * (shares * prices).sum(axis=0), 0.01))
+            factors += [growth, np.maximum.accumulate(growth) - growth]
+        if self.indices:
+            direct = np.equal.outer(self.indices, list(market.indices))[..., None, None]
+            weights = np.concatenate([weights, direct * np.ones(weights.shape[1:])])
+            shares = np.concatenate([shares, np.ones((len(direct), *account.shape))])
+        variables = np.reshape([by_date(name) for name in self.variables], (-1, *account.shape))
+        cost = np.sum([sign * sums[name] for name, sign in COSTS[self.basis].items()], axis=0)
+        return State(by_date("lives"), account, variables, np.array(factors), shares, weights, cost)
+
+    def _sums(self, cell: Cell, market: HedgeMarket) -> dict[str, Floats]:
+        book, paths = cell.book, market.paths
+        names = ["lives", "account", *self.variables, *(f"units.{fund}" for fund in cell.funds)]
+        sums = {name: np.zeros((book.months, len(paths.scenarios))) for name in (*names, *COSTS[self.basis])}
+        inputs = Market(book, paths, month_ends(book, paths.times))
+        for group in groups(book):
+            variant = self._variants[book.cohorts["variant"][group[0]]]
+            run = GroupRun(inputs, group, 1, tuple(variant.program.loop.results), (), variant)
+            for _ in run.batches():
+                pass
+            for name, values in run.by_period():
+                sums[name][: len(values)] += values
+        return sums
+
+    def _with_sums(self, variant: Variant) -> Variant:
+        """The variant whose results are its costs, and its variables times its lives after the premium."""
+        loop = variant.program.loop
+        nodes = list(loop.nodes)
+
+        def node(operation: str, *arguments: int, value: object = None) -> int:
+            nodes.append(Node(operation, arguments, value))
+            return len(nodes) - 1
+
+        opening = {name: loop.results[f"receive_premium/{name}"] for name in loop.initial}
+        results = {name: loop.results[name] for name in COSTS[self.basis]} | {"lives": opening["lives"]}
+        for name in ("account", *self.variables):
+            if name in opening:
+                results[name] = node("multiply", opening["lives"], opening[name])
+        if self.cell.book.cohorts["fund"][0] < 0:
+            tiny = node("constant", value=_TINY)
+            units = node("divide", node("add", opening["account"], tiny), node("add", opening["fund.value"], tiny))
+            units = node("multiply", opening["lives"], units)
+            for fund in self.cell.funds:
+                results[f"units.{fund}"] = node("multiply", units, node("parameter", value=f"share.{fund}"))
+        loop = replace(loop, nodes=tuple(nodes), results=results)
+        return replace(variant, program=replace(variant.program, loop=loop))
+
+
+def _at_month_starts(values: Floats, per_month: int) -> Floats:
+    return values[:, ::per_month].repeat(per_month, axis=1)
