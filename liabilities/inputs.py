@@ -10,8 +10,9 @@ import xarray as xr
 from assets.funds.rules import Fund
 from esg.academy.academy_set import AcademySet
 from esg.academy.source import AcademyScenarios
-from esg.core.errors import warn
+from esg.core.errors import InputError, warn
 from esg.core.parallel import Executor, spans, threaded
+from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source, chunk_size
 from esg.scenarios.cube import InMemory
 from esg.scenarios.generators import generator_of
@@ -55,6 +56,20 @@ def projection_on(cube: xr.Dataset, horizon_years: float | None, valuation_date:
     if horizon_years is None:
         horizon_years = InMemory(cube, CUBE).horizon_years
     return Projection(horizon_years=horizon_years, valuation_date=valuation_date)
+
+
+def pricing_set(pricing: ScenarioSet | xr.Dataset | None, *named: str | None) -> ScenarioSet | None:
+    """The model of the argument `pricing`. `named` are the specs' own `pricing`, which only run files resolve."""
+    if pricing is None:
+        if name := next(filter(None, named), None):
+            raise InputError(
+                f"pricing names the set '{name}'; in memory, pass that set as the argument pricing"
+            )
+        return None
+    model = pricing if isinstance(pricing, ScenarioSet) else InMemory(pricing, "pricing").model
+    if model is None or model.measure != "risk_neutral":
+        raise InputError("pricing: must be a risk-neutral ScenarioSet, or a cube generated from one")
+    return model
 
 
 class _GeneratedCube(Simulated):

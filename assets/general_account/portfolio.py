@@ -13,8 +13,10 @@ from pydantic import Field
 from esg.arrays import Floats, Ints
 from esg.core.errors import InputError
 from esg.core.spec import Fee, Number, Share, Spec, Whole
+from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
 from esg.scenarios.cube import has_curves
+from esg.scenarios.model_state import with_curves
 
 Amount = Annotated[Number, Field(ge=-1e18, le=1e18)]
 
@@ -41,8 +43,8 @@ class GeneralAccount(Spec):
 
     The account receives guarantee fees and charges, and pays claims and expenses. It trades on the valuation
     date and at year ends. In between, all cash flows go through cash, which earns or pays the short rate. It
-    pays no tax or dividends. Bonds are priced by the set's rate model or its yields; with neither, the
-    account holds only cash.
+    pays no tax or dividends. Bonds are priced by the set's rate model or its yields; with neither, they need
+    `pricing`.
 
     Examples
     --------
@@ -66,22 +68,33 @@ class GeneralAccount(Spec):
     borrowing_spread: Fee = 0
     """The annual spread over the short rate, as a decimal, paid for the next year on a negative cash balance
     at a year end."""
+    pricing: str | None = None
+    """The name of the risk-neutral scenario set whose rate model prices the bonds along sets that have neither
+    a rate model nor yields, from each path's short rate. In memory, pass the set itself as the argument
+    `pricing`."""
 
 
-def check_account(account: GeneralAccount, source: Source) -> None:
+def check_account(account: GeneralAccount, source: Source, pricing: ScenarioSet | None = None) -> None:
     """Refuse bonds if the scenario set cannot price them."""
-    if (account.bonds or account.reinvest_years) and not has_curves(source):
+    if (account.bonds or account.reinvest_years) and pricing is None and not has_curves(source):
         raise InputError(
             "the scenario set has no interest rate model and no yields to price the general account's bonds. "
-            "Give it yields, or remove bonds and reinvest_years to hold only cash"
+            "Give it yields, give the account a risk-neutral set as its pricing, or remove bonds and "
+            "reinvest_years to hold only cash"
         )
 
 
-def opening_bonds(account: GeneralAccount, source: Source) -> tuple[float, float]:
+def opening_bonds(
+    account: GeneralAccount, source: Source, pricing: ScenarioSet | None = None
+) -> tuple[float, float]:
     """The opening bonds' market value, and the account's money duration once it has made today's trades."""
     due = np.pad(_payments(account), (0, 12 * (account.reinvest_years or 0)))[:, None]
     months = np.arange(len(due))
-    prices = source.paths(range(1)).todays_prices(months / 12)[:, None]
+    first = source.paths(range(1))
+    if pricing is None or first.has_curves:
+        prices = first.todays_prices(months / 12)[:, None]
+    else:
+        prices = with_curves(first, pricing).curves.prices(0, months[:, None] / 12)
     value = float((due * prices).sum())
     _rebalance(account, np.full(1, float(account.cash)), due, prices, months)
     return value, float((due * prices)[:, 0] @ months / 12)

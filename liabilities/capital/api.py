@@ -12,12 +12,13 @@ from assets.general_account.portfolio import GeneralAccount, check_account
 from assets.hedging.programme import HedgeProgramme
 from esg.core.arguments import checking_types
 from esg.core.errors import warn
+from esg.models.scenario_set import ScenarioSet
 from liabilities.capital.balance_sheets import project_balance_sheet
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.capital.solvency_assessment import assess_solvency, check_solvency
 from liabilities.capital.statutory import calculate_reserves
 from liabilities.hedging.hedger import fit_hedger, hedging_model
-from liabilities.inputs import CUBE, prepare
+from liabilities.inputs import CUBE, prepare, pricing_set
 from liabilities.mortality.basis import Mortality
 from liabilities.products.kinds import Product
 from liabilities.risk.revaluation import require_risk_neutral, warn_of_horizon
@@ -35,6 +36,7 @@ def balance_sheet(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
+    pricing: ScenarioSet | xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Project the general account's assets and the book's liabilities to each year end of each scenario.
 
@@ -50,6 +52,9 @@ def balance_sheet(
         The scenarios. At most the first 50,000 are used.
     general_account
         The opening cash and bonds, and the investment strategy.
+    pricing
+        A risk-neutral `esg.ScenarioSet`, or a cube generated from one, whose rate model prices the bonds if
+        `cube` has neither a rate model nor yields.
 
     Returns
     -------
@@ -79,8 +84,9 @@ def balance_sheet(
     book, source, executor = prepare(
         policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
     )
-    check_account(general_account, source)
-    return project_balance_sheet(book, source, general_account, executor, CUBE)
+    model = pricing_set(pricing, general_account.pricing)
+    check_account(general_account, source, model)
+    return project_balance_sheet(book, source, general_account, executor, CUBE, model)
 
 
 @checking_types
@@ -97,6 +103,7 @@ def statutory_reserves(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
+    pricing: ScenarioSet | xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Calculate a reserve and capital in the manner of VM-21 and C-3. No compliance is claimed.
 
@@ -117,6 +124,9 @@ def statutory_reserves(
         The error factor, which limits the credit for a hedge.
     programme
         A hedge whose gains and costs go through the general account. By default there is none.
+    pricing
+        A risk-neutral `esg.ScenarioSet`, or a cube generated from one, in whose model the hedger works. It
+        also prices the bonds if `cube` has neither a rate model nor yields.
 
     Returns
     -------
@@ -148,14 +158,17 @@ def statutory_reserves(
     )
     account = general_account or GeneralAccount()
     rules = rules or ReserveRules()
-    check_account(account, source)
+    model = pricing_set(pricing, account.pricing, programme.pricing if programme else None)
+    check_account(account, source, model)
     warn_of_horizon(book, "the reserves")
     if source.measure != "real_world":
         warn("the cube is not real-world, so the reserves use risk-neutral scenarios")
     if "error_factor" in rules.model_fields_set and programme is None:
         warn("error_factor has no effect without a hedging programme")
-    hedger = fit_hedger(book, programme, hedging_model(programme, source), executor) if programme else None
-    return calculate_reserves(book, source, account, rules, hedger, executor, CUBE)
+    hedger = None
+    if programme:
+        hedger = fit_hedger(book, programme, hedging_model(book, programme, source, model), executor)
+    return calculate_reserves(book, source, account, rules, hedger, executor, CUBE, model)
 
 
 @checking_types

@@ -11,8 +11,10 @@ from esg.arrays import Floats
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
 from esg.models.derived_rates import RateShift
+from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
 from esg.scenarios.cube import scenario_labels
+from esg.scenarios.model_state import with_curves
 from esg.scenarios.stressed import Shocked
 from liabilities.capital.cash_flows import in_force, outgo_and_income, year_ends
 from liabilities.capital.chunks import run_chunks, scenario_chunks
@@ -37,19 +39,26 @@ _VARIABLES = (
 )
 
 
-def starting_assets(account: GeneralAccount, source: Source) -> tuple[float, float]:
+def starting_assets(
+    account: GeneralAccount, source: Source, pricing: ScenarioSet | None = None
+) -> tuple[float, float]:
     """The general account's market value and money duration on the valuation date."""
-    value, money_duration = opening_bonds(account, source)
+    value, money_duration = opening_bonds(account, source, pricing)
     return float(account.cash + value), float(money_duration)
 
 
 def project_balance_sheet(
-    book: Book, source: Source, account: GeneralAccount, executor: Executor, place: str
+    book: Book,
+    source: Source,
+    account: GeneralAccount,
+    executor: Executor,
+    place: str,
+    pricing: ScenarioSet | None = None,
 ) -> xr.Dataset:
     """Project assets and liabilities along each scenario. Messages call the scenarios `place`."""
     count = min(source.count, _MAX_SCENARIOS)
     shifted = [Shocked(source, shift=RateShift(changes=(shift,))) for shift in _RATE_SHIFTS if shift]
-    task = partial(_project_chunk, book, source, account, shifted)
+    task = partial(_project_chunk, book, source, account, pricing, shifted)
     arrays = run_chunks(task, scenario_chunks(book, source, count), executor, f"General account on {place}")
     outgo = arrays["later_outgo"]
     fitted = [lsmc_liability(outgo[year], *arrays["state"][:, year]) for year in range(1, len(outgo))]
@@ -57,14 +66,19 @@ def project_balance_sheet(
         "liabilities": [np.full(count, outgo[0].mean()), *fitted],
         "year_end": year_ends(book) / 12,
         "rate_shift": _RATE_SHIFTS,
-        "asset_money_duration": starting_assets(account, source)[1],
+        "asset_money_duration": starting_assets(account, source, pricing)[1],
     }
     labels = {name: label[:count] for name, label in scenario_labels(source).items()}
     return xr.Dataset({one.name: one.of(values[one.name])[one.name] for one in _VARIABLES} | labels)
 
 
 def _project_chunk(
-    book: Book, source: Source, account: GeneralAccount, shifted: list[Shocked], scenarios: range
+    book: Book,
+    source: Source,
+    account: GeneralAccount,
+    pricing: ScenarioSet | None,
+    shifted: list[Shocked],
+    scenarios: range,
 ) -> dict[str, Floats]:
     paths = source.paths(scenarios)
     steps = month_ends(book, paths.times)
@@ -75,7 +89,7 @@ def _project_chunk(
     future_outgo = np.vstack([(outgo - income)[::-1].cumsum(axis=0)[::-1], np.zeros(len(scenarios))])
     balances = [in_force(book, totals, name) for name in ("account_value", "benefit_base")]
     return {
-        "assets": market_values(account, paths, steps, ends, income - outgo),
+        "assets": market_values(account, with_curves(paths, pricing), steps, ends, income - outgo),
         "later_outgo": future_outgo / paths.discount[steps][ends],
         "pv_outgo": np.sum([down[0], outgo, up[0]], axis=1),
         "pv_income": np.sum([down[1], income, up[1]], axis=1),

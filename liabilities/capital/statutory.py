@@ -1,5 +1,6 @@
 """Reserves and capital in the manner of VM-21 (NAIC Valuation Manual, 2024, section 4) and C-3."""
 
+import json
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,13 +14,16 @@ from esg.arrays import Floats, Ints
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
 from esg.estimate import cte_and_error, cte_terms, mean_and_error
+from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from esg.scenarios.cube import scenario_labels
+from esg.scenarios.model_state import with_curves
 from liabilities.capital.balance_sheets import starting_assets
 from liabilities.capital.cash_flows import by_year, in_force, outgo_and_income, year_ends
 from liabilities.capital.chunks import run_chunks, scenario_chunks
 from liabilities.capital.settings import ReserveRules
 from liabilities.engine.projection import month_ends, project_paths
+from liabilities.hedging.fit_check import check_fit, warn_of_poor_fit
 from liabilities.hedging.hedger import Hedger
 from liabilities.inforce.book import Book
 
@@ -54,32 +58,45 @@ def calculate_reserves(
     hedger: Hedger | None,
     executor: Executor,
     place: str,
+    pricing: ScenarioSet | None = None,
 ) -> xr.Dataset:
-    """The scenario reserves, with their CTEs and the capital. Messages call the scenarios `place`."""
-    period = 1 if hedger else 12  # A hedge needs the book's totals for every month.
-    task = partial(_project_chunk, book, source, account, hedger, period)
-    chunks = scenario_chunks(book, source, source.count, period)
+    """The scenario reserves, with their CTEs and the capital. Messages call the scenarios `place`.
+
+    `pricing` is the general account's.
+    """
+    task = partial(_project_chunk, book, source, account, hedger, pricing)
+    chunks = scenario_chunks(book, source, source.count, 1 if hedger else 12)
     reserves = run_chunks(task, chunks, executor, f"Reserves on {place}")["scenario_reserve"]
     values: dict[str, Any] = reserve_and_capital(reserves, rules.error_factor, source.batch) | {
         "scenario_reserve": reserves,
         "hedging": _BASES[: len(reserves)],
         "surrender_value": book.surrender_value.sum(),
         "separate_assets": book.account_value.sum(),
-        "general_assets": starting_assets(account, source)[0],
+        "general_assets": starting_assets(account, source, pricing)[0],
     }
     variables = {one.name: one.of(values[one.name])[one.name] for one in _VARIABLES}
-    return xr.Dataset(variables | scenario_labels(source))
+    result = xr.Dataset(variables | scenario_labels(source))
+    if hedger:
+        check = check_fit(hedger, source, executor, place)
+        result.attrs["warnings"] = json.dumps(warn_of_poor_fit(hedger, check, place))
+    return result
 
 
 def _project_chunk(
-    book: Book, source: Source, account: GeneralAccount, hedger: Hedger | None, period: int, scenarios: range
+    book: Book,
+    source: Source,
+    account: GeneralAccount,
+    hedger: Hedger | None,
+    pricing: ScenarioSet | None,
+    scenarios: range,
 ) -> dict[str, Floats]:
     paths = source.paths(scenarios)
-    totals = project_paths(book, paths, period=period)
+    totals = project_paths(book, paths)
     outgo, income = outgo_and_income(totals)
     net_incomes = [income - outgo]
     if hedger:
-        net_incomes.append(income - outgo + hedger.gains(paths, totals))
+        net_incomes.append(income - outgo + by_year(hedger.gains(paths), 1))
+    paths = with_curves(paths, pricing)
     steps, ends = month_ends(book, paths.times), year_ends(book)
     separate = in_force(book, totals, "account_value")
     discount = paths.discount[steps][ends]
@@ -89,7 +106,7 @@ def _project_chunk(
         return np.asarray((-(general + separate) * discount).max(axis=0))
 
     floor = np.full(len(scenarios), book.surrender_value.sum())
-    deficiencies = (partial(greatest_deficiency, by_year(flows, period)) for flows in net_incomes)
+    deficiencies = (partial(greatest_deficiency, flows) for flows in net_incomes)
     return {"scenario_reserve": np.array([assets_needed(deficiency, floor) for deficiency in deficiencies])}
 
 

@@ -13,12 +13,14 @@ from assets.hedging.programme import HedgeProgramme
 from esg.core.arguments import checking_types
 from esg.core.errors import noting, warn
 from esg.core.parallel import Executor, spans
+from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source, chunk_size
 from liabilities.engine.tasks import finite
+from liabilities.hedging.fit_check import check_fit, warn_of_poor_fit
 from liabilities.hedging.hedger import Hedger, fit_hedger, hedging_model
 from liabilities.hedging.simulation import HedgeOutcome, HedgeSimulation
 from liabilities.hedging.statistics import hedge_dataset
-from liabilities.inputs import CUBE, prepare
+from liabilities.inputs import CUBE, prepare, pricing_set
 from liabilities.mortality.basis import Mortality
 from liabilities.products.kinds import Product
 from liabilities.risk.revaluation import warn_of_horizon
@@ -36,27 +38,32 @@ def hedge(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
+    pricing: ScenarioSet | xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Simulate a dynamic hedge of the guarantees along every scenario, and measure the risk that remains.
 
-    The greeks are fitted by least-squares Monte Carlo on separate risk-neutral scenarios of the cube's model,
-    and checked against nested simulation. Standard errors exclude the error of that fit.
+    Deltas are fitted to pathwise derivatives on separate risk-neutral scenarios, and checked against nested
+    simulation. Standard errors exclude the error of that fit.
 
     Parameters
     ----------
     policies, products, funds, mortality, horizon_years, valuation_date, threads
         As for `project`.
     cube
-        Scenarios from `esg.generate`, under either measure. External scenarios are refused.
+        Scenarios under either measure. External and Academy scenarios need `pricing`.
     programme
         The instruments and the rebalancing rule. The default is a monthly delta hedge with futures.
+    pricing
+        A risk-neutral `esg.ScenarioSet`, or a cube generated from one, in whose model the hedger works. By
+        default it is the model of `cube`.
 
     Returns
     -------
     xarray.Dataset
         The variables that `tailcube hedge` stores, by `line` (each product, then the whole book). They
         include `net_cost` by scenario without and with the hedge, `unhedged_std`, `hedged_std`,
-        `effectiveness`, `cte`, `mean_gain` and `mean_cost`. Each estimate has a `_std_error`.
+        `effectiveness`, `cte`, `mean_gain`, `mean_cost`, and profit by period in `period_mean` and
+        `period_std`. Each estimate has a `_std_error`. `delta_gap` is the error of the fitted deltas.
 
     Examples
     --------
@@ -82,7 +89,8 @@ def hedge(
     )
     programme = programme or HedgeProgramme()
     warn_of_horizon(book, "the hedge's greeks")
-    hedger = fit_hedger(book, programme, hedging_model(programme, source), executor)
+    model = hedging_model(book, programme, source, pricing_set(pricing, programme.pricing))
+    hedger = fit_hedger(book, programme, model, executor)
     return simulate_hedge(hedger, source, executor, CUBE)
 
 
@@ -96,26 +104,12 @@ def simulate_hedge(hedger: Hedger, source: Source, executor: Executor, place: st
         finite(chunk.by_frequency, place)
         chunks.append(chunk)
     outcome = HedgeOutcome(*(np.concatenate(parts, axis=-1) for parts in zip(*chunks, strict=True)))
-    checks = list(
-        executor.run_stage(f"Nested simulation on {place}", simulation.check, simulation.check_points)
-    )
-    result = hedge_dataset(
-        simulation, outcome, np.reshape(checks, (len(checks), 2, 3, len(outcome.net_cost)))
-    )
-    warnings: list[str] = []
+    check = check_fit(hedger, source, executor, place)
+    result = hedge_dataset(simulation, outcome, check)
+    warnings = warn_of_poor_fit(hedger, check, place)
     with noting(warnings):
         for product in hedger.book.products:
-            _warn_of_poor_hedge(result.sel(line=product), product, place)
+            line = result.sel(line=product)
+            if line["hedged_std"] > 1.01 * line["unhedged_std"]:
+                warn(f"{place}: the hedge increases the standard deviation of the net cost of {product}")
     return result.assign_attrs(warnings=json.dumps(warnings))
-
-
-def _warn_of_poor_hedge(result: xr.Dataset, product: str, place: str) -> None:
-    if result["hedged_std"] > 1.01 * result["unhedged_std"]:
-        warn(f"{place}: the hedge increases the standard deviation of the net cost of {product}")
-    gaps = abs(result["fitted_value"] - result["nested_value"]) - 3 * result["nested_value_std_error"]
-    scale = np.maximum(abs(result["nested_value"]), result["unhedged_std"])
-    if (gaps > 0.25 * scale + 1e-6).any():
-        warn(
-            f"{place}: the fitted values of {product} are far from those of nested simulation, so its hedge "
-            "is not reliable. Compare the two in the results, and try a larger hedge.fit_count"
-        )

@@ -4,6 +4,7 @@ The history of one outer scenario is joined to many new risk-neutral inner scena
 projected over them from time 0. Every policy and fund therefore has its exact state, with no regression.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,13 +21,14 @@ from esg.models.volatility import VolSchedule, VolSurface
 from esg.paths import Paths, chunk_size
 from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import project_paths
+from liabilities.hedging.state import COSTS
 from liabilities.inforce.book import Book
 
 _BUMP = 0.01
 
 
 class NestedValues(NamedTuple):
-    """Arrays over the products and then the whole book. Delta is for a bump to all indices at once."""
+    """Arrays over the products and then the whole book. Delta is by each index, and then their sum."""
 
     value: Floats
     value_error: Floats
@@ -34,24 +36,40 @@ class NestedValues(NamedTuple):
     delta_error: Floats
 
 
-def nested_values(book: Book, model: ScenarioSet, outer: Paths, month: int, inner: range) -> NestedValues:
-    """Value the book at the end of `month` on the scenario `outer`. `inner` holds whole antithetic pairs."""
+def nested_values(
+    book: Book,
+    model: ScenarioSet,
+    outer: Paths,
+    month: int,
+    inner: range,
+    indices: Sequence[str] | None = None,
+    basis: str = "net_cost",
+) -> NestedValues:
+    """Value the book at the end of `month` on the scenario `outer`. `inner` holds whole antithetic pairs.
+
+    The deltas come from bumps to each of `indices`, by default the model's risky assets.
+    """
     step = month * model.steps_per_year // 12
     source = Simulated(_restarted_model(model, outer, step))
-    rows = [outer.assets.index(name) for name in model.risky_assets]
-    costs = np.zeros((3, len(book.products) + 1, len(inner)))
+    rows = [outer.assets.index(name) for name in (model.risky_assets if indices is None else indices)]
+    bumps = [(0, 0.0), *((row, bump) for row in rows for bump in (_BUMP, -_BUMP))]
+    costs = np.zeros((len(bumps), len(book.products) + 1, len(inner)))
     for part in spans(len(inner), chunk_size(source)):
         paths = _splice(model, outer, step, source.paths(inner[part.start : part.stop]))
-        for cost, bump in zip(costs[..., part.start : part.stop], (0, _BUMP, -_BUMP), strict=True):
+        for cost, (row, bump) in zip(costs[..., part.start : part.stop], bumps, strict=True):
             equity = paths.equity.copy()
-            equity[rows, step + 1 :] *= 1 + bump
-            totals = project_paths(book, replace(paths, equity=equity), period=month)
-            future_cost = (totals["pv_claims"] - totals["pv_fees"])[:, 1:].sum(axis=1)
-            np.add.at(cost, book.segment_product, future_cost)
+            equity[row, step + 1 :] *= 1 + bump
+            totals = project_paths(
+                book, replace(paths, equity=equity), period=month, sums=tuple(COSTS[basis])
+            )
+            for name, sign in COSTS[basis].items():
+                np.add.at(cost, book.segment_product, sign * totals[name][:, 1:].sum(axis=1))
     costs[:, -1] = costs.sum(axis=1)
-    value, up, down = costs / outer.discount[step, 0]
+    costs /= outer.discount[step, 0]
+    deltas = (costs[1::2] - costs[2::2]).swapaxes(0, 1) / (2 * _BUMP)
+    deltas = np.concatenate([deltas, deltas.sum(axis=1, keepdims=True)], axis=1)
     pairs = np.arange(len(inner)) // 2
-    return NestedValues(*mean_and_error(value, pairs), *mean_and_error((up - down) / (2 * _BUMP), pairs))
+    return NestedValues(*mean_and_error(costs[0], pairs), *mean_and_error(deltas, pairs))
 
 
 def _restarted_model(model: ScenarioSet, outer: Paths, step: int) -> ScenarioSet:

@@ -1,4 +1,4 @@
-"""The simulation of a hedge along each scenario, and the check of its greeks by nested simulation."""
+"""The simulation of a hedge along each scenario, with its profit and loss by period."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,21 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assets.hedging.trading import HedgePortfolio
+from assets.hedging.trading import HedgePortfolio, Trades
 from assets.hedging.valuation_dates import HedgeMarket
 from esg.arrays import Floats
 from esg.paths import Source
-from liabilities.engine.projection import LANES
 from liabilities.hedging.hedger import Hedger
-from liabilities.hedging.nested import nested_values
 from liabilities.hedging.path_values import PathValues
-from liabilities.hedging.segment_fit import pricing_model
 
-_PROFILED_SCENARIOS = 10_000  # the number of scenarios whose value and greeks are kept by date
-_CHECK_TIMES = (0.15, 0.4, 0.7)  # as shares of the median policy's remaining term
-_CHECKED_PATHS = 8
-_CHECK_POLICY_MONTHS = 4e7  # the budget of one nested check, in policy-months projected
-_CHECK_STEPS = 6e6  # and in time steps simulated
+_PROFILED_SCENARIOS = 10_000  # the number of scenarios whose value, greeks and profit are kept by date
+PERIOD_ITEMS = (
+    "Unhedged",
+    "Equity",
+    "Rates",
+    "Volatility",
+    "Unexplained",
+    "Hedge gain",
+    "Transaction costs",
+    "Hedged",
+)
 
 
 class HedgeOutcome(NamedTuple):
@@ -33,15 +36,8 @@ class HedgeOutcome(NamedTuple):
     attribution: Floats  # (line, unhedged or hedged, equity or rates or volatility, scenario)
     by_frequency: Floats  # (line, frequency, scenario): hedged net cost
     profile: Floats  # (line, value or delta or vega or rho, date, scenario), undiscounted
+    by_period: Floats  # (line, each of PERIOD_ITEMS, period, scenario): profits, in single precision
     in_force: Floats  # as in `PathValues`, with a last axis of length 1
-
-
-class CheckPoint(NamedTuple):
-    """A date on one outer scenario at which fitted values are compared with nested simulation."""
-
-    month: int
-    scenario: int
-    inner_scenarios: range
 
 
 @dataclass(frozen=True)
@@ -66,37 +62,12 @@ class HedgeSimulation:
         months = self.hedger.book.months
         return range(0, months, 12 if months > 36 else 1)
 
-    @property
-    def check_points(self) -> list[CheckPoint]:
-        """A long or large book gets fewer inner scenarios, and then fewer outer ones."""
-        book = self.hedger.book
-        terms = book.cohorts["months"]
-        months = sorted({round(share * float(np.median(terms))) for share in _CHECK_TIMES} - {0, book.months})
-        by_policies = _CHECK_POLICY_MONTHS / terms.sum()
-        by_steps = _CHECK_STEPS / (book.months * round(1 / self.source.times[1]))
-        inner = LANES * int(np.clip(min(by_policies, by_steps) // LANES, 1, 32))
-        outer = min(self.source.count, _CHECKED_PATHS if by_policies >= LANES else 2)
-        points = [(month, scenario) for month in months for scenario in range(outer)]
-        return [CheckPoint(*point, range(i * inner, (i + 1) * inner)) for i, point in enumerate(points)]
-
     def outcome(self, scenarios: range) -> HedgeOutcome:
         """Run the hedge along these scenarios."""
         portfolio = self.hedger.portfolio(self.source.paths(scenarios))
         profiled = max(0, _PROFILED_SCENARIOS - scenarios.start)
         lines = [self._hedge(portfolio, values, profiled) for values in self._values(portfolio.market)]
         return HedgeOutcome(*map(np.array, zip(*lines, strict=True)))
-
-    def check(self, point: CheckPoint) -> Floats:
-        """An array with axes (value or delta per 1%; fitted, nested or its standard error; line)."""
-        assert self.source.model is not None
-        book = self.hedger.book
-        outer = self.source.paths(range(point.scenario, point.scenario + 1))
-        model = pricing_model(self.source.model, 2)
-        nested = nested_values(book, model, outer, point.month, point.inner_scenarios)
-        market = HedgeMarket.of(outer, book.months)
-        fitted = np.array([_profile(market, values)[:2, point.month, 0] for values in self._values(market)])
-        value = fitted[:, 0], nested.value, nested.value_error
-        return np.array([value, (fitted[:, 1], 0.01 * nested.delta, 0.01 * nested.delta_error)])
 
     def _values(self, market: HedgeMarket) -> Iterator[PathValues]:
         """Each product's values, and then their total."""
@@ -110,21 +81,38 @@ class HedgeSimulation:
     def _hedge(self, portfolio: HedgePortfolio, values: PathValues, profiled: int) -> HedgeOutcome:
         market = portfolio.market
         by_frequency = []
+        net_cost = values.cost.sum(axis=0)
         for frequency in self.frequencies:
             trades = portfolio.trade(values.greeks, frequency)
-            by_frequency.append(values.net_cost - (trades.gains - trades.costs).sum(axis=0))
+            by_frequency.append(net_cost - (trades.gains - trades.costs).sum(axis=0))
             if frequency == portfolio.programme.rebalances_per_year:
                 actual = trades
+        explained = market.attribution(values.greeks)
         return HedgeOutcome(
-            values.net_cost,
+            net_cost,
             values.value[0],
             actual.gains.sum(axis=0),
             actual.costs.sum(axis=0),
-            np.array([market.attribution(values.greeks), market.attribution(actual.unmatched)]),
+            np.array([explained.sum(axis=1), market.attribution(actual.unmatched).sum(axis=1)]),
             np.array(by_frequency),
             _profile(market, values)[:, self.profile_months, :profiled],
+            self._by_period(market, values, explained, actual)[..., :profiled],
             values.in_force[:, None],
         )
+
+    def _by_period(
+        self, market: HedgeMarket, values: PathValues, explained: Floats, trades: Trades
+    ) -> Floats:
+        """Unhedged, a period's loss is its cost plus the rise in the fitted value, all discounted to time 0."""
+        starts = np.array(self.profile_months)
+        opening = values.value[starts] * market.discount[starts * market.per_month]
+        unhedged = -np.add.reduceat(values.cost, starts) - np.diff(opening, axis=0, append=0)
+        *by_greek, gains, costs = (
+            np.add.reduceat(by_step, starts * market.per_month)
+            for by_step in (*-explained, trades.gains, -trades.costs)
+        )
+        items = unhedged, *by_greek, unhedged - sum(by_greek), gains, costs, unhedged + gains + costs
+        return np.array(items, np.float32)
 
 
 def _profile(market: HedgeMarket, values: PathValues) -> Floats:

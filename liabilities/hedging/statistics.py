@@ -1,5 +1,6 @@
 """The stored results of a hedge simulation, each figure with its standard error."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from assets.hedging.holdings import ratio
 from esg.arrays import Floats, Ints
 from esg.core.variables import Variable
 from esg.estimate import cte_and_error, mean_and_error
-from liabilities.hedging.simulation import HedgeOutcome, HedgeSimulation
+from liabilities.hedging.fit_check import FitCheck
+from liabilities.hedging.simulation import PERIOD_ITEMS, HedgeOutcome, HedgeSimulation
 from liabilities.risk.revaluation import estimated, lines
 
 LEVELS = (0.7, 0.9, 0.98, 0.995)
@@ -17,6 +19,8 @@ PERCENTILES = (5, 50, 95)
 PARTS = ("Opening value", "Equity", "Rates", "Volatility", "The rest", "Transaction costs")
 _BY_PART = "line hedging part"
 _BY_DATE = "line figure time"
+_BY_PERIOD = "line item time"
+_BY_INDEX = "check line index"
 _DEFINITIONS = (
     ("hedging", "hedging", "text", "Hedging", "Without the hedge, or with it"),
     ("part", "part", "text", "Part", "A source of profit and loss"),
@@ -38,6 +42,9 @@ _DEFINITIONS = (
     ("frequency_std", "line frequency", "money", "Hedged", "The standard deviation of hedged net cost"),
     ("path_mean", _BY_DATE, "money", "Mean", "The mean of a fitted value or greek, undiscounted"),
     ("path_percentile", f"{_BY_DATE} percentile", "money", "Percentile", "A percentile of a value or greek"),
+    ("item", "item", "text", "Item", "An item of a period's profit and loss"),
+    ("period_mean", _BY_PERIOD, "money", "Mean", "The mean PV of profit in the period that starts at `time`"),
+    ("period_std", _BY_PERIOD, "money", "Std dev", "The standard deviation of the PV of a period's profit"),
     ("beyond_fit", "line", "share", "Extrapolated", "The share in force that is outside the fitted range"),
     ("check_time", "check", "years", "Year", "The date of a check against nested simulation"),
     ("check_scenario", "check", "count", "Scenario", "The outer scenario that is checked"),
@@ -46,14 +53,24 @@ _DEFINITIONS = (
     ("nested_value", "check line", "money", "Nested", "The value by nested simulation"),
     ("fitted_delta", "check line", "money", "Fitted", "The delta per 1% by regression"),
     ("nested_delta", "check line", "money", "Nested", "The delta per 1% by nested simulation"),
+    ("index", "index", "text", "Index", "An equity index on which the book depends"),
+    ("fitted_index_delta", _BY_INDEX, "money", "Fitted", "The delta per 1% of one index, by regression"),
+    (
+        "nested_index_delta",
+        _BY_INDEX,
+        "money",
+        "Nested",
+        "The delta per 1% of one index, by nested simulation",
+    ),
+    ("delta_gap", "line", "share", "Gap", "RMS of fitted less nested index deltas, over RMS of the nested"),
 )
 _VARIABLES = {name: Variable(name, tuple(dims.split()), *rest) for name, dims, *rest in _DEFINITIONS}
 
 
-def hedge_dataset(simulation: HedgeSimulation, outcome: HedgeOutcome, checks: Floats) -> xr.Dataset:
-    """Label and summarise the outcome. `checks` has the result of `simulation.check` at each check point."""
+def hedge_dataset(simulation: HedgeSimulation, outcome: HedgeOutcome, check: FitCheck) -> xr.Dataset:
+    """Label and summarise the outcome and the check of its fit."""
     batch = simulation.source.batch
-    points = simulation.check_points
+    points = check.points
     net_cost = np.stack([outcome.net_cost, outcome.net_cost - outcome.gains + outcome.costs], axis=1)
     parts = _attribute(outcome, net_cost)
     without_errors = {
@@ -71,8 +88,12 @@ def hedge_dataset(simulation: HedgeSimulation, outcome: HedgeOutcome, checks: Fl
         "check_time": [point.month / 12 for point in points],
         "check_scenario": [point.scenario + 1 for point in points],
         "check_futures": [len(point.inner_scenarios) for point in points],
-        "fitted_value": checks[:, 0, 0],
-        "fitted_delta": checks[:, 1, 0],
+        "fitted_value": check.value[0],
+        "fitted_delta": check.delta[0, ..., -1],
+        "index": np.array(check.indices, str),
+        "fitted_index_delta": check.delta[0, ..., :-1],
+        "delta_gap": check.delta_gap,
+        "item": PERIOD_ITEMS,
     }
     profile_batch = None if batch is None else batch[: outcome.profile.shape[-1]]
     unhedged, hedged = (_centred(net_cost[:, row]) ** 2 for row in range(2))
@@ -89,8 +110,11 @@ def hedge_dataset(simulation: HedgeSimulation, outcome: HedgeOutcome, checks: Fl
         "part_share": _ratio_of_means(_centred(parts) * deviations, deviations**2, batch),
         "frequency_std": _standard_deviation(outcome.by_frequency, batch),
         "path_mean": mean_and_error(outcome.profile, profile_batch),
-        "nested_value": checks[:, 0, 1:].swapaxes(0, 1),
-        "nested_delta": checks[:, 1, 1:].swapaxes(0, 1),
+        "nested_value": check.value[1:],
+        "nested_delta": check.delta[1:, ..., -1],
+        "nested_index_delta": check.delta[1:, ..., :-1],
+        "period_mean": _by_line(mean_and_error, outcome.by_period, profile_batch),
+        "period_std": _by_line(_standard_deviation, outcome.by_period, profile_batch),
     }
     variables = lines(simulation.hedger.book)
     for name, values in without_errors.items():
@@ -99,6 +123,11 @@ def hedge_dataset(simulation: HedgeSimulation, outcome: HedgeOutcome, checks: Fl
         variables |= estimated(_VARIABLES[name], np.stack(list(pair), axis=-2))
     counts = [fit.count for fit in simulation.hedger.valuation.fits]
     return xr.Dataset(variables, attrs={"least_fit_count": min(counts), "most_fit_count": max(counts)})
+
+
+def _by_line(estimate: Callable[..., tuple[Floats, Floats]], samples: Floats, batch: Ints | None) -> Floats:
+    """An estimate and its error, a line at a time, so that few samples are in double precision at once."""
+    return np.stack([estimate(line.astype(float), batch) for line in samples], axis=1)
 
 
 def _attribute(outcome: HedgeOutcome, net_cost: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 import xarray as xr
@@ -17,6 +18,8 @@ OUTLIERS = 0.005
 BIN = "Net cost"
 FREQUENCY = "Rebalances a year"
 DEVIATION = "Standard deviation"
+FROM_YEAR = "From year"
+CHARTED = ("Unhedged", "Hedged", "Unexplained")
 NOTE = Note(
     "Figures are present values of net cost (claims less fees), and a positive figure is a loss. Hedged net "
     "cost deducts the hedge's gains and adds its transaction costs. Each product's row hedges that product "
@@ -31,6 +34,14 @@ ATTRIBUTION_NOTE = Note(
     "them: gamma between rebalancing dates, jumps and error in the fit. The means add up to the mean net "
     "cost, and the shares of variance add up to 100%."
 )
+PERIOD_NOTE = Note(
+    "Figures are present values, and here a positive figure is a profit. A period's unhedged profit is the fall "
+    "in the fitted value less the period's net cost. It is the sum of what delta, rho and vega explain and of "
+    "what they leave unexplained: gamma, jumps, the ways in which the paths differ from the hedger's model, and "
+    "error in the fit. Hedged profit adds the hedge's gain and its transaction costs. Periods are years, or "
+    "months for a book of up to three years. At most the first 10,000 paths are used."
+)
+TOTAL_NOTE = Note('With basis = "total", net cost here also adds expenses and takes off charges.')
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
@@ -38,18 +49,28 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         return []
     blocks: list[Block] = [NOTE]
     attribution: list[Block] = [ATTRIBUTION_NOTE]
+    periods: list[Block] = []
     data: list[Block] = []
+    if any(json.loads(analysis.attrs["settings"]).get("basis") == "total" for _, analysis in stored):
+        blocks.append(TOTAL_NOTE)
     for results, analysis in stored:
         histogram = _histogram(analysis["net_cost"].values[-1])
         data += [Heading(f"The whole book's net cost: {results.label}"), histogram]
         blocks += _blocks(results, analysis, histogram)
         attribution += _attribution(results, analysis)
+        if "period_mean" in analysis:
+            periods += _periods(results, analysis)
     differ = len({analysis.attrs["settings"] for _, analysis in stored}) > 1
     for results, analysis in stored if differ else stored[:1]:
         blocks += [Heading(f"Settings: {results.name}" if differ else "Settings"), settings_table(analysis)]
     return [
         Sheet("Hedge", "Net cost, unhedged and hedged", blocks),
         Sheet("Hedge attribution", "Attribution of net cost, unhedged and hedged", attribution),
+        *(
+            [Sheet("Hedge by period", "Profit and loss by period", [PERIOD_NOTE, *periods])]
+            if periods
+            else []
+        ),
         Sheet("Hedge chart data", "Share of scenarios in each bin of net cost, by the bin's midpoint", data),
     ]
 
@@ -100,6 +121,30 @@ def _attribution(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     shares = [(f"{name}: variance", "Share") for name in analysis["hedging"].values]
     title = f"The whole book's variance: {results.name}"
     yield Chart("column", title, ("", "Component"), shares, rows=book, names=list(analysis["hedging"].values))
+
+
+def _periods(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
+    rows = labels(Product=results.lines, **{FROM_YEAR: analysis["time"].values})
+    is_in_force = analysis["period_std"].any("item") | analysis["period_mean"].any("item")
+    is_in_force[-1] = True
+    periods = analysis.sizes["time"]
+    yield Heading(results.label)
+    for name, heading in (("period_std", "Std dev"), ("period_mean", "Mean")):
+        groups = {
+            item: with_errors(analysis.sel(item=item), name, heading)
+            for item in analysis["item"].values
+            if analysis["period_mean"].sel(item=item).any() or item in CHARTED
+        }
+        table = money_table(rows, groups, units={FROM_YEAR: "years"}, ruled_by=1)
+        table = replace(table, frame=table.frame[is_in_force.values.ravel()])
+        if name == "period_std":
+            book = range(len(table.frame) - periods, len(table.frame))
+            title = f"The whole book's profit by period: {results.name}"
+            columns = [(item, heading) for item in CHARTED]
+            x = ("", FROM_YEAR)
+            yield Chart("line", title, x, columns, y_title=DEVIATION, table=table, rows=book, names=CHARTED)
+        yield Heading(f"{results.name}: {'standard deviation of' if name == 'period_std' else 'mean'} profit")
+        yield table
 
 
 def _histogram(net_cost: Floats) -> Table:

@@ -29,10 +29,9 @@ VALUES = Note(
 )
 CHECK = Note(
     "At each point checked, every policy is projected from the path's history over new risk-neutral inner "
-    "scenarios. Neither the path nor the inner scenarios were used in the fit. A difference well above the "
-    "nested standard error is error in the fit, with one exception: the fitted delta is the minimum-variance "
-    "hedge of a whole month's move, whereas the nested delta is for a move of 1%. RMS is the root mean "
-    "square over the points checked."
+    "scenarios. The points lie where there is delta to hedge. Neither the path nor the inner scenarios were "
+    "used in the fit. A difference well above the nested standard error is error in the fit. The first delta "
+    "is for a move of 1% in all indices at once. RMS is the root mean square over the points checked."
 )
 
 
@@ -82,14 +81,19 @@ def _check(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     )
     yield Heading(results.label)
     yield Note(
-        f"Each product in each fund was fitted on {fitted_on} paths, and each of the {points} points has "
+        f"Each cell of like policies was fitted on {fitted_on} paths, and each of the {points} points has "
         f"{int(analysis['check_futures'][0]):,} inner scenarios. Of the accounts and bases in force along "
         f"this set's paths, {float(analysis['beyond_fit'][-1]):.1%} had a moneyness outside the fitted range."
     )
     sizes, detail = {}, {}
-    for name, heading in (("value", "Value"), ("delta", FIGURES["Delta"])):
+    figures = [("value", "Value", analysis), ("delta", FIGURES["Delta"], analysis)]
+    if analysis.sizes.get("index", 0) > 1:
+        figures += [
+            ("index_delta", f"Delta: {one}", analysis.sel(index=one)) for one in analysis["index"].values
+        ]
+    for name, heading, part in figures:
         fitted, nested, error = (
-            analysis[key].values for key in (f"fitted_{name}", f"nested_{name}", f"nested_{name}_std_error")
+            part[key].values for key in (f"fitted_{name}", f"nested_{name}", f"nested_{name}_std_error")
         )
         compared = {"RMS nested": nested, "RMS difference": fitted - nested, f"{ERROR} (RMS)": error}
         sizes[heading] = {title: root_mean_square(values) for title, values in compared.items()}
@@ -102,7 +106,7 @@ def _check(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     }
     table = money_table(rows, detail, units={"Year": "years", "Scenario": "count"}, ruled_by=1)
     book = range(len(table.frame) - points, len(table.frame))
-    for heading in detail:
+    for heading in list(detail)[:2]:
         title = f"The whole book's {heading.lower()}: {results.name}"
         x = (heading, "Nested")
         names = ["Fitted", "Equal to nested"]

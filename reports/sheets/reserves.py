@@ -1,5 +1,6 @@
 """The sheet of reserves and capital in the manner of VM-21."""
 
+import json
 from collections.abc import Iterator
 
 import pandas as pd
@@ -48,6 +49,10 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         blocks += [
             Heading(results.label),
             *_warnings(results),
+            *(
+                Note(f"Warning: {text}", "warning")
+                for text in json.loads(analysis.attrs.get("warnings", "[]"))
+            ),
             _figures(analysis),
             _starting_assets(analysis),
         ]

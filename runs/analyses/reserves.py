@@ -5,12 +5,14 @@ from pathlib import Path
 from assets.general_account.portfolio import check_account
 from esg.core.errors import warn
 from esg.core.parallel import Executor
+from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from liabilities.capital.balance_sheets import project_balance_sheet
 from liabilities.capital.statutory import calculate_reserves
-from liabilities.hedging.hedger import fit_hedger, hedging_model
+from liabilities.hedging.hedger import fit_hedger, has_own_model, hedging_model
 from liabilities.risk.revaluation import warn_of_horizon
 from runs.analyses.jobs import Job
+from runs.config.pricing_sets import named_pricing, pricing_sets
 from runs.config.study import Study
 from runs.readers.formats.documents import located
 from runs.storage.results import store_analysis
@@ -25,12 +27,14 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
     is_hedged = "hedge" in tables.model_fields_set
     if "error_factor" in rules.model_fields_set and not is_hedged:
         warn(f"{path}: reserves.error_factor: has no effect without a [hedge] table")
+    pricing = named_pricing(study, sources, "general_account")
     models = {}
     for name, source in (projected | reserved).items():
+        hedge_pricing = _hedge_pricing(study, sources, name) if is_hedged and name in reserved else None
         with located(path, f"scenarios.{name}"):
-            check_account(account, source)
+            check_account(account, source, pricing)
             if is_hedged and name in reserved:
-                models[name] = hedging_model(tables.hedge, source)
+                models[name] = hedging_model(study.book_on(name), tables.hedge, source, hedge_pricing)
     for name in reserved:
         warn_of_horizon(study.book_on(name), f"{name}: the reserves")
     settings = {"general_account": account.model_dump(mode="json", exclude_none=True)}
@@ -43,7 +47,7 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
         for name, source in projected.items():
             with located(path):
                 result = project_balance_sheet(
-                    study.book_on(name), source, account, executor, f"scenarios.{name}"
+                    study.book_on(name), source, account, executor, f"scenarios.{name}", pricing
                 )
             store_analysis("general_account", result, settings, study, name, source, out)
         for name, source in reserved.items():
@@ -51,13 +55,26 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
             hedger = fit_hedger(book, tables.hedge, models[name], executor) if is_hedged else None
             with located(path):
                 result = calculate_reserves(
-                    book, source, account, rules, hedger, executor, f"scenarios.{name}"
+                    book, source, account, rules, hedger, executor, f"scenarios.{name}", pricing
                 )
             store_analysis(
                 "reserves", result, settings | (hedging if hedger else {}), study, name, source, out
             )
 
     return job
+
+
+def _hedge_pricing(study: Study, sources: dict[str, Source], name: str) -> ScenarioSet | None:
+    """The hedge's `pricing`. Without one, a set that has no model takes the only set that could be named."""
+    candidates = pricing_sets(sources)
+    if study.run.tables.hedge.pricing or has_own_model(sources[name]) or len(candidates) != 1:
+        return named_pricing(study, sources, "hedge")
+    ((only, model),) = candidates.items()
+    warn(
+        f"{study.run.path}: hedge.pricing: is not given, so the reserves on {name} are hedged in the model of "
+        f"{only}, the only risk-neutral set"
+    )
+    return model
 
 
 def _sets_for_reserves(path: Path, sources: dict[str, Source]) -> dict[str, Source]:

@@ -11,6 +11,7 @@ from esg.paths import Source
 from liabilities.hedging.api import simulate_hedge
 from liabilities.hedging.hedger import Hedger, fit_hedger, hedging_model
 from liabilities.risk.revaluation import warn_of_horizon
+from runs.config.pricing_sets import named_pricing
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
@@ -31,7 +32,8 @@ def hedge(
 ) -> dict[str, dict[str, dict[str, Any]]]:
     """Simulate the `[hedge]` programme on every scenario set, and store the results.
 
-    Sets of external scenarios have no model in which to fit greeks, and are skipped with a warning.
+    External and Academy scenarios have no model in which to fit greeks. Unless the programme names a set as
+    its `pricing`, they are skipped with a warning.
 
     Parameters
     ----------
@@ -78,7 +80,10 @@ def hedge(
         models = validate_hedge(study, sources)
         for name in sources:
             if name not in models:
-                warn(f"scenarios.{name} is not hedged: external scenarios have no model to fit greeks in")
+                warn(
+                    f"scenarios.{name} is not hedged: it has no model to fit greeks in. Name a risk-neutral "
+                    "set as hedge.pricing"
+                )
         with (
             lock_folder(out),
             Execution(**execution).start() as executor,
@@ -102,12 +107,13 @@ def hedge(
 
 
 def validate_hedge(study: Study, sources: dict[str, Source]) -> dict[str, ScenarioSet]:
-    """The model in which each set's greeks are fitted. External sets are refused if there are no others."""
-    modelled = {name: source for name, source in sources.items() if source.model}
+    """The model in which each set's greeks are fitted. Sets with none are refused if there are no others."""
+    pricing = named_pricing(study, sources, "hedge")
+    modelled = {name: source for name, source in sources.items() if pricing or source.model}
     models = {}
     for name, source in (modelled or sources).items():
         with located(study.run.path, f"scenarios.{name}"):
-            models[name] = hedging_model(study.run.tables.hedge, source)
+            models[name] = hedging_model(study.book_on(name), study.run.tables.hedge, source, pricing)
     return models
 
 
