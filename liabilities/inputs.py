@@ -58,18 +58,17 @@ def projection_on(cube: xr.Dataset, horizon_years: float | None, valuation_date:
     return Projection(horizon_years=horizon_years, valuation_date=valuation_date)
 
 
-def pricing_set(pricing: ScenarioSet | xr.Dataset | None, *named: str | None) -> ScenarioSet | None:
-    """The model of the argument `pricing`. `named` are the specs' own `pricing`, which only run files resolve."""
+def pricing_set(pricing: ScenarioSet | None, *named: str | None) -> ScenarioSet | None:
+    """Check the argument `pricing`. `named` are the specs' own, which only a run file can resolve."""
     if pricing is None:
         if name := next(filter(None, named), None):
             raise InputError(
                 f"pricing names the set '{name}'; in memory, pass that set as the argument pricing"
             )
         return None
-    model = pricing if isinstance(pricing, ScenarioSet) else InMemory(pricing, "pricing").model
-    if model is None or model.measure != "risk_neutral":
-        raise InputError("pricing: must be a risk-neutral ScenarioSet, or a cube generated from one")
-    return model
+    if pricing.measure != "risk_neutral":
+        raise InputError("pricing: must be a risk-neutral set, not a real-world one")
+    return pricing
 
 
 class _GeneratedCube(Simulated):

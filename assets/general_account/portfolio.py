@@ -69,9 +69,9 @@ class GeneralAccount(Spec):
     """The annual spread over the short rate, as a decimal, paid for the next year on a negative cash balance
     at a year end."""
     pricing: str | None = None
-    """The name of the risk-neutral scenario set whose rate model prices the bonds along sets that have neither
-    a rate model nor yields, from each path's short rate. In memory, pass the set itself as the argument
-    `pricing`."""
+    """The name of the risk-neutral scenario set whose rate model prices the bonds along sets that have
+    neither a rate model nor yields, from each path's short rate. In memory, pass the set itself as the
+    argument `pricing`."""
 
 
 def check_account(account: GeneralAccount, source: Source, pricing: ScenarioSet | None = None) -> None:

@@ -123,7 +123,7 @@ class HedgeProgramme(Spec):
     """The number of risk-neutral scenarios on which the greeks are fitted. The default is between 2,048 and
     32,768, and is lower for a long or large book."""
     basis: Literal["net_cost", "total"] = "net_cost"
-    """What is hedged: "net_cost" is claims less fees, and "total" also adds expenses and takes off charges."""
+    """What is hedged: "net_cost" is claims less fees, and "total" adds expenses and takes off charges."""
     pricing: str | None = None
     """The name of the risk-neutral scenario set in whose model the greeks are fitted and the options are
     priced, along the paths of every set. By default each set is hedged in its own model, which external and

@@ -43,7 +43,9 @@ def model_of_assets(pricing: ScenarioSet, source: Source, names: Collection[str]
         kept = [covered.index(name) for name in equity if name in covered]
         matrix = getattr(pricing, key)
         matrices[key] = np.array(matrix)[np.ix_(kept, kept)].tolist() if matrix and kept else None
-    bonds = {name: years for name, years in {**(pricing.bonds or {}), **source.bonds}.items() if name in equity}
+    bonds = {
+        name: years for name, years in {**(pricing.bonds or {}), **source.bonds}.items() if name in equity
+    }
     steps = round(1 / source.times[1])
     return pricing.replace(equity=equity, bonds=bonds or None, steps_per_year=steps, **matrices)
 
@@ -63,7 +65,9 @@ def in_model(paths: Paths, model: ScenarioSet) -> Paths:
         state[0] = model.rates.mean_rate(paths.times)[:, None]
     further = state[1:] if len(state) > 1 else None
     assets = tuple(model.equity)
-    return Paths(paths.scenarios, paths.times, assets, equity, paths.discount, variance, state[0], model, further)
+    return Paths(
+        paths.scenarios, paths.times, assets, equity, paths.discount, variance, state[0], model, further
+    )
 
 
 def with_curves(paths: Paths, model: ScenarioSet | None) -> Paths:

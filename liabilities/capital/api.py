@@ -36,7 +36,7 @@ def balance_sheet(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
-    pricing: ScenarioSet | xr.Dataset | None = None,
+    pricing: ScenarioSet | None = None,
 ) -> xr.Dataset:
     """Project the general account's assets and the book's liabilities to each year end of each scenario.
 
@@ -53,7 +53,7 @@ def balance_sheet(
     general_account
         The opening cash and bonds, and the investment strategy.
     pricing
-        A risk-neutral `esg.ScenarioSet`, or a cube generated from one, whose rate model prices the bonds if
+        A risk-neutral `esg.ScenarioSet`, whose rate model prices the bonds if
         `cube` has neither a rate model nor yields.
 
     Returns
@@ -103,7 +103,7 @@ def statutory_reserves(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
-    pricing: ScenarioSet | xr.Dataset | None = None,
+    pricing: ScenarioSet | None = None,
 ) -> xr.Dataset:
     """Calculate a reserve and capital in the manner of VM-21 and C-3. No compliance is claimed.
 
@@ -125,7 +125,7 @@ def statutory_reserves(
     programme
         A hedge whose gains and costs go through the general account. By default there is none.
     pricing
-        A risk-neutral `esg.ScenarioSet`, or a cube generated from one, in whose model the hedger works. It
+        A risk-neutral `esg.ScenarioSet`, in whose model the hedger works. It
         also prices the bonds if `cube` has neither a rate model nor yields.
 
     Returns

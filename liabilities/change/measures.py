@@ -13,6 +13,7 @@ from liabilities.capital.statutory import calculate_reserves, reserve_samples
 from liabilities.change.valuation import Resolved
 from liabilities.engine.tasks import finite, net_costs
 from liabilities.hedging.hedger import fit_hedger, hedging_model
+from liabilities.inputs import pricing_set
 from liabilities.outputs.control_variates import can_control
 
 _RESERVES = {"cte70": "reserve", "capital": "reserve_capital"}
@@ -67,8 +68,12 @@ def _reserves(state: Resolved, executor: Executor, place: str) -> dict[str, Floa
     book, source, rules, programme = state.book, state.source, state.inputs.reserves, state.inputs.programme
     assert rules is not None
     account = state.inputs.general_account or GeneralAccount()
-    check_account(account, source)
-    hedger = fit_hedger(book, programme, hedging_model(programme, source), executor) if programme else None
-    reserves = calculate_reserves(book, source, account, rules, hedger, executor, place)["scenario_reserve"]
+    pricing = pricing_set(state.inputs.pricing, programme.pricing if programme else account.pricing)
+    check_account(account, source, pricing)
+    hedger = None
+    if programme:
+        hedger = fit_hedger(book, programme, hedging_model(book, programme, source, pricing), executor)
+    result = calculate_reserves(book, source, account, rules, hedger, executor, place, pricing)
+    reserves = result["scenario_reserve"]
     samples = reserve_samples(reserves.values, rules.error_factor)
     return {name: samples[key][-1] for key, name in _RESERVES.items()}

@@ -12,6 +12,7 @@ import xarray as xr
 from assets.funds.rules import Fund
 from assets.general_account.portfolio import GeneralAccount
 from assets.hedging.programme import HedgeProgramme
+from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from esg.scenarios.cube import InMemory
 from esg.scenarios.generators import Definition, Generator, generator_of
@@ -39,8 +40,8 @@ class Valuation:
         If given, the best estimate and the capital charges are valued too.
     reserves : ReserveRules, optional
         If given, the reserve and its capital are valued too, as by `statutory_reserves`.
-    general_account, programme
-        As for `statutory_reserves`.
+    general_account, programme, pricing
+        As for `statutory_reserves`. A change of `pricing` is one of assumptions.
 
     Examples
     --------
@@ -73,6 +74,7 @@ class Valuation:
     reserves: ReserveRules | None = None
     general_account: GeneralAccount | None = None
     programme: HedgeProgramme | None = None
+    pricing: ScenarioSet | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ STEPS = {
     "terms": "Terms",
     "other": "Other",
 }
-_ASSUMED = ("mortality", "solvency", "reserves", "programme")
+_ASSUMED = ("mortality", "solvency", "reserves", "programme", "pricing")
 
 
 def ordered_steps(order: Sequence[str] | None) -> tuple[str, ...]:

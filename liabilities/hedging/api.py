@@ -38,7 +38,7 @@ def hedge(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
-    pricing: ScenarioSet | xr.Dataset | None = None,
+    pricing: ScenarioSet | None = None,
 ) -> xr.Dataset:
     """Simulate a dynamic hedge of the guarantees along every scenario, and measure the risk that remains.
 
@@ -54,7 +54,7 @@ def hedge(
     programme
         The instruments and the rebalancing rule. The default is a monthly delta hedge with futures.
     pricing
-        A risk-neutral `esg.ScenarioSet`, or a cube generated from one, in whose model the hedger works. By
+        A risk-neutral `esg.ScenarioSet`, in whose model the hedger works. By
         default it is the model of `cube`.
 
     Returns

@@ -10,7 +10,8 @@ variance, as in the hedged Monte Carlo of Potters, Bouchaud and Sestovic (2001).
 value's rho and vega, and its delta where a fund's rule cannot be differentiated. The gains that they imply in
 later months are control variates. Each target is regressed twice:
 
-- for its level, as realised on the path less those gains, so that fitting errors do not build up;
+- for its level, as realised on the path less those gains. Each month replaces a tenth of that by its fit,
+  which removes the noise of distant jumps and lets few fitting errors build up;
 - for the increments' coefficients, as the month's change plus the next month's fit, which varies much less.
 
 Known bias: the policies of a cell are summed into one state, and a few factors stand for a fund's history.
@@ -35,13 +36,14 @@ from liabilities.hedging.state import State, StateReader
 LEVEL, DELTA, VEGA, RHO = range(4)  # Each further factor of the short rate has its rho after these.
 _FIRST_KNOTS = 8  # and one more each month, as the states spread out
 _GAMMA_BUMP = 0.05
+_BOOTSTRAPPED = 0.1  # the share of a realised outcome that each month replaces by its fit
 _PATH_MONTHS = 2e6  # the memory budget of one cell's fit
 _POLICY_MONTHS = 5e8  # its time budget
 
 
 @dataclass(frozen=True)
 class CellFit:
-    """The fitted regressions of one cell. Its outputs are the value, its greeks, and each exposure's delta."""
+    """The fitted regressions of one cell. Its outputs are the value, greeks and each exposure's delta."""
 
     reader: StateReader
     count: int  # the number of fitting scenarios
@@ -51,7 +53,9 @@ class CellFit:
     terms: Ints
     surfaces: list[Surface]  # by month
 
-    def evaluate(self, market: HedgeMarket, state: State, *, gamma: bool = False) -> tuple[Floats, PathGreeks]:
+    def evaluate(
+        self, market: HedgeMarket, state: State, *, gamma: bool = False
+    ) -> tuple[Floats, PathGreeks]:
         """The value and greeks on each of the state's dates. Dates within a month use that month's fit."""
         first_delta = RHO + len(market.rate_state)
         outputs = self._outputs(state, first_delta)
@@ -64,14 +68,15 @@ class CellFit:
         }
         if gamma:
             up, down = (
-                self._outputs(state._replace(account=growth * state.account), first_delta)[first_delta:] / growth
+                self._outputs(state._replace(account=growth * state.account), first_delta)[first_delta:]
+                / growth
                 for growth in (1 + _GAMMA_BUMP, 1 - _GAMMA_BUMP)
             )
             greeks["gamma"] = held.sum(axis=0) * (held * (up - down)[:, None]).sum(axis=0) / (2 * _GAMMA_BUMP)
         return outputs[LEVEL], greeks
 
     def extrapolated(self, state: State) -> Floats:
-        """The amount in force where the spline's variable is outside the fitted range, and the whole amount."""
+        """The amount in force outside the range of the spline, and the whole amount in force."""
         size, x = self.features.size(state), self.features.of_policies(state)[self.columns[0]]
         low, high = self._edges(len(x))
         return np.array([size[(x < low - 1e-4) | (x > high + 1e-4)].sum(), size.sum()])
@@ -114,7 +119,9 @@ def pricing_model(model: ScenarioSet, stream: int) -> ScenarioSet:
 def fit_cell(model: ScenarioSet, count: int | None, reader: StateReader) -> CellFit:
     """Fit a cell in a `pricing_model`. Without a `count`, a long or large cell gets fewer scenarios."""
     book = reader.cell.book
-    affordable = min(max(_PATH_MONTHS / book.months, 4096), _POLICY_MONTHS / max(1, book.cohorts["months"].sum()))
+    affordable = min(
+        max(_PATH_MONTHS / book.months, 4096), _POLICY_MONTHS / max(1, book.cohorts["months"].sum())
+    )
     count = count or LANES * math.ceil(np.clip(affordable, 2048, 32768) / LANES)
     # Each cell has paths of its own, so that the cells' errors offset one another.
     sample = draw_sample(reader, pricing_model(model, 3 + int(book.positions[0])), count)
@@ -124,7 +131,11 @@ def fit_cell(model: ScenarioSet, count: int | None, reader: StateReader) -> Cell
     is_market = np.isin(columns[1:] - sample.policies.shape[1], range(greeks - VEGA))
     terms, penalties = _terms(sample, is_market, count / knots)
     is_level, is_greek = terms[:, 0] == LEVEL, (terms[:, 0] != LEVEL) & (terms[:, 0] < greeks)
-    of_levels, of_greeks = (_for_each_target(terms[chosen], targets, greeks) for chosen in (is_level, is_greek))
+    of_levels, of_greeks = (
+        _for_each_target(terms[chosen], targets, greeks) for chosen in (is_level, is_greek)
+    )
+    is_control = terms[:, 0] >= greeks
+    of_controls = _for_each_target(terms[is_control] - np.array([greeks, 0, 0]), targets, 2)
     of_deltas = _for_each_target(terms[is_level], targets - 1, 1) + np.array([greeks, 0, 0])
     surfaces: list[Surface] = []
     gains, error = np.zeros((2, targets, count))  # of the later months; next month's outcome less its fit
@@ -137,14 +148,22 @@ def fit_cell(model: ScenarioSet, count: int | None, reader: StateReader) -> Cell
         state = np.concatenate([policies, factors])[columns]
         gains, error = gains[:, :used], error[:, :used]
         controls = ratio(np.array([gains[0], gains[1:].sum(axis=0)]), scales[0])
-        if later is not None:  # Next month's coefficients did not see these increments: the gains have mean 0.
+        if (
+            later is not None
+        ):  # Next month's coefficients did not see these increments: the gains have mean 0.
             slopes = _values(of_greeks, later, state, targets * greeks).reshape(targets, greeks, used)
             gains = gains + scales * (slopes * increments).sum(axis=1)
         both = ratio(np.array([outcomes - gains, outcomes - error]), scales).reshape(-1, used)
         regressors = np.concatenate([increments, controls])
-        fit = regress(terms, penalties, min(knots, _FIRST_KNOTS + month), state[0], state[1:], regressors, both)
+        fit = regress(
+            terms, penalties, min(knots, _FIRST_KNOTS + month), state[0], state[1:], regressors, both
+        )
         levels, later = _part(fit, is_level, slice(targets)), _part(fit, is_greek, slice(targets, None))
         error = outcomes - scales * _values(of_levels, levels, state, targets * greeks)[::greeks]
+        # At a step-up, say, a delta takes on later noise of the value. The controls' weights show how much.
+        weights = _values(of_controls, _part(fit, is_control, slice(targets)), state, 2 * targets)
+        gains = gains + scales * (weights.reshape(targets, 2, used) * controls).sum(axis=1)
+        gains += _BOOTSTRAPPED * (error - gains)
         value, deltas = np.split(levels.coefficients, [is_level.sum()], axis=1)
         kept = np.hstack([value, later.coefficients[:, : is_greek.sum()], deltas])
         surfaces.append(fit._replace(coefficients=kept))
@@ -154,7 +173,9 @@ def fit_cell(model: ScenarioSet, count: int | None, reader: StateReader) -> Cell
 
 def _for_each_target(terms: Ints, targets: int, outputs: int) -> Ints:
     """The terms again for each target, whose outputs follow those of the one before."""
-    return np.array([(output + outputs * k, i, j) for k in range(targets) for output, i, j in terms], int).reshape(-1, 3)
+    return np.array(
+        [(output + outputs * k, i, j) for k in range(targets) for output, i, j in terms], int
+    ).reshape(-1, 3)
 
 
 def _part(fit: Surface, terms: np.ndarray, targets: slice) -> Surface:

@@ -18,7 +18,7 @@ _CELLS = 32  # or two for each segment, if that is more
 
 @dataclass(frozen=True)
 class Cell:
-    """Some policies of one product in one fund, or with accounts spread over funds, as a book of their own."""
+    """Some policies of one product in one fund, or spread over funds, as a book of their own."""
 
     book: Book
     product: int
@@ -76,4 +76,6 @@ def _traits(book: Book) -> Floats:
     waiting = np.clip(first["deferral"] - first["duration"], 0, months)
     shares = book.shares.T * (first["fund"] < 0)
     terms = [np.log(months + 12), waiting / 120, first["duration"] % 12 / 120]
-    return np.array([8 * ratio(account, account + base), ratio(premiums, premiums + account), *terms, *shares])
+    return np.array(
+        [8 * ratio(account, account + base), ratio(premiums, premiums + account), *terms, *shares]
+    )

@@ -32,7 +32,7 @@ class Features:
         return cls(typical, is_money, counts_account)
 
     def size(self, state: State) -> Floats:
-        """The amount in force in proportion to which the value is modelled: the account and largest amount."""
+        """The account and the largest amount in force. Values are modelled in proportion to this."""
         least = 1e-3 * self.typical[0] * state.lives
         return np.asarray(state.account + np.max([least, *abs(state.variables[self.is_money])], axis=0))
 

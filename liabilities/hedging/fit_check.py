@@ -45,7 +45,7 @@ class FitCheck(NamedTuple):
 
     @property
     def delta_gap(self) -> Floats:
-        """By line: the root mean square of fitted less nested deltas over indices, as a share of the nested."""
+        """By line: root mean square of fitted less nested deltas over indices, over that of the nested."""
         fitted, nested, _ = self.delta[..., :-1]
         return np.sqrt(ratio(np.square(fitted - nested).sum(axis=(0, 2)), np.square(nested).sum(axis=(0, 2))))
 

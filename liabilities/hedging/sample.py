@@ -57,7 +57,9 @@ def draw_sample(reader: StateReader, model: ScenarioSet, count: int) -> Sample:
     first_month = np.floor(_LONGEST_PREMIUM * months * position**1.5).astype(int)
     pilot = source.paths(range(LANES))
     dispersion = _dispersion(cell, pilot)
-    features = Features.of(reader.read(HedgeMarket.of(pilot, months)), counts_account=_has_fixed_amounts(reader))
+    features = Features.of(
+        reader.read(HedgeMarket.of(pilot, months)), counts_account=_has_fixed_amounts(reader)
+    )
     arrays: list[np.ndarray] = []
     doubts: dict[str, None] = {}
     size = min(chunk_size(source), LANES * max(1, count // (16 * LANES)))
@@ -118,7 +120,9 @@ def _with_premium(paths: Paths, first_month: Ints) -> Paths:
     assert paths.model is not None
     premium = np.interp(np.array(paths.scenarios) * _GOLDEN % 1, (0, 1), _PREMIUMS)
     growth = np.exp(premium * np.minimum(paths.times[:, None], first_month / 12))
-    is_equity = [name in paths.model.risky_assets and name not in (paths.model.bonds or ()) for name in paths.assets]
+    is_equity = [
+        name in paths.model.risky_assets and name not in (paths.model.bonds or ()) for name in paths.assets
+    ]
     return replace(paths, equity=paths.equity * np.where(np.reshape(is_equity, (-1, 1, 1)), growth, 1))
 
 

@@ -103,7 +103,7 @@ class HedgeSimulation:
     def _by_period(
         self, market: HedgeMarket, values: PathValues, explained: Floats, trades: Trades
     ) -> Floats:
-        """Unhedged, a period's loss is its cost plus the rise in the fitted value, all discounted to time 0."""
+        """Unhedged, a period's loss is its cost plus the rise in the fitted value, discounted to time 0."""
         starts = np.array(self.profile_months)
         opening = values.value[starts] * market.discount[starts * market.per_month]
         unhedged = -np.add.reduceat(values.cost, starts) - np.diff(opening, axis=0, append=0)

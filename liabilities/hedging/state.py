@@ -44,7 +44,9 @@ class StateReader:
 
     def __init__(self, cell: Cell, basis: str) -> None:
         self.cell, self.basis = cell, basis
-        variants = {int(place): cell.book.variants[place] for place in np.unique(cell.book.cohorts["variant"])}
+        variants = {
+            int(place): cell.book.variants[place] for place in np.unique(cell.book.cohorts["variant"])
+        }
         loops = [simplified(one.program.loop, COSTS[basis], one.known) for one in variants.values()]
         names = dict.fromkeys(name for loop in loops for name in loop.initial if name.isidentifier())
         self.variables = [name for name in names if name not in ("account", "lives")]
@@ -81,7 +83,9 @@ class StateReader:
             amounts = prices * [by_date(f"units.{fund}") for fund in cell.funds]
             shares = ratio(amounts, amounts.sum(axis=0))
         if per_month > 1:
-            account *= ratio(np.ones(()), (shares * ratio(_at_month_starts(prices, per_month), prices)).sum(0))
+            account *= ratio(
+                np.ones(()), (shares * ratio(_at_month_starts(prices, per_month), prices)).sum(0)
+            )
         variance = np.einsum("i,ids->ds", self.index_shares(market), market.variance[:, :dates])
         floor = (shares * [one.floor[steps] for one in held]).sum(axis=0)
         by_index = np.einsum("fds,fids->ids", shares, weights)
@@ -126,9 +130,9 @@ class StateReader:
             if name in opening:
                 results[name] = node("multiply", opening["lives"], opening[name])
         if self.cell.book.cohorts["fund"][0] < 0:
-            tiny = node("constant", value=_TINY)
-            units = node("divide", node("add", opening["account"], tiny), node("add", opening["fund.value"], tiny))
-            units = node("multiply", opening["lives"], units)
+            # An empty account has a mix too, which its next premium buys.
+            account = node("add", opening["account"], node("constant", value=_TINY))
+            units = node("multiply", opening["lives"], node("multiply", account, opening["fund.units"]))
             for fund in self.cell.funds:
                 results[f"units.{fund}"] = node("multiply", units, node("parameter", value=f"share.{fund}"))
         loop = replace(loop, nodes=tuple(nodes), results=results)

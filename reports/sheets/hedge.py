@@ -35,11 +35,11 @@ ATTRIBUTION_NOTE = Note(
     "cost, and the shares of variance add up to 100%."
 )
 PERIOD_NOTE = Note(
-    "Figures are present values, and here a positive figure is a profit. A period's unhedged profit is the fall "
-    "in the fitted value less the period's net cost. It is the sum of what delta, rho and vega explain and of "
-    "what they leave unexplained: gamma, jumps, the ways in which the paths differ from the hedger's model, and "
-    "error in the fit. Hedged profit adds the hedge's gain and its transaction costs. Periods are years, or "
-    "months for a book of up to three years. At most the first 10,000 paths are used."
+    "Figures are present values, and here a positive figure is a profit. A period's unhedged profit is the "
+    "fall in the fitted value less the period's net cost. It is the sum of what delta, rho and vega explain "
+    "and of what they leave unexplained: gamma, jumps, the ways in which the paths differ from the hedger's "
+    "model, and error in the fit. Hedged profit adds the hedge's gain and its transaction costs. Periods are "
+    "years, or months for a book of up to three years. At most the first 10,000 paths are used."
 )
 TOTAL_NOTE = Note('With basis = "total", net cost here also adds expenses and takes off charges.')
 

@@ -5,14 +5,13 @@ from pathlib import Path
 from assets.general_account.portfolio import check_account
 from esg.core.errors import warn
 from esg.core.parallel import Executor
-from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from liabilities.capital.balance_sheets import project_balance_sheet
 from liabilities.capital.statutory import calculate_reserves
-from liabilities.hedging.hedger import fit_hedger, has_own_model, hedging_model
+from liabilities.hedging.hedger import fit_hedger, hedging_model
 from liabilities.risk.revaluation import warn_of_horizon
 from runs.analyses.jobs import Job
-from runs.config.pricing_sets import named_pricing, pricing_sets
+from runs.config.pricing_sets import named_pricing, reserve_hedge_pricing
 from runs.config.study import Study
 from runs.readers.formats.documents import located
 from runs.storage.results import store_analysis
@@ -30,7 +29,9 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
     pricing = named_pricing(study, sources, "general_account")
     models = {}
     for name, source in (projected | reserved).items():
-        hedge_pricing = _hedge_pricing(study, sources, name) if is_hedged and name in reserved else None
+        hedge_pricing = (
+            reserve_hedge_pricing(study, sources, name) if is_hedged and name in reserved else None
+        )
         with located(path, f"scenarios.{name}"):
             check_account(account, source, pricing)
             if is_hedged and name in reserved:
@@ -62,19 +63,6 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
             )
 
     return job
-
-
-def _hedge_pricing(study: Study, sources: dict[str, Source], name: str) -> ScenarioSet | None:
-    """The hedge's `pricing`. Without one, a set that has no model takes the only set that could be named."""
-    candidates = pricing_sets(sources)
-    if study.run.tables.hedge.pricing or has_own_model(sources[name]) or len(candidates) != 1:
-        return named_pricing(study, sources, "hedge")
-    ((only, model),) = candidates.items()
-    warn(
-        f"{study.run.path}: hedge.pricing: is not given, so the reserves on {name} are hedged in the model of "
-        f"{only}, the only risk-neutral set"
-    )
-    return model
 
 
 def _sets_for_reserves(path: Path, sources: dict[str, Source]) -> dict[str, Source]:

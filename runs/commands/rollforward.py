@@ -16,6 +16,7 @@ from liabilities.change.analysis import Rollforward, analyse, with_shared_measur
 from liabilities.change.valuation import Valuation
 from liabilities.change.walk import Walk, ordered_steps
 from reports.workbooks.rollforward import write_rollforward
+from runs.config.pricing_sets import named_pricing, reserve_hedge_pricing
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
@@ -111,6 +112,12 @@ def _valuation(study: Study, name: str, sources: dict[str, Source]) -> Valuation
         neutral = study.risk_neutral(sources, "[solvency]").values()
         with located(study.run.path):
             check_solvency(study.book_on(name), neutral, solvency, today, sources[name], f"scenarios.{name}")
+    is_hedged = has_reserves and "hedge" in asked
+    pricing = None
+    if is_hedged:
+        pricing = reserve_hedge_pricing(study, sources, name)
+    elif has_reserves:
+        pricing = named_pricing(study, sources, "general_account")
     return Valuation(
         study.policies.frame,
         given if isinstance(given, Definition) else sources[name],
@@ -123,7 +130,8 @@ def _valuation(study: Study, name: str, sources: dict[str, Source]) -> Valuation
         solvency=solvency,
         reserves=tables.reserves if has_reserves else None,
         general_account=tables.general_account,
-        programme=tables.hedge if has_reserves and "hedge" in asked else None,
+        programme=tables.hedge if is_hedged else None,
+        pricing=pricing,
     )
 
 

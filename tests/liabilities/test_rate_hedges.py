@@ -10,8 +10,8 @@ from assets.hedging.valuation_dates import HedgeMarket
 from esg.models.derived_rates import RestartedRates
 from esg.pricing.transform import option_prices
 from esg.simulation.simulate import Simulated
+from liabilities.hedging.cell_fit import pricing_model
 from liabilities.hedging.nested import nested_values
-from liabilities.hedging.segment_fit import pricing_model
 from tests.esg.markets import BLACK_SCHOLES, G2, HULL_WHITE_BY_TIME, scenario_set
 from tests.liabilities.test_valuation import fitted, put_book, rms
 
@@ -66,6 +66,6 @@ def test_one_bond_leaves_the_least_variance_of_two_factors():
     liability["rho"] -= market.model.rates.factors.durations(3)[:, None, None]
     programme = HedgeProgramme(rho=ZeroCouponBond(maturity=10))
     trades = HedgePortfolio(programme, market, []).trade(liability)
-    remaining = market.attribution(trades.unmatched)[1]
+    remaining = market.attribution(trades.unmatched)[1, 0]
     assert abs(np.corrcoef(remaining, trades.gains[0])[0, 1]) < 4 / np.sqrt(20_000)
-    assert remaining.std() < market.attribution(liability)[1].std()
+    assert remaining.std() < market.attribution(liability)[1, 0].std()

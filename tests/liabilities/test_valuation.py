@@ -1,7 +1,5 @@
 """Value and greeks along a path, against closed forms and nested simulation."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,11 +9,11 @@ from assets.funds.rules import Cppi, FixedMix, TargetVol
 from assets.hedging.valuation_dates import HedgeMarket
 from esg.pricing.transform import option_prices
 from esg.simulation.simulate import Simulated
-from liabilities.engine.projection import project_paths
+from liabilities.hedging.cell_fit import fit_cell, pricing_model
+from liabilities.hedging.cells import divide
 from liabilities.hedging.nested import nested_values
 from liabilities.hedging.path_values import BookFit
-from liabilities.hedging.segment_fit import fit_segment, pricing_model
-from liabilities.hedging.state import Segment
+from liabilities.hedging.state import StateReader
 from liabilities.inforce.book import resolve
 from liabilities.products.kinds import Endowment, Gmwb, GuaranteedFund
 from tests.esg.markets import BLACK_SCHOLES, HESTON, SVJD, VASICEK, constant, scenario_set
@@ -30,8 +28,8 @@ def put_book(term, weight=1):
 
 
 def fitted(book, model, count=None):
-    segments = [Segment.of(book, place) for place in range(len(book.segments))]
-    return BookFit([fit_segment(pricing_model(model, 1), count, one) for one in segments], gamma=True)
+    readers = [StateReader(cell, "net_cost") for cell in divide(book)]
+    return BookFit([fit_cell(pricing_model(model, 1), count, one) for one in readers], gamma=True)
 
 
 def rms(values):
@@ -45,7 +43,7 @@ def test_value_delta_and_gamma_on_real_world_paths_match_black_scholes(weight):
     book, vol = put_book(5, weight), 0.2 * weight
     market = HedgeMarket.of(Simulated(model).paths(range(500)), 60)
     valuation = fitted(book, model)
-    found, account = valuation.evaluate(market), valuation.fits[0].segment.state(market).account
+    found, account = valuation.evaluate(market), valuation.fits[0].reader.read(market).account
     left = 5 - market.times[:-1]
     d1 = (np.log(account / 100) + 0.02 * left) / (vol * left**0.5) + vol * left**0.5 / 2
     value = 100 * np.exp(-0.02 * left) * ndtr(vol * left**0.5 - d1) - account * ndtr(-d1)
@@ -95,7 +93,7 @@ def test_nested_value_and_delta_match_bates_formula():
     )
     delta = (exact_put(model, market, 20, jump=0.01) - exact_put(model, market, 20, jump=-0.01)) / 0.02
     assert abs(nested.value[0] - exact_put(model, market, 20)) < 3.5 * nested.value_error[0]
-    assert abs(nested.delta[0] - delta) < 3.5 * nested.delta_error[0]
+    assert abs(nested.delta[0, 0] - delta) < 3.5 * nested.delta_error[0, 0]
 
 
 def test_inner_scenarios_reprice_the_bond_and_follow_a_schedule_of_volatility():
@@ -105,7 +103,7 @@ def test_inner_scenarios_reprice_the_bond_and_follow_a_schedule_of_volatility():
     nested = nested_values(put_book(5), pricing_model(model, 2), outer, 30, range(2000))
     forward = 100 * (model.rates.bond_price(2.5, 2.5, outer.short_rate[30, 0]) - outer.equity[0, 30, 0])
     assert abs(nested.value[0] - forward) < 3.5 * nested.value_error[0] < 0.01
-    assert nested.delta[0] == pytest.approx(-100 * outer.equity[0, 30, 0], rel=1e-9)
+    assert nested.delta[0, 0] == pytest.approx(-100 * outer.equity[0, 30, 0], rel=1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -154,13 +152,6 @@ def test_a_mixed_books_fitted_values_are_near_its_nested_ones(mixed):
         inner = range(2000 * path, 2000 * (path + 1))
         simulated = nested_values(book, pricing_model(model, 2), outer, 18, inner)
         found.append([valued.value[18, 0], valued.greeks["delta"][:, 18, 0].sum()])
-        nested.append([simulated.value[-1], simulated.delta[-1]])
+        nested.append([simulated.value[-1], simulated.delta[-1, -1]])
     for ours, theirs in zip(np.transpose(found), np.transpose(nested), strict=True):
         assert rms(ours - theirs) < 0.1 * rms(theirs)
-
-
-def test_a_books_own_totals_give_the_same_state(mixed):
-    book, model, valuation = mixed
-    market = HedgeMarket.of(Simulated(model).paths(range(16)), book.months)
-    given = valuation.evaluate(market, totals=project_paths(book, market.paths, period=1))
-    assert given.value == pytest.approx(replace(valuation, gamma=False).evaluate(market).value)

@@ -12,7 +12,6 @@ from scipy.special import ndtr
 from esg.core.errors import InputError, TailcubeWarning
 from esg.core.parallel import Executor
 from esg.scenarios.cube import generate
-from liabilities.engine.projection import project_paths
 from liabilities.hedging.hedger import fit_hedger, hedging_model
 from reports.excel.workbook import write_workbook
 from reports.sheets import hedge as hedge_sheets
@@ -118,6 +117,14 @@ def test_parts_add_up_and_the_unhedged_cost_is_the_projections(hedged):
     assert found.part_share.sum("part").values == pytest.approx(1)
     assert (abs(found.mean_gain) < 3.5 * found.mean_gain_std_error).all()
     assert (found.mean_cost > 0).all()
+    profit = found.period_mean.sum("time")
+    opening = found.part_mean.sel(part="Opening value").values
+    loss = found.net_cost.mean("scenario").values - opening
+    assert -profit.sel(item=["Unhedged", "Hedged"]).values == pytest.approx(
+        loss, abs=1e-5 * abs(opening).max()
+    )
+    parts = profit.sel(item=["Equity", "Rates", "Volatility", "Unexplained"]).sum("item")
+    assert parts.values == pytest.approx(profit.sel(item="Unhedged").values, abs=1e-5 * abs(opening).max())
     assert (found.hedged_std < 0.3 * found.unhedged_std).all()
 
 
@@ -125,10 +132,12 @@ def test_a_hedgers_monthly_gains_are_the_whole_books(hedged):
     study = read_study(hedged[0])
     with open_sources(study) as sources:
         programme = study.run.tables.hedge
-        hedger = fit_hedger(study.book, programme, hedging_model(programme, sources["real"]), Executor(map))
+        hedger = fit_hedger(
+            study.book, programme, hedging_model(study.book, programme, sources["real"]), Executor(map)
+        )
         hedger = pickle.loads(pickle.dumps(hedger))
         paths = sources["real"].paths(range(100, 200))
-    gains = hedger.gains(paths, project_paths(study.book, paths, period=1))
+    gains = hedger.gains(paths)
     unhedged, left = stored(hedged[0].parent, "real").net_cost.values[-1, :, 100:200]
     assert gains.shape == (240, 100)
     assert gains.sum(axis=0) == pytest.approx(unhedged - left)
