@@ -12,7 +12,7 @@ import numpy as np
 
 from esg.arrays import Floats
 from esg.core.errors import InputError
-from esg.models.equity import Asset, BondFund, StochasticVariance
+from esg.models.equity import Asset, BondFund, Heston, StochasticVariance, Svjd
 from esg.models.scenario_set import ScenarioSet
 from esg.models.short_rate import ShortRate
 from esg.models.volatility import vol_at
@@ -107,7 +107,7 @@ def _variance(name: str, asset: Asset, paths: Paths, level: Floats) -> Floats:
     return filtered_variance(asset, paths.times, level * paths.discount)
 
 
-def filtered_variance(asset: StochasticVariance, times: Floats, deflated: Floats) -> Floats:
+def filtered_variance(asset: Heston | Svjd, times: Floats, deflated: Floats) -> Floats:
     """The variance at each time, estimated from the earlier returns over cash by a linear (Kalman) filter.
 
     It starts at `v0`, and responds to each squared return and, through `rho`, to the return itself. The

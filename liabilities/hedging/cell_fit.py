@@ -217,7 +217,7 @@ def _terms(sample: Sample, is_market: np.ndarray, per_knot: float) -> tuple[Ints
     where data are sparse, such as when nearly all accounts are exhausted.
     """
     increments = sample.increments
-    greeks, varying = increments.shape[1], varies(increments).any(axis=0)
+    greeks, varying = increments.shape[1], np.asarray(varies(increments).any(axis=0))
     factors = range(1 + len(is_market))
     market = [0, *(1 + np.flatnonzero(is_market))]
     terms = [(LEVEL, i, 0) for i in factors] + [(LEVEL, i, i) for i in factors[1:]]

@@ -33,7 +33,7 @@ class Features:
 
     def size(self, state: State) -> Floats:
         """The account and the largest amount in force. Values are modelled in proportion to this."""
-        least = 1e-3 * self.typical[0] * state.lives
+        least = (1e-3 if self.is_money.any() else 1) * self.typical[0] * state.lives
         return np.asarray(state.account + np.max([least, *abs(state.variables[self.is_money])], axis=0))
 
     def of_policies(self, state: State, growth: float = 1.0) -> Floats:

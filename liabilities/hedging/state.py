@@ -49,6 +49,9 @@ class StateReader:
         }
         loops = [simplified(one.program.loop, COSTS[basis], one.known) for one in variants.values()]
         names = dict.fromkeys(name for loop in loops for name in loop.initial if name.isidentifier())
+        # A base that never changes is no variable of the simplified loop, but it sets the moneyness.
+        programs = [variant.program for variant in variants.values()]
+        names |= dict.fromkeys(name for one in programs for name in one.variables if name.endswith("_base"))
         self.variables = [name for name in names if name not in ("account", "lives")]
         read = dict.fromkeys(name for loop in loops for name in loop.names("path"))
         self.indices = [name[1] for name in read if name[0] == "index_growth"]
@@ -60,7 +63,7 @@ class StateReader:
         book, assets = self.cell.book, market.paths.assets
         funds = list(book.funds.values())
         held = book.shares.T @ (book.account_value + _TINY) if self._is_spread else np.ones(len(funds))
-        sizes = sum(held[fund] * abs(basket(funds[fund], assets)) for fund in self.cell.funds)
+        sizes = np.sum([held[fund] * abs(basket(funds[fund], assets)) for fund in self.cell.funds], axis=0)
         sizes = (ratio(sizes, np.sum(sizes)) + np.isin(assets, self.indices))[market.rows]
         return ratio(sizes, sizes.sum())
 
@@ -132,7 +135,9 @@ class StateReader:
         if self.cell.book.cohorts["fund"][0] < 0:
             # An empty account has a mix too, which its next premium buys.
             account = node("add", opening["account"], node("constant", value=_TINY))
-            units = node("multiply", opening["lives"], node("multiply", account, opening["fund.units"]))
+            units = node(
+                "multiply", opening["lives"], node("multiply", account, loop.results["opening/fund.units"])
+            )
             for fund in self.cell.funds:
                 results[f"units.{fund}"] = node("multiply", units, node("parameter", value=f"share.{fund}"))
         loop = replace(loop, nodes=tuple(nodes), results=results)

@@ -60,7 +60,7 @@ file = "policies.csv"
 [reserves]
 error_factor = 0.1
 [hedge]
-fit_count = 4096
+fit_count = 2048
 delta = {}
 rho = { kind = "bond", maturity = 5 }
 """
@@ -211,7 +211,8 @@ def test_pricing_values_bonds_along_scenarios_without_yields():
 
 def test_a_hedge_and_a_hedged_reserve_run_on_the_academys_scenarios(tmp_path):
     run_file = write_run(tmp_path, ACADEMY + 'pricing = "rn"', POLICY)
-    runs.run(run_file, tmp_path, threads=1)
+    runs.generate(run_file, tmp_path, threads=1)
+    runs.project(run_file, tmp_path, threads=1)
     assert runs.hedge(run_file, tmp_path, threads=1)["academy"]["put"]["effectiveness"] > 0.8
     reserves = xr.load_dataset(tmp_path / "results/reserves/academy.nc").cte98
     assert reserves.sel(basis="hedged") < reserves.sel(basis="unhedged")
@@ -241,7 +242,10 @@ def test_a_bad_pricing_is_refused_in_memory():
     cube = external(scenario_set(count=8, years=3))
     for arguments, message in [
         ({"pricing": scenario_set({"other": BLACK_SCHOLES})}, "the funds hold 'index', but the pricing set"),
-        ({"pricing": scenario_set(BLACK_SCHOLES | {"drift": 0.1}, measure="real_world")}, "must be a risk-neutral"),
+        (
+            {"pricing": scenario_set(BLACK_SCHOLES | {"drift": 0.1}, measure="real_world")},
+            "must be a risk-neutral",
+        ),
         ({"programme": assets.HedgeProgramme(pricing="rn")}, "pass that set as the argument pricing"),
     ]:
         with pytest.raises(esg.InputError, match=message):
