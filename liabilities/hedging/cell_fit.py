@@ -134,11 +134,10 @@ def fit_cell(model: ScenarioSet, count: int | None, reader: StateReader) -> Cell
     of_levels, of_greeks = (
         _for_each_target(terms[chosen], targets, greeks) for chosen in (is_level, is_greek)
     )
-    is_control = terms[:, 0] >= greeks
-    of_controls = _for_each_target(terms[is_control] - np.array([greeks, 0, 0]), targets, 2)
     of_deltas = _for_each_target(terms[is_level], targets - 1, 1) + np.array([greeks, 0, 0])
     surfaces: list[Surface] = []
-    gains, error = np.zeros((2, targets, count))  # of the later months; next month's outcome less its fit
+    # The later months' gains, next month's outcome less its fit, and what the fits have replaced so far.
+    gains, error, smoothed = np.zeros((3, targets, count))
     later = None
     for month in reversed(range(book.months)):
         used = sample.usable[month]
@@ -146,24 +145,21 @@ def fit_cell(model: ScenarioSet, count: int | None, reader: StateReader) -> Cell
             array[month, :, :used].astype(float) for array in sample[3:]
         )
         state = np.concatenate([policies, factors])[columns]
-        gains, error = gains[:, :used], error[:, :used]
+        gains, error, smoothed = gains[:, :used], error[:, :used], smoothed[:, :used]
         controls = ratio(np.array([gains[0], gains[1:].sum(axis=0)]), scales[0])
         if (
             later is not None
         ):  # Next month's coefficients did not see these increments: the gains have mean 0.
             slopes = _values(of_greeks, later, state, targets * greeks).reshape(targets, greeks, used)
             gains = gains + scales * (slopes * increments).sum(axis=1)
-        both = ratio(np.array([outcomes - gains, outcomes - error]), scales).reshape(-1, used)
+        both = ratio(np.array([outcomes - gains - smoothed, outcomes - error]), scales).reshape(-1, used)
         regressors = np.concatenate([increments, controls])
         fit = regress(
             terms, penalties, min(knots, _FIRST_KNOTS + month), state[0], state[1:], regressors, both
         )
         levels, later = _part(fit, is_level, slice(targets)), _part(fit, is_greek, slice(targets, None))
         error = outcomes - scales * _values(of_levels, levels, state, targets * greeks)[::greeks]
-        # At a step-up, say, a delta takes on later noise of the value. The controls' weights show how much.
-        weights = _values(of_controls, _part(fit, is_control, slice(targets)), state, 2 * targets)
-        gains = gains + scales * (weights.reshape(targets, 2, used) * controls).sum(axis=1)
-        gains += _BOOTSTRAPPED * (error - gains)
+        smoothed = smoothed + _BOOTSTRAPPED * (error - gains - smoothed)
         value, deltas = np.split(levels.coefficients, [is_level.sum()], axis=1)
         kept = np.hstack([value, later.coefficients[:, : is_greek.sum()], deltas])
         surfaces.append(fit._replace(coefficients=kept))
