@@ -15,7 +15,8 @@ from esg.core.errors import warn
 from esg.models.scenario_set import ScenarioSet
 from liabilities.capital.balance_sheets import project_balance_sheet
 from liabilities.capital.settings import ReserveRules, Solvency
-from liabilities.capital.solvency_assessment import assess_solvency, check_solvency
+from liabilities.capital.solvency_assessment import assess_solvency
+from liabilities.capital.solvency_checks import check_solvency
 from liabilities.capital.statutory import calculate_reserves
 from liabilities.hedging.hedger import fit_hedger, hedging_model
 from liabilities.inputs import CUBE, prepare, pricing_set
@@ -183,12 +184,12 @@ def solvency(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
+    general_account: GeneralAccount | None = None,
 ) -> xr.Dataset:
-    """Calculate the best estimate and standard-formula capital charges in the manner of Solvency II.
+    """Calculate technical provisions, own funds and the capital requirement in the manner of Solvency II.
 
-    A shock's loss is the increase in the non-unit provision, on the same random numbers. The risk margin, the
-    insurer's own assets and several risk modules are excluded, so the total is not a Solvency Capital
-    Requirement, and no compliance is claimed.
+    A shock's loss is the increase in the non-unit provision, on the same random numbers. Several risk
+    modules, tax and management actions are excluded, and no compliance is claimed.
 
     Parameters
     ----------
@@ -197,14 +198,19 @@ def solvency(
     cube
         Risk-neutral scenarios.
     settings
-        The shocks and correlations. The defaults are those of Delegated Regulation (EU) 2015/35.
+        The rules, the shocks and the insurer's own assets. The default rules are those of 2016.
+    general_account
+        The insurer's cash and bonds, unless `settings.assets` gives them.
 
     Returns
     -------
     xarray.Dataset
         The variables that a run stores for `[solvency]`, by `line` (each product, then the whole book):
         `unit_provision`, `non_unit_provision`, `best_estimate`, `certainty_equivalent`, `time_value`,
-        `loss` by `shock` and `charge` by `risk`. Each Monte Carlo estimate has a `_std_error`.
+        `risk_margin`, `technical_provisions`, `loss` by `shock` and `charge` by `risk`. With the insurer's
+        own assets: `own_funds_loss` by `shock`, `scr_charge` by `risk`, `own_funds`, `basic_scr`,
+        `operational_risk`, `scr` and `solvency_ratio`. Each Monte Carlo estimate has a `_std_error`. With
+        `compare_rules`, the other rules' figures have names that start with `compared_`.
 
     Examples
     --------
@@ -228,7 +234,7 @@ def solvency(
     book, source, executor = prepare(
         policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
     )
-    settings = settings or Solvency()
+    settings = (settings or Solvency()).with_account(general_account)
     require_risk_neutral(source, "solvency")
     warnings = check_solvency(book, [source], settings, valuation_date)
     result = assess_solvency(book, source, products, settings, executor, CUBE)
