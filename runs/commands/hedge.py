@@ -71,7 +71,7 @@ def hedge(
     >>> result["pricing"]["gmab"]["effectiveness"] > 0.8
     True
     """
-    study = read_study(run_file)
+    study = read_study(run_file, execution.get("threads"))
     out = Path(out)
     programme = study.run.tables.hedge
     headlines = {}
