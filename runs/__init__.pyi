@@ -1,4 +1,5 @@
-from .commands.calibrate import calibrate_index, calibrate_rates, calibrate_surface
+from .commands.calibrate_history import calibrate_index, calibrate_rates
+from .commands.calibrate_surface import calibrate_surface
 from .commands.calibrate_swaptions import calibrate_swaptions
 from .commands.check import check
 from .commands.compare import compare

@@ -13,8 +13,8 @@ from esg.models.equity import Heston
 from esg.models.rates import ConstantRate
 from esg.models.scenario_set import ScenarioSet
 from esg.pricing.transform import model_vols
+from runs import calibrate_index, calibrate_rates, calibrate_surface
 from runs.cli.calibrate import app
-from runs.commands.calibrate import calibrate_index, calibrate_rates, calibrate_surface
 from runs.readers.market.histories import HistoryFile, read_index, read_rates, read_vix
 from runs.readers.market.vol_quotes import QuoteFile, read_vol_quotes
 

@@ -1,8 +1,7 @@
-"""The `calibrate` commands: models fitted to files of market data."""
+"""The `calibrate index` and `calibrate rates` commands: models fitted to histories."""
 
 import datetime
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,106 +9,16 @@ import pandas as pd
 
 from esg.calibration.fit import Fit, VarianceModel
 from esg.calibration.index_history import fit_index_history
-from esg.calibration.market_data import continuous_from_semiannual, forward_prices, select_quotes
+from esg.calibration.market_data import continuous_from_semiannual
 from esg.calibration.rate_history import fit_rate_history
-from esg.calibration.surface import fit_surface
-from esg.calibration.surface_settings import FellerBound, LongRunVol, Weights
 from esg.core.errors import InputError
-from esg.core.spec import Positive, Rate
-from esg.models.rates import Rates
-from runs.config.rate_model import read_rate_model
-from runs.readers.formats.documents import validated
+from esg.core.spec import Rate
+from runs.readers.formats.documents import located, validated
 from runs.readers.market.histories import HistoryFile, IndexHistory, read_index, read_rates, read_vix
-from runs.readers.market.market_file import MarketFile
-from runs.readers.market.vol_quotes import QuoteFile, read_vol_quotes
 
 Dividends = Literal["included", "excluded"]
 Keys = Mapping[str, Any] | None
 Day = datetime.date | str | None
-
-
-def calibrate_surface(
-    path: Path | str,
-    model: VarianceModel = "heston",
-    *,
-    min_maturity: float = 0.25,
-    moneyness: tuple[float, float] | None = None,
-    spot: float | None = None,
-    rate: float | None = None,
-    dividend_yield: float | None = None,
-    weights: Weights = "equal",
-    long_run_vol: float | None = None,
-    feller: float | None = None,
-    rates: Rates | Path | str | None = None,
-    rates_set: str | None = None,
-    read: Keys = None,
-) -> Fit:
-    """Fit a risk-neutral Heston or SVJD model to a file of implied volatilities.
-
-    Parameters
-    ----------
-    path : path
-        A table with the columns maturity, strike, and either vol or bid and ask. It may also have forward.
-    model : {"heston", "svjd"}
-        The model to fit.
-    min_maturity : float
-        Leave out quotes that expire sooner than this, in years.
-    moneyness : (float, float), optional
-        Use only quotes whose strike / forward is in this range.
-    spot, rate, dividend_yield : float, optional
-        Today's index level, and the continuously compounded yearly rate and dividend yield. A file without
-        forwards needs `spot` and `rate`; a file with forwards takes none of the three.
-    weights, long_run_vol, feller : optional
-        The weights, long-run volatility and Feller bound that suit long guarantees, as in `esg.fit_surface`.
-    rates : short-rate model or path, optional
-        The stochastic rates to allow for, or a TOML file that has them: a run file, or a `[rates]` table.
-    rates_set : str, optional
-        The scenario set of that file whose rates are meant, if its sets differ in them.
-    read : dict, optional
-        Keys that say how to read the file, as for any table in a run file: `sheet`, `units` and so on.
-
-    Returns
-    -------
-    Fit
-        The fitted `model`, its run-file `table`, the `estimates` with standard errors, and notes on the fit.
-
-    Examples
-    --------
-    >>> import pathlib, runs, tempfile
-    >>> rows = [f"{years},{strike},100,0.2" for years in (1, 2, 5) for strike in (80, 100, 120)]
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "vols.csv")
-    ...     _ = path.write_text("\\n".join(["maturity,strike,forward,vol", *rows]))
-    ...     fit = runs.calibrate_surface(path)
-    >>> round(fit.model.v0, 3)
-    0.04
-    """
-    quotes = read_vol_quotes(_file_settings(QuoteFile, path, read), imply_forwards=spot is None)
-    if "forward" not in quotes:
-        if spot is None or rate is None:
-            raise InputError(
-                f"{path}: has no column 'forward', so give --spot, --rate and any --dividend-yield"
-            )
-        quotes["forward"] = forward_prices(
-            validated(Positive, spot, "--spot"),
-            validated(Rate, rate, "--rate"),
-            validated(Rate, dividend_yield or 0, "--dividend-yield"),
-            quotes.maturity,
-        )
-    elif (spot, rate, dividend_yield) != (None, None, None):
-        raise InputError(f"{path}: has its own forwards, so --spot, --rate and --dividend-yield do not apply")
-    if isinstance(rates, Path | str):
-        rates = read_rate_model(Path(rates), rates_set)
-    elif rates_set is not None:
-        raise InputError("--rates-set names a set in the file of --rates, which is not given")
-    long_run_vol = validated(LongRunVol | None, long_run_vol, "--long-run-vol")
-    feller = validated(FellerBound | None, feller, "--feller")
-    quotes, notes = select_quotes(quotes, min_maturity, moneyness)
-    with _naming_file(path, *notes):
-        fit = fit_surface(
-            quotes, model, weights=weights, long_run_vol=long_run_vol, feller=feller, rates=rates
-        )
-    return fit.noting(*notes, file=str(path))
 
 
 def calibrate_index(
@@ -169,12 +78,12 @@ def calibrate_index(
     'real_world'
     """
     dividends = validated(Dividends | None, dividends, "--dividends")
-    history = read_index(_file_settings(HistoryFile, path, read), total_return=dividends == "included")
+    history = read_index(_history_file(path, read), total_return=dividends == "included")
     levels = _between(history.levels, start, end)
     added, notes = _dividend_adjustment(history, levels, dividends, dividend_yield, path)
-    quotes = None if vix is None else read_vix(_file_settings(HistoryFile, vix, vix_read))
+    quotes = None if vix is None else read_vix(_history_file(vix, vix_read))
     averaged = history.averaged if averaged is None else averaged
-    with _naming_file(path):
+    with located(path):
         fit = fit_index_history(
             levels, model, vix=quotes, dividend_yield=added, averaged=averaged, threads=threads
         )
@@ -250,7 +159,7 @@ def calibrate_rates(
     >>> round(fit.model.vol, 3)
     0.003
     """
-    history = read_rates(_file_settings(HistoryFile, path, read))
+    history = read_rates(_history_file(path, read))
     rates = _between(history.rates, start, end)
     notes = []
     if history.zeros_dropped:
@@ -262,23 +171,16 @@ def calibrate_rates(
         notes.append(
             f"This is a {history.tenor:g}-year yield and no short rate: its level includes a term premium."
         )
-    with _naming_file(path):
+    with located(path):
         fit = fit_rate_history(rates, averaged=history.averaged if averaged is None else averaged)
     return fit.noting(*notes, file=str(path), column=rates.name)
 
 
-def _file_settings(kind: type[MarketFile], path: Path | str, read: Keys) -> Any:
-    return validated(kind, {**(read or {}), "file": str(path)}, "--read")
+def _history_file(path: Path | str, read: Keys) -> HistoryFile:
+    settings: HistoryFile = validated(HistoryFile, {**(read or {}), "file": str(path)}, "--read")
+    return settings
 
 
 def _between(series: pd.Series, start: Day, end: Day) -> pd.Series:
     first, last = (None if day is None else pd.Timestamp(day) for day in (start, end))
     return series.loc[first:last]
-
-
-@contextmanager
-def _naming_file(path: Path | str, *notes: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(". ".join(filter(None, [f"{path}: {error}", " ".join(notes)]))) from error
