@@ -78,15 +78,22 @@ def feller_warning(model: EquityModel, steps_per_year: int = 12, years: float = 
     """Describe a bad violation of the Feller condition, or return None if there is none."""
     if not isinstance(model, StochasticVariance) or model.feller_ratio >= 1:
         return None
+    if model.v0 == 0 and model.kappa * model.theta == 0:
+        return "the variance starts at 0 and has no drift, so it stays at 0. Give v0, kappa and theta above 0"
     if not (exact := share_near_zero(model, years)) > _BAD_SHARE:
         return None
     steps = min(steps_per_year, MAX_PILOT_STEPS_PER_YEAR)
     simulated, bias = simulated_share_near_zero(model, steps, years), step_bias(model, steps)
+    step_effect = ""
+    if math.isfinite(bias.value + bias.std_error):  # A put that is worth next to nothing implies none.
+        step_effect = (
+            "The step bias in the one-year at-the-money implied volatility is "
+            f"{100 * bias.value:+.2f} ± {100 * bias.std_error:.2f} points. "
+        )
     return (
         f"the Feller condition is badly violated: 2·kappa·theta/xi² is {model.feller_ratio:.2f}, not 1 or "
         f"more. Over {years:g} years the volatility is under {_NEAR_ZERO:.0%} for {exact:.0%} of the time, "
-        f"and for {simulated:.0%} as simulated at {steps} steps a year. The step bias in the one-year "
-        f"at-the-money implied volatility is {100 * bias.value:+.2f} ± {100 * bias.std_error:.2f} points. "
+        f"and for {simulated:.0%} as simulated at {steps} steps a year. {step_effect}"
         "Guarantees on target-volatility and CPPI funds are sensitive to such calm spells and the bursts "
         "between them"
     )

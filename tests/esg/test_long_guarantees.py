@@ -140,3 +140,10 @@ def test_a_fit_and_a_set_warn_of_a_bad_violation():
 def test_a_mild_violation_gives_no_warning(equity):
     with warnings.catch_warnings(action="error", category=TailcubeWarning):
         assert generate(scenario_set(equity, constant(0), count=2)).sizes["scenario"] == 2
+
+
+@pytest.mark.parametrize(("level", "cause"), [(0, "stays at 0"), (1e-30, "Feller"), (1e-7, "Feller")])
+def test_a_variance_at_or_near_zero_is_warned_of_in_finite_figures(level, cause):
+    with pytest.warns(TailcubeWarning, match=cause) as caught:
+        generate(scenario_set(HESTON | {"v0": level, "theta": level}, constant(0), count=2))
+    assert not [each for each in caught if "nan" in str(each.message) or "inf" in str(each.message)]
