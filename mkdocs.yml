@@ -85,6 +85,7 @@ nav:
           - tasks/unit-linked.md
   - Reference:
       - reference/run-file.md
+      - reference/market-file.md
       - reference/policy-columns.md
       - reference/commands.md
       - reference/python.md

@@ -60,11 +60,13 @@ def test_the_overview_links_to_every_page():
 
 
 @pytest.mark.parametrize(
-    ("kind", "part"), [("table", "keys"), ("command", "commands"), ("policy", "columns")]
+    ("kind", "part"),
+    [("table", "keys"), ("table market", "market"), ("command", "commands"), ("policy", "columns")],
 )
 def test_the_reference_lists_every_key_flag_and_column(kind, part):
     text = reference.on_page_markdown(f"<!-- generated: {part} -->")
     lines = [line for line in surface() if line.startswith(kind) and not line.startswith("command tailcube:")]
+    lines = [line for line in lines if part == "market" or not line.startswith("table market")]
     names = {name for line in lines for name in line.partition(":")[2].split()}
     assert names
     assert re.findall(r".*\|  \|$", text, re.MULTILINE) == [], "these rows have no meaning"

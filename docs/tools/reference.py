@@ -45,7 +45,7 @@ TYPE_NAMES = {
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    parts = {"keys": run_file_keys, "columns": policy_columns, "commands": commands}
+    parts = {"keys": run_file_keys, "market": market_keys, "columns": policy_columns, "commands": commands}
     return re.sub(r"^<!-- generated: (\w+) -->$", lambda m: "\n\n".join(parts[m[1]]()), markdown, flags=re.M)
 
 
@@ -69,6 +69,16 @@ def run_file_keys() -> Iterator[str]:
         if key == "scenarios":
             yield key_table({"extends": EXTENDS})
         yield from spec_sections(TABLES.get(key, field.annotation), place, described)
+
+
+def market_keys() -> Iterator[str]:
+    """The market file. Its curve has the keys of a run file's, which are not repeated."""
+    fields = TABLES["market"].model_fields
+    described: set[type] = set()
+    for key, field in fields.items():
+        yield f"## `[{key}]` {{#{key}}}"
+        yield field.description or ""
+        yield from spec_sections(TABLES.get(f"market_{key}", field.annotation), key, described)
 
 
 def spec_sections(annotation: Any, place: str, described: set[type]) -> Iterator[str]:
@@ -105,6 +115,8 @@ def accepted(key: str, field: FieldInfo) -> Any:
     """The field's type, with the file form that a run file also accepts, as it does for `curve`."""
     if key == "mortality" and bool in typing.get_args(field.annotation):
         return bool | dict[str, Any]  # A product's own basis has the keys of [mortality].
+    if key == "curve" and field.annotation is float:
+        return float  # The market file's tolerance for the curve.
     if key in TABLES and key not in RUN_FILE.model_fields:
         return field.annotation | TABLES[key]
     return field.annotation
