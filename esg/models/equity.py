@@ -16,6 +16,8 @@ from esg.models.volatility import Vol, VolSurface
 
 Variance = Annotated[Number, decimal_between(0, 4)]
 
+MAX_RISK_PREMIUM = 0.2  # No market is expected to gain or lose more than this a year against cash.
+
 
 class _Equity(Spec):
     spot: Positive = 1.0

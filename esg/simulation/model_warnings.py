@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from esg.core.errors import InputError
-from esg.models.equity import BlackScholes, StochasticVariance
+from esg.models.equity import MAX_RISK_PREMIUM, BlackScholes, EquityModel, StochasticVariance
 from esg.models.scenario_set import ScenarioSet
 from esg.simulation.feller import LONG_TERM, feller_warning
 from esg.simulation.return_correlation import QUICK_PILOT, measure_correlations
@@ -27,7 +27,19 @@ def model_warnings(model: ScenarioSet) -> Iterator[str]:
                 )
             if problem := feller_warning(asset, model.steps_per_year, model.years or LONG_TERM):
                 yield f"equity.{name}: {problem}"
+            if model.measure == "real_world" and (premium := _premium(model, asset)) > MAX_RISK_PREMIUM:
+                yield (
+                    f"equity.{name}: the expected return over cash is {premium:.0%} a year, which is "
+                    "implausible. drift and risk_premium are yearly decimals: 7% is 0.07"
+                )
         yield from _dilution(model)
+
+
+def _premium(model: ScenarioSet, asset: EquityModel) -> float:
+    """The real-world expected return over today's one-year rate."""
+    if asset.drift is None:
+        return asset.risk_premium or 0.0
+    return asset.drift + math.log(model.rates.discount(1.0))
 
 
 def _dilution(model: ScenarioSet) -> Iterator[str]:

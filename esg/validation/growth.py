@@ -6,7 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from esg.arrays import Floats
-from esg.models.equity import BlackScholes, BondFund, EquityModel, KnownVolatility, StochasticVariance
+from esg.models.equity import (
+    MAX_RISK_PREMIUM,
+    BlackScholes,
+    BondFund,
+    EquityModel,
+    KnownVolatility,
+    StochasticVariance,
+)
 from esg.models.jumps import DoubleExponentialJumps, Jumps
 from esg.models.volatility import VolSurface, total_variance
 from esg.pricing.characteristic import explosion_time, heston_cumulant, jump_cumulant
@@ -21,7 +28,8 @@ def growth_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[
 
     Under the risk-neutral measure, this is the martingale test that D(t)·S(t)/S(0) has mean 1. In the real
     world, growth is compared with the stated drift. The mean annual return is close to normal at any
-    horizon, so it detects leakage with fewer scenarios, and where growth is too skewed to test.
+    horizon, so it detects leakage with fewer scenarios, and where growth is too skewed to test. A real-world
+    set that states no drift need only have a plausible one.
     """
     for asset, name in enumerate(plan.assets):
         over_cash, rate = plan.trend(asset)
@@ -40,7 +48,13 @@ def growth_checks(plan: Plan, sample: Statistics, sampler: Sampler) -> Iterator[
         benchmark = "beyond its drift" if has_drift else "over cash"
         subject = f"{name}: mean return {benchmark}"
         check = compare("moment", subject, plan.horizon, mean, 0 * rate, ROUNDING / min(plan.horizon, 1))
-        if check.tolerance and sampler.batch is None and _is_moment_matched(growth):
+        if plan.model is None and asset not in plan.durations and np.all(abs(growth - 1) < 10 * ROUNDING):
+            note = f"{name} only earns cash. If it should hold bonds, give its duration in bonds to test it"
+            check = check._replace(tolerance=None, note=note)
+        elif math.isnan(rate):
+            check = compare("moment", subject, plan.horizon, mean, 0.0, MAX_RISK_PREMIUM)
+            check = check._replace(note=check.note or "only an implausible return fails")
+        elif check.tolerance and sampler.batch is None and _is_moment_matched(growth):
             check = check._replace(tolerance=None, note="the set was rescaled to pass the martingale test")
         yield check._replace(main=True)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from esg import TailcubeWarning
 from esg.scenarios.cube import InMemory, generate
 from tests.esg.test_validation import (
     CONSTANT,
@@ -174,3 +175,24 @@ def test_a_bond_fund_and_yields_from_other_scenarios_fail():
     assert failures(InMemory(wrong)) == {"consistency gilts: return less its bond's"}
     wrong = honest.assign(zero_yield=other.zero_yield)
     assert failures(InMemory(wrong)) == {"consistency yields less the model's"}
+
+
+@pytest.mark.parametrize(("extra", "fails"), [(0.0, False), (0.08, False), (0.3, True), (-0.4, True)])
+def test_a_real_world_set_without_a_model_must_have_a_plausible_return(extra, fails):
+    external = cube(measure="real_world", count=200, years=10)[["equity", "discount"]].drop_attrs()
+    external["equity"] = external.equity * np.exp(extra * external.time)
+    failed = failures(InMemory(external.assign_attrs(measure="real_world")))
+    assert list(failed) == ["moment index: mean return over cash"] * fails
+
+
+@pytest.mark.parametrize("measure", ["risk_neutral", "real_world"])
+def test_a_fund_that_only_earns_cash_is_named(measure):
+    external = cube(WITH_BONDS, measure=measure, count=100, years=5)[["equity", "discount"]].drop_attrs()
+    external.equity.loc[{"asset": "gilts"}] = 1 / external.discount
+    notes = checks(InMemory(external.assign_attrs(measure=measure))).note
+    assert [note.split(".")[0] for note in notes if "earns cash" in note] == ["gilts only earns cash"]
+
+
+def test_an_implausible_drift_is_warned_of():
+    with pytest.warns(TailcubeWarning, match="equity.index: the expected return over cash is 37% a year"):
+        cube(LOGNORMAL | {"drift": 0.4}, {"model": "constant", "rate": 0.03}, measure="real_world", count=2)
