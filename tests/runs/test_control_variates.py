@@ -1,14 +1,16 @@
 import itertools
 import math
+import tomllib
 
 import openpyxl
 import pytest
 import xarray as xr
 
+import esg
 import runs
 from tests.reports.reading import text
 from tests.runs.command import tailcube
-from tests.runs.small_run import contents, edit
+from tests.runs.small_run import contents, edit, write_run
 
 KEY = "[projection]\ncontrol_variates = true\n[policies]"
 
@@ -76,3 +78,35 @@ def test_too_few_scenarios_and_those_made_elsewhere_go_without(run_file, tmp_pat
     warnings = " ".join(outcome.err.split())
     assert "scenarios.pricing: has no control variates, since they need 128 scenarios" in warnings
     assert "scenarios.vendor: has no control variates, since external scenarios" in warnings
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        'model = "g2", speeds = [0.77, 0.08], vols = [0.022, 0.015], rho = -0.7',
+        'model = "hull_white", speed = 0.03, vol = { times = [2, 10], vols = [0.012, 0.007] }',
+    ],
+)
+def test_a_controlled_maturity_guarantee_is_the_put_under_fitted_rates(rates, tmp_path):
+    run = f"""
+        [scenarios.pricing]
+        measure = "risk_neutral"
+        count = 2000
+        rates = {{ {rates}, curve = {{ maturities = [1, 10], rates = [0.02, 0.03] }} }}
+        equity.index = {{ model = "black_scholes", vol = 0.12, rate_correlation = 0.3 }}
+        [funds]
+        all = {{ kind = "fixed_mix", weight = 1 }}
+        [products]
+        gmab = {{ kind = "guaranteed_fund" }}
+        [policies]
+        file = "policies.csv"
+    """
+    policies = "policy_id,product,fund,account_value,benefit_base,term\n1,gmab,all,1000,1300,10\n"
+    run_file = write_run(tmp_path, run, policies)
+    plain = runs.project(run_file, tmp_path, cubes=False).summary["pricing"].iloc[-1]
+    edit(run_file, "[policies]", KEY)
+    controlled = runs.project(run_file, tmp_path, cubes=False).summary["pricing"].iloc[-1]
+    model = esg.ScenarioSet(**tomllib.loads(run)["scenarios"]["pricing"])
+    put = 1000 * esg.option_prices("put", 1.3, 10, model.rates, model.equity["index"])
+    assert controlled.guarantee_cost_std_error < plain.guarantee_cost_std_error / 3
+    assert abs(controlled.guarantee_cost - put) < 4 * controlled.guarantee_cost_std_error
