@@ -27,6 +27,7 @@ RATES = G2(speeds=(0.77, 0.08), vols=(0.022, 0.010), rho=-0.7, curve=Curve(matur
 SCENARIOS = ScenarioSet(
     measure="risk_neutral", count=COUNT, years=YEARS, rates=RATES, equity={"index": BlackScholes(vol=0.2)}
 )
+CHUNK = chunk_size(Simulated(SCENARIOS))
 
 
 def g2(size: float) -> Iterator[Comparison]:
@@ -46,7 +47,7 @@ def g2(size: float) -> Iterator[Comparison]:
 def rates_alone(count: int) -> Floats:
     steps, stride = RateSteps(RATES, SCENARIOS.times, SCENARIOS.measure), SCENARIOS.steps_per_year
     final_rates = np.empty(count)
-    for chunk in spans(count, chunk_size(Simulated(SCENARIOS))):
+    for chunk in spans(count, CHUNK):
         paths = steps.simulate(Shocks(SCENARIOS, chunk, STEPS, stride), len(chunk))
         final_rates[chunk.start : chunk.stop] = paths.short_rate[-1]
     return final_rates
