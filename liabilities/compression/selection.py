@@ -14,7 +14,7 @@ from liabilities.compression.clusters import bisect, central, principal_componen
 from liabilities.compression.pilot import MEANS, gather, pilot_scenarios, policy_values
 from liabilities.inforce.book import Book
 
-_PILOT_SCENARIOS = 64
+_PILOT_SCENARIOS = 32  # of each set
 _OPENING = 5  # the features before the pilot values: account, base, lives, age and months to run
 _SEGMENT_RIDGE = 1e-3
 _BOOK_RIDGE = 1e-4
@@ -47,8 +47,7 @@ def select_points(sets: Mapping[str, tuple[Book, Source]], count: int, mapper: M
     book = max((one for one, _ in sets.values()), key=lambda one: one.months)
     if count < len(book.segments):
         warn(f"model_points is raised to {len(book.segments)}, one for each product in each of its funds")
-    each = _PILOT_SCENARIOS if len(sets) == 1 else _PILOT_SCENARIOS // 2
-    pilots = {name: pilot_scenarios(one, source, each) for name, (one, source) in sets.items()}
+    pilots = {name: pilot_scenarios(one, source, _PILOT_SCENARIOS) for name, (one, source) in sets.items()}
     values = [
         policy_values(one, gather(source, pilots[name]), mapper) for name, (one, source) in sets.items()
     ]

@@ -68,7 +68,7 @@ def greeks(
     >>> result["pricing"]["capital"]["delta"] < 0
     True
     """
-    study, out = read_study(run_file), Path(out)
+    study, out = read_study(run_file, execution.get("threads")), Path(out)
     settings = study.run.tables.greeks
     figures = {}
     with study.recording(), open_sources(study) as sources:

@@ -60,7 +60,7 @@ def solve(
     >>> result["pricing"]["capital"]["guarantee_fee"] > 0
     True
     """
-    study, out = read_study(run_file), Path(out)
+    study, out = read_study(run_file, execution.get("threads")), Path(out)
     with study.recording(), open_sources(study) as sources:
         warn_of_policy_fees(study.policies.frame, study.run.tables.products, str(study.policies.path))
         chosen = study.risk_neutral(sources, "a fair fee")
