@@ -18,7 +18,7 @@ from liabilities.change.walk import Walk, ordered_steps
 from reports.workbooks.rollforward import write_rollforward
 from runs.config.pricing_sets import named_pricing, reserve_hedge_pricing
 from runs.config.sources import open_sources
-from runs.config.study import Study, read_study
+from runs.config.study import Study, read_whole_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
 from runs.readers.formats.documents import located
 from runs.storage.files import atomic_write, lock_folder
@@ -69,7 +69,9 @@ def rollforward(
     warnings: list[str] = []
     results = {}
     with noting(warnings):
-        before, after = read_study(old), read_study(new)
+        before, after = read_whole_study(old), read_whole_study(new)
+        if any(study.run.tables.projection.model_points for study in (before, after)):
+            warn("model_points is not used: a roll-forward follows each policy, so it projects them all")
         names = _shared_sets(before, after)
         with open_sources(before, names) as opening, open_sources(after, names) as closing:
             # One expected book serves every set, so that one closing file can be as expected in all.
