@@ -65,7 +65,7 @@ def measure_errors(
         return _stratified(parts[lowest:], [len(rows) for rows in strata[lowest:]])
 
     base = gaps(*books, source)
-    figures = {"Mean": (*mean_and_error(costs, source.batch), *estimate(base))}
+    figures: dict[str, tuple] = {"Mean": (*mean_and_error(costs, source.batch), *estimate(base))}
     for lowest, level in enumerate(_LEVELS, 1):
         figures[f"CTE {level:.0%}"] = (*cte_and_error(costs, level, source.batch), *estimate(base, lowest))
     for one in stresses:

@@ -14,7 +14,8 @@ from liabilities.compression.clusters import bisect, central, principal_componen
 from liabilities.compression.pilot import MEANS, gather, pilot_scenarios, policy_values
 from liabilities.inforce.book import Book
 
-_PILOT_SCENARIOS = 32  # of each set
+_PILOT_SCENARIOS = 64  # of each set
+_LARGE_BOOK = 250_000  # Above this the pilots dominate the run, and there are many points, so half will do.
 _OPENING = 5  # the features before the pilot values: account, base, lives, age and months to run
 _SEGMENT_RIDGE = 1e-3
 _BOOK_RIDGE = 1e-4
@@ -47,7 +48,8 @@ def select_points(sets: Mapping[str, tuple[Book, Source]], count: int, mapper: M
     book = max((one for one, _ in sets.values()), key=lambda one: one.months)
     if count < len(book.segments):
         warn(f"model_points is raised to {len(book.segments)}, one for each product in each of its funds")
-    pilots = {name: pilot_scenarios(one, source, _PILOT_SCENARIOS) for name, (one, source) in sets.items()}
+    each = _PILOT_SCENARIOS // 2 if len(book) > _LARGE_BOOK else _PILOT_SCENARIOS
+    pilots = {name: pilot_scenarios(one, source, each) for name, (one, source) in sets.items()}
     values = [
         policy_values(one, gather(source, pilots[name]), mapper) for name, (one, source) in sets.items()
     ]
