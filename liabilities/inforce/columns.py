@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from typing import Literal
 
 from esg.core.errors import InputError
-from liabilities.products.kinds import AnyProduct
+from liabilities.products.kinds import AnyProduct, Endowment, Gmwb, GuaranteedFund, VariableAnnuity
 from liabilities.products.month import RIDERS
 from liabilities.products.numeric_terms import possible_columns
 
@@ -89,6 +89,10 @@ STATES = {
 OVERRIDES = {
     column: f"For this row, overrides `{term}` with a number. {field.description}"
     for column, term, field in possible_columns(AnyProduct)
+}
+# The columns that only an indexed annuity uses.
+INDEXED_ANNUITY_COLUMNS = {*SEGMENT_COLUMNS, *OVERRIDES} - {
+    column for column, _, _ in possible_columns(Gmwb | Endowment | GuaranteedFund | VariableAnnuity)
 }
 AMOUNTS = tuple(_AMOUNTS)
 COLUMNS: dict[str, ColumnKind] = {

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from rich.table import Table
 
 import runs
-from esg.core.merge import merged
 from runs.cli.calibrate import parse_keys
 from runs.cli.options import argument, command, option
 from runs.cli.printing import Printout, table
@@ -82,6 +81,8 @@ def validate(
 
 def _keys(settings: list[str]) -> dict[str, Any]:
     """Each setting is a line of TOML, such as bonds.gilts=8, but text needs no quotation marks."""
+    from esg.core.merge import merged
+
     keys: dict[str, Any] = {}
     for setting in settings:
         try:

@@ -24,6 +24,7 @@ from liabilities.inforce.book import Book, resolve
 from liabilities.inforce.columns import PolicyError
 from liabilities.mortality.basis import Mortality
 from liabilities.plausibility.review import implausible_market
+from liabilities.products.indexed import IndexedAnnuity
 from liabilities.products.product import Product
 from runs.config.input_files import PYTHON_CODE, InputFile
 from runs.config.run_file import RunFile, read_run_file
@@ -220,8 +221,11 @@ def _read_inputs(run: RunFile, messages: list[str]) -> Study:
         if not given:
             raise InputError(f"{run.path}: {key}: is required, as one [{key}.NAME] table or more")
     mortality, mortality_files = read_mortality(tables.mortality, run.path)
+    indexed = any(isinstance(product, IndexedAnnuity) for product in tables.products.values())
     with located(run.path, "policies"):
-        policies = read_policies(tables.policies, folder, tables.products, run.funds, run.formula_columns)
+        policies = read_policies(
+            tables.policies, folder, tables.products, run.funds, run.formula_columns, indexed
+        )
     inputs = [InputFile("run file", run.path), InputFile("policies", policies.path)]
     inputs += [InputFile("mortality", path) for path in dict.fromkeys(mortality_files)]
     if tables.fund_map:

@@ -21,7 +21,13 @@ def test_the_demo_writes_everything_and_passes_its_checks(tmp_path):
     assert "Warning" not in outcome.err
     written = {path.relative_to(tmp_path).as_posix() for path in contents(tmp_path)}
     stored = {f"{folder}/{name}.nc" for folder in ("scenarios", "results") for name in ("pricing", "real")}
-    assert written == stored | {"run.toml", "policies.csv", "report.xlsx", "trace.xlsx"}
+    assert written == stored | {
+        "run.toml",
+        "policies.csv",
+        "report.xlsx",
+        "trace.xlsx",
+        "results/manifest.json",
+    }
     with xr.open_dataset(tmp_path / "results/pricing.nc") as results:
         assert results.sizes["segment"] == 9
         assert "fail" not in results.check_verdict

@@ -97,13 +97,14 @@ def test_an_interrupted_projection_resumes_to_the_same_digits(run_file, tmp_path
             raise KeyboardInterrupt
 
     def progress(stage, total):
-        stages.append(stage)
+        stages.append((stage, total))
         return advance
 
     with pytest.raises(KeyboardInterrupt):
         runs.project(run_file, tmp_path / "b", cubes=False, progress=progress)
     resumed = runs.project(run_file, tmp_path / "b", cubes=False, progress=progress)
-    assert stages[1] == f"Projecting pricing, resuming after {stop_after} of 9 tasks"
+    tasks = stages[0][1]
+    assert stages[1] == (f"Projecting pricing, resuming after {stop_after} of {tasks} tasks", tasks)
     for name, path in whole.results.items():
         xr.testing.assert_identical(xr.load_dataset(resumed.results[name]), xr.load_dataset(path))
     assert not (tmp_path / "b/.resume").exists()

@@ -18,6 +18,12 @@ _FALLBACK_FOR = {
     "issue_age": ("age", "birth_date"),
     "joint_issue_age": ("joint_age", "joint_birth_date"),
 }
+# Administration systems use these headings for other things too, such as a surrender charge and its term.
+_AMBIGUOUS = {
+    "remaining_term": "the years to maturity, when the policy and its guarantees end",
+    "free_withdrawal": "the share of the account that is free of surrender charges each year",
+    **{f"{rider}_fee": f"a yearly fee on the {rider} base" for rider in ("benefit", *RIDERS)},
+}
 # What administration systems call the columns whose defaults would change the cost, as patterns of words.
 _BASE = "(base|amt|amount|bal|balance)"
 _OTHER_NAMES = {
@@ -64,11 +70,10 @@ def match_headings(
             continue
         if name not in found and normalised(name) not in ignored and (heading := table.find(name)):
             found[name] = heading
-            if name == "remaining_term" and heading != name:  # It may be a surrender charge's, or in months.
+            if name in _AMBIGUOUS and heading != name:
                 warn(
-                    f"{table.place}: '{heading}' is read as the years to maturity, when the policy and its "
-                    f'guarantees end. Confirm it with columns = {{ {name} = "{heading}" }}, or skip it with '
-                    f'ignore = ["{heading}"]'
+                    f"{table.place}: '{heading}' is read as {_AMBIGUOUS[name]}. Confirm it with "
+                    f'columns = {{ {name} = "{heading}" }}, or skip it with ignore = ["{heading}"]'
                 )
             if heading in taken and name not in _CORE:
                 warn(
@@ -121,7 +126,7 @@ def check_unused(
                     f"the heading '{heading}' looks like a misspelling of '{name}'. Correct it, or set "
                     f'columns = {{ {name} = "{heading}" }} to read it, or ignore = ["{heading}"] to skip it'
                 )
-        names = [name for name in absent if name not in defaults]
+        names = [name for name in absent if name not in defaults and name not in _AMBIGUOUS]
         if column := _other_name(heading, covered) or _similar_column(heading, names):
             similar[heading] = column
     if similar:

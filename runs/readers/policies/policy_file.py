@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pydantic import Field, StrictBool, ValidationInfo, field_validator
 
 from esg.core.errors import InputError, suggest, warn
-from liabilities.inforce.columns import ACCOUNT_IN, AMOUNTS, COLUMNS, PolicyError
+from liabilities.inforce.columns import ACCOUNT_IN, AMOUNTS, COLUMNS, INDEXED_ANNUITY_COLUMNS, PolicyError
 from runs.readers.formats.cells import normalised
 from runs.readers.formats.table import CellError, Problem, Table, read_together
 from runs.readers.formats.table_file import TableFile, read_table
@@ -161,10 +161,12 @@ def read_policies(
     products: Collection[str] = (),
     funds: Collection[str] = (),
     own_columns: Collection[str] = (),
+    indexed: bool = False,
 ) -> PolicyTable:
     """Read the policies. Their product and fund names match `products` and `funds` in any case or spacing.
 
-    `own_columns` are further columns of numbers to read, if the file has them.
+    `own_columns` are further columns of numbers to read, if the file has them. The columns of an indexed
+    annuity, such as `cap`, are looked for only in an `indexed` book. Elsewhere they mean other things.
     """
     named = settings.columns | {ACCOUNT_IN + fund: heading for fund, heading in settings.accounts.items()}
     expect = [*COLUMNS, *named.values(), *settings.where]
@@ -172,18 +174,20 @@ def read_policies(
     table = _filter_rows(whole, settings.where)
     if len(table) > MAX_POLICIES:
         raise table.error(f"the table has {len(table):,} policies; the limit is {MAX_POLICIES:,}")
+    unused = () if indexed else INDEXED_ANNUITY_COLUMNS.difference(own_columns)
+    ignore = [*settings.ignore, *unused]
     headings = {
         ACCOUNT_IN + _known_spelling(name.removeprefix(ACCOUNT_IN), funds)
         if name.startswith(ACCOUNT_IN)
         else name: heading
-        for name, heading in match_headings(
-            table, named, settings.ignore, settings.defaults, own_columns
-        ).items()
+        for name, heading in match_headings(table, named, ignore, settings.defaults, own_columns).items()
     }
     if settings.row_ids:
         headings.pop("policy_id", None)
     check_required(table, [*headings, *settings.defaults, *(["policy_id"] if settings.row_ids else [])])
-    check_unused(table, [*headings.values(), *settings.where, *settings.ignore], headings, settings.defaults)
+    check_unused(
+        table, [*headings.values(), *settings.where, *ignore], [*headings, *unused], settings.defaults
+    )
     columns = _read_columns(table, headings, settings)
     defaulted = {}
     for name, default in settings.defaults.items():

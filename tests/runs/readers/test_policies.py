@@ -139,6 +139,17 @@ def test_term_that_a_row_cannot_override_is_warned_of(read, heading):
     read(content, ignore=[heading])
 
 
+def test_a_withdrawal_fee_is_not_read_in_silence(read):
+    content = "policy_id,product,fund,account_value,Withdrawal Fee\nA,income,managed,100,0.07\n"
+    with pytest.warns(TailcubeWarning, match="'Withdrawal Fee' is read as a yearly fee on the withdrawal"):
+        read(content, columns={})
+
+
+def test_an_indexed_annuitys_columns_are_left_unread_in_other_books(read):
+    content = "policy_id,product,fund,account_value,Cap,Floor\nA,income,managed,100,large,ground\n"
+    assert list(read(content, columns={}).frame) == ["policy_id", "product", "fund", "account_value"]
+
+
 def test_a_remaining_term_is_not_read_in_silence(read):
     content = "policy_id,product,fund,account_value,Remaining Term\nA,income,managed,100,3\n"
     with pytest.warns(TailcubeWarning, match="'Remaining Term' is read as the years to maturity"):
