@@ -7,6 +7,7 @@ import pandas as pd
 
 from reports.excel.content import ERROR, Note, Sheet, Table
 from reports.metrics.distributions import yearly_means
+from reports.sheets import splits
 from reports.stored.results import Results
 
 MEANS = ("mean_premiums", "mean_charges", "mean_benefits", "mean_expenses", "mean_lives")
@@ -23,7 +24,10 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         "in force at the year end. Cash flows that are always zero are left out, as are the years after a "
         "product has ended."
     )
-    return [Sheet("Cash flows", "Cash flows by year", [note, Table(frame, units, ruled_by=2)])]
+    return [
+        Sheet("Cash flows", "Cash flows by year", [note, Table(frame, units, ruled_by=2)]),
+        *splits.sheets(sets),
+    ]
 
 
 def _lines(results: Results) -> Iterator[pd.DataFrame]:
