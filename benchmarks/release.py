@@ -4,7 +4,6 @@ The release comes from the folder that TAILCUBE_RELEASE names, or else from this
 """
 
 import io
-import json
 import os
 import subprocess
 import sys
@@ -25,16 +24,17 @@ RELEASE = "500f14b"
 PEER = "the release"
 ROOT = Path(__file__).resolve().parents[1]
 _TIMED_CALL = """
-import json, sys, tempfile, time, warnings
+import sys, tempfile, time, warnings
 import runs
 warnings.simplefilter("ignore")
-run_file, seconds = sys.argv[2], []
-for _ in range(3):
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        eval(sys.argv[1])
-        seconds.append(time.perf_counter() - start)
-print(json.dumps(min(seconds)))
+for run_file in sys.argv[2:]:
+    seconds = []
+    for _ in range(2):
+        with tempfile.TemporaryDirectory() as out:
+            start = time.perf_counter()
+            eval(sys.argv[1])
+            seconds.append(time.perf_counter() - start)
+    print(min(seconds))
 """
 
 
@@ -70,9 +70,10 @@ def check_agreement(sources: tuple[Path, Path], run_file: Path) -> None:
         np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-10, atol=1e-6)
 
 
-def seconds_of(call: str, sources: tuple[Path, Path], run_file: Path) -> list[float]:
-    """Time a call of `runs`, without Python's start or the imports."""
-    return [json.loads(python(source, "-c", _TIMED_CALL, call, run_file)) for source in sources]
+def seconds_of(call: str, sources: tuple[Path, Path], *run_files: Path) -> np.ndarray:
+    """Time a call of `runs`, by run file and version, without Python's start or the imports."""
+    printed = [python(source, "-c", _TIMED_CALL, call, *run_files).split() for source in sources]
+    return np.array(printed, dtype=float).T
 
 
 def projections(size: float) -> Iterator[Comparison]:
@@ -90,28 +91,29 @@ def projections(size: float) -> Iterator[Comparison]:
         )
 
         # Every trial fee projects net cost alone, and both versions try the same fees.
-        times = seconds_of(
+        (times,) = seconds_of(
             "runs.solve(run_file, threads=1)", sources, write_run(folder, scaled(1000, size), 512)
         )
         yield Comparison("The trial fees of `solve`", PEER, *times)
 
-        example = ROOT / "examples/gan_valdez.toml"
-        data = Path(os.environ.get("TAILCUBE_SHARED_DATA", ROOT.parent / "shared/data")).resolve()
-        if not (data / "va/inforce.csv").is_file():
-            print(f"The Gan and Valdez file is skipped, since {data / 'va/inforce.csv'} is absent")
-            return
-        text = (
-            (sources[1] / example.relative_to(ROOT)).read_text().replace("../../shared/data", data.as_posix())
-        )
-        times = []
-        for count in (scaled(256, size, 2), scaled(1280, size, 2)):
-            run_file = folder / example.name
-            run_file.write_text(text.replace("count = 1000", f"count = {count}"))
-            if not times:
-                check_agreement(sources, run_file)
-            times.append(seconds_of("runs.project(run_file, out, cubes=False, threads=1)", sources, run_file))
-        yield Comparison("The Gan and Valdez file, from reading it to stored results", PEER, *times[1])
-        yield Comparison("The same file's further scenarios", PEER, *np.subtract(times[1], times[0]))
+        yield from gan_valdez(folder, sources, size)
+
+
+def gan_valdez(folder: Path, sources: tuple[Path, Path], size: float) -> Iterator[Comparison]:
+    data = Path(os.environ.get("TAILCUBE_SHARED_DATA", ROOT.parent / "shared/data")).resolve()
+    if not (data / "va/inforce.csv").is_file():
+        print(f"The Gan and Valdez file is skipped, since {data / 'va/inforce.csv'} is absent")
+        return
+    example = sources[1] / "examples/gan_valdez.toml"
+    text = example.read_text().replace("../../shared/data", data.as_posix())
+    run_files = []
+    for count in (scaled(256, size, 2), scaled(1280, size, 2)):
+        run_files.append(folder / f"gan_valdez_{count}.toml")
+        run_files[-1].write_text(text.replace("count = 1000", f"count = {count}"))
+    check_agreement(sources, run_files[0])
+    few, many = seconds_of("runs.project(run_file, out, cubes=False, threads=1)", sources, *run_files)
+    yield Comparison("The Gan and Valdez file, from reading it to stored results", PEER, *many)
+    yield Comparison("The same file's further scenarios", PEER, *(many - few))
 
 
 def first_demo(size: float) -> Iterator[Comparison]:
