@@ -14,6 +14,7 @@ from liabilities.engine.month import Holding
 from liabilities.engine.program import Program, program_of
 from liabilities.inforce.book import Book
 from liabilities.inforce.records import DATING_TERMS
+from liabilities.mortality.basis import Mortality
 from liabilities.products.behaviour import DynamicLapse
 from liabilities.products.product import Product
 
@@ -75,6 +76,8 @@ def _terms(spec: Spec, prefix: str, own: Mapping[str, float]) -> Iterator[Term]:
     def entries(name: str, value: Any, whole: str, meaning: str) -> Iterator[Term]:
         if name in own:
             yield Term(name, own[name], whole, meaning)
+        elif isinstance(value, Mortality):  # Its rates are on the Path sheet.
+            yield Term(name, "its own basis", whole, meaning)
         elif isinstance(value, Spec):
             yield from _terms(value, f"{name}.", own)
         elif isinstance(value, dict | tuple | list):
