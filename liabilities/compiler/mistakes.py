@@ -79,4 +79,6 @@ def _describe(error: BaseException) -> str:
         return f"{kind.__name__} has no term or method '{error.name}'; {suggest(str(error.name), known)}"
     if isinstance(error, ValidationError) and error.errors()[0]["type"] == "frozen_instance":
         return "a term cannot be changed. Keep whatever changes in the state, s"
+    if isinstance(error, TypeError) and "unhashable type: 'Symbol'" in str(error):
+        return "a dict or a set cannot be searched for a computed value. Use `if`, np.interp or a list term"
     return f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -51,8 +51,8 @@ def audit(market: Market, group: Ints) -> None:
             places = inputs.variant.program.places
             if negative[row, scenario]:
                 raise FormulaError(
-                    f"{places['lapse_rate']}: the lives fall below 0 {where}. A rate of leaving must be "
-                    "the month's share of the lives, from 0 to 1"
+                    f"{places['lapse_rate']}: the lives, or those who lapse, are below 0 {where}. A rate of "
+                    "leaving must be the month's share of the lives, from 0 to 1"
                 )
             leaks = {name: results[name][row, scenario] for name in LEAKS if name in results}
             worst = max(leaks, key=leaks.__getitem__)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liabilities.compiler.mistakes import locating
 from liabilities.compiler.symbols import accumulate
 from liabilities.compiler.tracing import run_step, step
 from liabilities.products.month import NOTES, PARTS, Month
@@ -39,6 +40,9 @@ def start(product: Product, inputs: Inputs) -> None:
     variables |= {"account": policy.account_value, "lives": policy.count}
     s = state_of(product, inputs, starting=True)
     run_step("start", product.start, s, policy)
+    with locating("start", product.start):  # Reading a base is refused if `start` has not set it.
+        for rider in product.riders():
+            getattr(s, rider.reported_base())
     variables["leak.start"] = abs(s.lives * s.account - policy.count * policy.account_value)
 
 
@@ -74,6 +78,8 @@ def run_month(product: Product, inputs: Inputs, holding: Holding, after: Callabl
         else:
             add(f"leak.{name}", abs(unexplained - before))
             leakage += unexplained - before
+        if name == "pay_lapses":
+            add("total.negative_lives", np.maximum(s.lives - lives, 0))  # a negative number of leavers
         after(name)
     add("total.leakage", abs(leakage))
     add("total.negative_lives", np.maximum(-s.lives, 0))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from liabilities.compiler.graph import Loop, Origin
-from liabilities.compiler.mistakes import locating
+from liabilities.compiler.mistakes import FormulaError, is_ours, locating
 from liabilities.compiler.tracing import Tracer
 from liabilities.engine.month import LEDGER, Holding, closing_results, run_month, start
 from liabilities.inforce.records import RESOLVED
@@ -34,9 +34,24 @@ def program_of(product: Product, parameters: Collection[str], holding: Holding) 
     """Trace a product. The named terms become parameters, and the others constants."""
     if not is_built_in(product):
         check_declarations(type(product))
-        return _trace(product, parameters, holding)  # A user's formulas may read variables that have changed.
+        return _trace_repeatably(product, parameters, holding)
     shape = with_terms(product, dict.fromkeys(parameters))
     return _trace_once(_ByTerms(shape), tuple(parameters), holding)
+
+
+def _trace_repeatably(product: Product, parameters: Collection[str], holding: Holding) -> Program:
+    """Trace a user's product twice, and without a cache, since it may read variables that have changed."""
+    program, again = (_trace(product, parameters, holding) for _ in range(2))
+    if program.loop.digest != again.loop.digest:
+        pairs = zip(program.loop.nodes, again.loop.nodes, strict=False)
+        first = next((at for at, (one, other) in enumerate(pairs) if repr(one) != repr(other)), 0)
+        origins = (node.origin for node in program.loop.nodes[first:])
+        place = next((each for each in origins if each.file and not is_ours(each.file)), None)
+        raise FormulaError(
+            f"{place or type(product).__name__}: the formula differs each time that it is run. It cannot "
+            "draw random numbers, or keep what changes anywhere but in the state, s"
+        )
+    return program
 
 
 def is_built_in(product: Product) -> bool:

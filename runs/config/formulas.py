@@ -5,7 +5,7 @@ from typing import Any
 
 from esg.core.errors import InputError
 from esg.core.spec import Spec
-from esg.core.user_code import load_class
+from esg.core.user_code import load_class, read_sources
 from runs.readers.formats.documents import located, validated
 from runs.readers.formats.table_file import locate
 from runs.readers.formats.text import read_text
@@ -23,7 +23,7 @@ def with_formula(table: Any, base: type[Spec], path: Path, key: str) -> Any:
         if not file.endswith(".py") or not name.isidentifier():
             raise InputError('must name a Python file and a class in it, as in formula = "rules.py:Name"')
         source = locate(file, path.parent)
-        cls = load_class(read_text(source), str(source), name)
+        cls = load_class(read_sources(source, read_text), name)
         if not issubclass(cls, base):
             package = base.__module__.partition(".")[0]
             raise InputError(f"{source}: {name} must be a subclass of {package}.{base.__name__}")

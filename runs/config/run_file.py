@@ -12,6 +12,7 @@ from assets.general_account.portfolio import GeneralAccount
 from assets.hedging.programme import HedgeProgramme
 from esg.core.errors import InputError
 from esg.core.spec import Spec
+from esg.core.user_code import forget_loaded_files
 from esg.scenarios.generators import Definition
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.engine.program import columns_read
@@ -82,6 +83,7 @@ class RunFile:
 
 def read_run_file(path: Path | str) -> RunFile:
     path = Path(path)
+    forget_loaded_files()
     digests: Digests = {}
     with recording_reads(digests):
         return replace(run_file_of(read_toml(path), path), digests=digests)

@@ -163,6 +163,9 @@ class Study:
             terms["product_mortality"] = own
         if code := self.run.records([file for file in self.inputs if file.role == PYTHON_CODE]):
             terms["code"] = [file["sha256"] for file in code]
+            # The traced formulas also hold whatever the code took from data files or installed modules.
+            programs = [variant.program for variant in self.book.variants]
+            terms["formulas"] = sorted({each.loop.digest for each in programs if not each.is_built_in})
         digest = hashlib.sha256(json.dumps([terms, list(frame)], sort_keys=True).encode())
         digest.update(pd.util.hash_pandas_object(frame, index=False, categorize=False).to_numpy().tobytes())
         return digest.hexdigest()

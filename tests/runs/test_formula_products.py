@@ -3,9 +3,11 @@
 import json
 import textwrap
 
+import openpyxl
 import pytest
 import xarray as xr
 
+from tests.reports.reading import tables
 from tests.runs.command import tailcube
 from tests.runs.small_run import edit, write_run
 
@@ -81,6 +83,39 @@ def test_a_users_product_works_in_every_command(tmp_path):
     assert tailcube("compare", out, tmp_path / "new", "-o", tmp_path / "changes.xlsx").code == 0
 
 
+@pytest.mark.parametrize("file", ["costs.py", "cost.txt"])
+def test_an_edit_to_what_the_formulas_read_changes_the_results_and_their_hash(file, tmp_path):
+    run = write(tmp_path, in_step("from costs import COST; m.pay('expenses', COST)"))
+    (tmp_path / "cost.txt").write_text("1")
+    (tmp_path / "costs.py").write_text(
+        "from pathlib import Path\nCOST = 1 * float(Path(__file__).with_name('cost.txt').read_text())"
+    )
+
+    def results():
+        assert tailcube("project", run, "-o", tmp_path / "out", "--no-cubes").code == 0
+        return xr.load_dataset(tmp_path / "out/results/pricing.nc")
+
+    before = results()
+    assert "costs.py" in [each["path"] for each in json.loads(before.input_files)]
+    edit(tmp_path / file, "1", "2")
+    after = results()
+    assert after.book_hash != before.book_hash
+    assert after.pv_expenses.sum().item() == pytest.approx(2 * before.pv_expenses.sum().item())
+
+
+def test_the_workbook_splits_claims_by_rider_and_benefits_by_cause(tmp_path):
+    assert tailcube("run", write(tmp_path, STICKY, ANALYSES.partition("\n")[0]), "-o", tmp_path).code == 0
+    stored = xr.load_dataset(tmp_path / "results/pricing.nc").sum("product").mean("scenario")
+    present, yearly = tables(openpyxl.load_workbook(tmp_path / "report.xlsx")["Riders and benefits"])
+    means = present.set_index(["Cash flow", "Part"])["pricing (risk-neutral)/Mean"]
+    assert list(means["Claims"].index) == ["Withdrawal", "Other", "Total"]
+    assert means["Claims", "Total"] == pytest.approx(stored.pv_claims.item())
+    assert means["Benefits", "Deaths"] == pytest.approx(
+        stored.pv_benefits_by_cause.sel(cause="deaths").item()
+    )
+    assert yearly.filter(like="Benefits/").sum(axis=1).tolist() == pytest.approx(stored.mean_benefits.values)
+
+
 def test_results_are_the_same_on_workers(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("liabilities.engine.tasks._LEAST_WORK", 5000)
@@ -121,6 +156,10 @@ MISTAKES = {
     "money at the start": ("def start(self, s, p):\n    super().start(s, p)\n    s.account += 1", 6, "money"),
     "no lapse rate": (in_step("pass", "lapse_rate"), 6, "must return"),
     "lapses in per cent": (in_step("return 5", "lapse_rate"), 6, "from 0 to 1"),
+    "negative lapses": (in_step("return -0.01", "lapse_rate"), 6, "from 0 to 1"),
+    "random numbers": (in_step("s.benefit_base += np.random.normal()"), 7, "cannot draw random numbers"),
+    "dict by year": (in_step("s.benefit_base *= {1: 2}[m.policy_year]"), 7, "a dict or a set"),
+    "start without super": ("def start(self, s, p):\n    s.extra = 1", 6, "super().start"),
     "wrong arguments": ("def pay_deaths(self, s):\n    pass", 6, "TypeError"),
     "syntax": ("def pay_deaths(self, s, m)\n    pass", 6, "expected ':'"),
 }
