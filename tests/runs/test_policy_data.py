@@ -13,7 +13,7 @@ from assets.funds.rules import Fund
 from docs.tools.examples import DOCS, code_blocks
 from esg import InputError
 from liabilities.plausibility.review import implausible_values
-from liabilities.products.kinds import Product
+from liabilities.products.kinds import AnyProduct
 from runs.config.study import read_study
 from runs.readers.policies.policy_file import PolicyFile, read_policies
 from tests.runs.command import tailcube
@@ -90,9 +90,11 @@ def test_the_manuals_products_and_funds_raise_no_question():
     blocks = [block for page in DOCS.rglob("*.md") for block in code_blocks(page) if block.language == "toml"]
     specs = {"products": {}, "funds": {}}
     for number, block in enumerate(blocks):
-        for key, kind in (("products", Product), ("funds", Fund)):
+        for key, kind in (("products", AnyProduct), ("funds", Fund)):
             for name, terms in tomllib.loads(block.text).get(key, {}).items():
-                if "kind" in terms:
+                if isinstance(terms.get("mortality"), dict):  # Only a run file's reader takes this form.
+                    del terms["mortality"]
+                if "kind" in terms and "formula" not in terms:
                     specs[key][f"{name} {number}"] = TypeAdapter(kind).validate_python(terms)
     assert all(specs.values())
     no_rows = pd.DataFrame({"policy_id": [], "product": []})
