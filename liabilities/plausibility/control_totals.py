@@ -32,12 +32,20 @@ def control_totals(policies: pd.DataFrame) -> pd.DataFrame:
     2     death_base     1  120.0  120.0
     """
     funds = [column for column in policies if str(column).startswith(ACCOUNT_IN)]
-    amounts = policies[[column for column in (*AMOUNTS, *funds) if column in policies]].astype(float)
-    count = amounts.pop("count").fillna(1) if "count" in amounts else np.ones(len(policies))
+    amounts = {
+        column: policies[column].to_numpy(float, na_value=np.nan)
+        for column in (*AMOUNTS, *funds)
+        if column in policies
+    }
+    first = {"rows": np.ones(len(policies))}
+    count = np.nan_to_num(amounts.pop("count", first["rows"]), nan=1)
     if funds:
-        held = amounts[funds].sum(axis=1, min_count=1)
-        stated = amounts.pop("account_value") if "account_value" in amounts else held
-        amounts.insert(0, "account_value", stated.fillna(held))
-    amounts.insert(0, "rows", 1.0)
-    totals = {"rows": amounts.count(), "sum": amounts.sum(), "total": amounts.mul(count, axis=0).sum()}
-    return pd.DataFrame(totals).rename_axis("item").reset_index()
+        in_funds = np.array([amounts[column] for column in funds])
+        held = np.where(np.isnan(in_funds).all(axis=0), np.nan, np.nansum(in_funds, axis=0))
+        stated = amounts.pop("account_value", held)
+        first["account_value"] = np.where(np.isnan(stated), held, stated)
+    totals = [
+        (item, np.count_nonzero(~np.isnan(values)), np.nansum(values), np.nansum(values * count))
+        for item, values in (first | amounts).items()
+    ]
+    return pd.DataFrame(totals, columns=["item", "rows", "sum", "total"])
