@@ -1,0 +1,1 @@
+"""Market risk benefits under US GAAP, and reinsurance."""

@@ -1,0 +1,33 @@
+"""Market risk benefits from a run file."""
+
+import openpyxl
+import pytest
+import xarray as xr
+
+import runs
+from esg.core.errors import InputError
+from tests.reports.reading import assert_tidy
+from tests.runs.small_run import RUN, edit, write_run
+
+pytestmark = pytest.mark.filterwarnings("ignore::esg.core.errors.TailcubeWarning")
+POLICIES = """policy_id,product,sex,age,account_value,term,duration_months,attributed_fee_ratio
+007,income,F,60,100000,6,24,0.8
+=1+1,savings,F,50,80000,4,0,
+"""
+
+
+def test_benefits_reach_both_workbooks(tmp_path):
+    text = RUN.replace("300", "128") + "[market_risk_benefits]\nown_credit_spread = 0.01\n"
+    run = write_run(tmp_path, text, POLICIES)
+    report = runs.run(run, tmp_path).report
+    workbook = openpyxl.load_workbook(report)
+    assert {"Market risk benefits", "Benefits by policy"} <= set(workbook.sheetnames)
+    assert_tidy(workbook, report)
+    stored = xr.load_dataset(tmp_path / "results/market_risk_benefits/pricing.nc")
+    rolled = runs.rollforward(run, run, tmp_path)["pricing"]["market_risk_benefits"]["amount"]
+    assert rolled["opening"] == rolled["closing"] == pytest.approx(float(stored["fair_value"][-1]))
+    assert "Market risk benefits" in openpyxl.load_workbook(tmp_path / "rollforward.xlsx").sheetnames
+
+    edit(tmp_path / "policies.csv", "24,0.8", "24,")
+    with pytest.raises(InputError, match=r"(?s)policies.csv.*attributed_fee_ratio.*fixed at issue"):
+        runs.run(run, tmp_path)
