@@ -70,6 +70,7 @@ nav:
           - tasks/hedging.md
           - tasks/reserves.md
           - tasks/solvency.md
+          - tasks/market-risk-benefits.md
       - Running and reporting:
           - tasks/workbook.md
           - tasks/trace.md

@@ -1,3 +1,5 @@
+from .accounting.api import market_risk_benefits
+from .accounting.settings import MarketRiskBenefits
 from .api import project
 from .capital.api import balance_sheet, solvency, statutory_reserves
 from .capital.settings import ReserveRules, Solvency
@@ -40,6 +42,7 @@ __all__ = [
     "IndexedAnnuity",
     "LapseTable",
     "LifeTable",
+    "MarketRiskBenefits",
     "MarkovPolicy",
     "Mortality",
     "Payment",
@@ -59,6 +62,7 @@ __all__ = [
     "fit_gompertz_makeham",
     "greeks",
     "hedge",
+    "market_risk_benefits",
     "model_points",
     "project",
     "reserves",

@@ -71,4 +71,6 @@ def market_risk_benefits(
     )
     require_risk_neutral(source, "market_risk_benefits")
     warn_of_horizon(book, "the market risk benefits")
-    return fair_values(Benefits.read(book, policies, settings or MarketRiskBenefits()), source, executor.map)
+    return fair_values(
+        Benefits.read(book, policies, products, settings or MarketRiskBenefits()), source, executor.map
+    )

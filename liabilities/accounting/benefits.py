@@ -4,6 +4,7 @@ The attributed-fee ratio makes a policy's value 0 at issue, unless that would ta
 It and the credit spread at issue then stay fixed.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,6 +22,8 @@ from liabilities.accounting.policy_values import Weights, policy_values
 from liabilities.accounting.settings import LARGEST_SPREAD, MarketRiskBenefits
 from liabilities.inforce.book import Book
 from liabilities.inforce.rows import Rows, otherwise
+from liabilities.products.indexed import IndexedAnnuity
+from liabilities.products.product import Product
 from liabilities.risk.revaluation import BOOK, estimated
 
 RATIO, ISSUE_SPREAD = "attributed_fee_ratio", "issue_credit_spread"
@@ -60,6 +63,7 @@ class Benefits:
         cls,
         book: Book,
         policies: pd.DataFrame,
+        products: Mapping[str, Product],
         settings: MarketRiskBenefits,
         known: pd.DataFrame | None = None,
     ) -> Self:
@@ -71,8 +75,12 @@ class Benefits:
                     f"{suggest(name, book.products)}"
                 )
         covered = np.isin(products_of(book), settings.products or book.products)
-        if "policy.has_index_return" in book.columns:
-            _refuse_indexed(book.select(np.flatnonzero(covered)))
+        for name in settings.products or book.products:
+            if isinstance(products[name], IndexedAnnuity):
+                raise InputError(
+                    f"market_risk_benefits: {name} is an indexed annuity, whose index credits are not a "
+                    "market risk benefit. List the other products in products"
+                )
         rows = Rows(policies)
         ratio, spread = (rows.numbers(name, least=0) for name in (RATIO, ISSUE_SPREAD))
         for name, values, most in ((RATIO, ratio, 1), (ISSUE_SPREAD, spread, LARGEST_SPREAD)):
@@ -137,14 +145,6 @@ class Benefits:
 
 def products_of(book: Book) -> np.ndarray:
     return np.array(book.products, object)[book.segment_product[book.segment]]
-
-
-def _refuse_indexed(book: Book) -> None:
-    if (indexed := ~np.isnan(book.columns["policy.has_index_return"])).any():
-        raise InputError(
-            f"market_risk_benefits: {products_of(book)[indexed][0]} is an indexed annuity, whose index "
-            "credits are not a market risk benefit. List the other products in products"
-        )
 
 
 def line_names(products: list[str]) -> list[str]:

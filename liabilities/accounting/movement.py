@@ -102,9 +102,9 @@ def _read(state: Resolved, known: pd.DataFrame | None, mapper: Mapper) -> Benefi
     assert settings is not None
     if known is not None:
         known = _with_started(known)
-    return Benefits.read(state.book, by_id(state.inputs.policies), settings, known).solved(
-        state.source, mapper
-    )
+    return Benefits.read(
+        state.book, by_id(state.inputs.policies), state.inputs.products, settings, known
+    ).solved(state.source, mapper)
 
 
 def _with_started(fixed: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from esg.arrays import Floats
 from esg.core.errors import InputError, warn
 from esg.core.parallel import Executor, threaded
 from esg.core.variables import Variable
+from liabilities.accounting.movement import roll_benefits
 from liabilities.change.measures import Sample, value
 from liabilities.change.movements import AMOUNTS, amounts, movements
 from liabilities.change.prediction import MARKET_STEPS, predict
@@ -49,6 +50,7 @@ class Rollforward:
     reconciliation: pd.DataFrame
     expected: Valuation
     months: int
+    market_risk_benefits: xr.Dataset | None = None
 
 
 def rollforward(
@@ -83,6 +85,7 @@ def rollforward(
         if both valuations ask for them, `best_estimate`, `charge_RISK`, `reserve` and `reserve_capital`.
         `policies` lists those that left, arrived or changed oddly, and `reconciliation` totals them.
         `expected` is the closing `Valuation` that would leave only the time step, `months` later.
+        `market_risk_benefits` has their `amount` by `item` and `line`, if both valuations ask for them.
 
     Examples
     --------
@@ -114,7 +117,7 @@ def rollforward(
 
 def with_shared_measures(opening: Valuation, closing: Valuation) -> tuple[Valuation, Valuation]:
     """Leave out a measure that only one of the valuations asks for."""
-    for name in ("solvency", "reserves"):
+    for name in ("solvency", "reserves", "market_risk_benefits"):
         if (getattr(opening, name) is None) != (getattr(closing, name) is None):
             warn(f"only one of the valuations has {name}, so that is not rolled forward")
             opening, closing = replace(opening, **{name: None}), replace(closing, **{name: None})  # type: ignore[arg-type]
@@ -128,6 +131,7 @@ def analyse(walk: Walk, greeks: Greeks, executor: Executor, place: str) -> Rollf
     warn_of_horizon(walk.closing.book, "the figures that are rolled forward")
     products = list(dict.fromkeys([*walk.opening.book.products, *walk.closing.book.products]))
     advance = executor.progress(f"Rolling forward on {place.removeprefix('scenarios.')}", len(STEPS) + 1)
+    benefits = roll_benefits(walk, executor.map) if walk.opening.inputs.market_risk_benefits else None
     samples = [value(walk.opening, products, executor, place)]
     totals = [_totals(walk.opening)]
     advance(1)
@@ -160,7 +164,7 @@ def analyse(walk: Walk, greeks: Greeks, executor: Executor, place: str) -> Rollf
     variables |= estimated(_OPENING, opening) | estimated(_CHANGE, changes) | estimated(_CLOSING, closing)
     variables |= estimated(_PREDICTED, _predictions(walk, products, changes[0], greeks, executor, place))
     figures = xr.Dataset(variables, attrs={"measure": walk.opening.source.measure})
-    return Rollforward(figures, *movements(walk), walk.expected, walk.months)
+    return Rollforward(figures, *movements(walk), walk.expected, walk.months, benefits)
 
 
 def _totals(state: Resolved | None) -> Floats:

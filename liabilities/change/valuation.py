@@ -16,6 +16,7 @@ from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from esg.scenarios.cube import InMemory
 from esg.scenarios.generators import Definition, Generator, generator_of
+from liabilities.accounting.settings import MarketRiskBenefits
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, Projection, resolve
@@ -42,6 +43,8 @@ class Valuation:
         If given, the reserve and its capital are valued too, as by `statutory_reserves`.
     general_account, programme, pricing
         As for `statutory_reserves`. A change of `pricing` is one of assumptions.
+    market_risk_benefits : MarketRiskBenefits, optional
+        If given, these are rolled forward too, in FASB's lines.
 
     Examples
     --------
@@ -75,6 +78,7 @@ class Valuation:
     general_account: GeneralAccount | None = None
     programme: HedgeProgramme | None = None
     pricing: ScenarioSet | None = None
+    market_risk_benefits: MarketRiskBenefits | None = None
 
 
 @dataclass(frozen=True, eq=False)

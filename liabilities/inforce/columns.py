@@ -80,6 +80,12 @@ SEGMENT_COLUMNS = {
     "interim_value": "One policy's interim value at valuation, in currency. It sets only today's surrender "
     "value. Default: its formula, with rates at `segment_rate`, or at 0 without that.",
 }
+_ACCOUNTING = {
+    "attributed_fee_ratio": "The share of the policy's fees that was attributed to its market risk benefit "
+    "at issue, from 0 to 1. Default: solved for a policy issued today. Required for others that have one.",
+    "issue_credit_spread": "The insurer's own-credit spread at issue, continuously compounded. Default: "
+    "`own_credit_spread` for a policy issued today, and otherwise 0, with a warning.",
+}
 # What formulas read of these, with their defaults filled in.
 STATES = {
     *(f"{rider}_rollup_base" for rider in ("benefit", *RIDERS)),
@@ -99,11 +105,11 @@ COLUMNS: dict[str, ColumnKind] = {
     **dict.fromkeys(_NAMES, "text"),
     **dict.fromkeys(_SEXES, "sex"),
     **dict.fromkeys(_STATES, "yes or no"),
-    **dict.fromkeys((*_TIMES, *AMOUNTS, *SEGMENT_COLUMNS, *OVERRIDES), "number"),
+    **dict.fromkeys((*_TIMES, *AMOUNTS, *SEGMENT_COLUMNS, *_ACCOUNTING, *OVERRIDES), "number"),
     **dict.fromkeys(_DATES, "date"),
 }
 DESCRIPTIONS = _NAMES | _SEXES | _STATES | _TIMES | _DATES | _AMOUNTS | SEGMENT_COLUMNS
-DESCRIPTIONS |= OVERRIDES
+DESCRIPTIONS |= _ACCOUNTING | OVERRIDES
 
 
 class PolicyError(InputError):

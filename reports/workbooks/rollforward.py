@@ -10,6 +10,7 @@ import xarray as xr
 from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
 from reports.excel.waterfall import waterfall_parts
 from reports.excel.workbook import write_workbook
+from reports.sheets.market_risk_benefits import rollforward_sheet
 
 MEASURES = {
     "net_cost": "Net cost",
@@ -55,6 +56,7 @@ def write_rollforward(
     period: str,
     warnings: Sequence[str],
     path: Path | str,
+    benefits: Mapping[str, xr.Dataset],
 ) -> None:
     """Write the workbook. `sets` holds the figures of `liabilities.rollforward` for each scenario set."""
     summary: list[Block] = [
@@ -79,6 +81,7 @@ def write_rollforward(
         Sheet("Products", "Net cost by product", products),
         Sheet("Greeks", "The market steps against the greeks", [_PREDICTION, *greeks] if greeks else []),
         Sheet("Reserves and capital", "Reserves and capital", capital),
+        rollforward_sheet(benefits),
         Sheet("Reconciliation", "From the opening policies to the closing", _totals(first, reconciliation)),
         Sheet("Policies", "Policies that left, arrived or changed oddly", _policies(policies)),
         Sheet("Expected rates", "The opening curve, rolled to its forwards", _rates(expected_rates)),

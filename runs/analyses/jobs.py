@@ -16,6 +16,7 @@ _TABLES_BY_MODULE = {
     "runs.analyses.stresses": ("stresses",),
     "runs.analyses.solvency": ("solvency",),
     "runs.analyses.reserves": ("general_account", "reserves"),
+    "runs.analyses.market_risk_benefits": ("market_risk_benefits",),
 }
 
 

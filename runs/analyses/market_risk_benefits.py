@@ -23,7 +23,9 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
     for name in chosen:
         warn_of_horizon(study.book_on(name), "the market risk benefits")
         try:
-            benefits[name] = Benefits.read(study.book_on(name), study.policies.frame, settings)
+            benefits[name] = Benefits.read(
+                study.book_on(name), study.policies.frame, study.run.tables.products, settings
+            )
         except PolicyError as error:
             raise study.policies.explain(error) from None
         except InputError as error:

@@ -17,6 +17,7 @@ from liabilities.change.valuation import Valuation
 from liabilities.change.walk import Walk, ordered_steps
 from reports.workbooks.rollforward import write_rollforward
 from runs.config.pricing_sets import named_pricing, reserve_hedge_pricing
+from runs.analyses.market_risk_benefits import settings_of
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_whole_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
@@ -55,6 +56,7 @@ def rollforward(
         `steps_std_error` and `closing_std_error`. The same keys are under each name in `products`, and in
         `measures` for the reserve, the best estimate and the capital charges. `order` lists the steps,
         `predicted` has the opening greeks' estimates of the market steps, and `policies` the reconciliation.
+        `market_risk_benefits` has the book's `amount` and `amount_std_error` by item, if they are asked for.
 
     Examples
     --------
@@ -106,6 +108,7 @@ def _valuation(study: Study, name: str, sources: dict[str, Source]) -> Valuation
     tables, given, measure = study.run.tables, study.run.sets[name], sources[name].measure
     asked = tables.model_fields_set
     has_solvency = "solvency" in asked and measure == "risk_neutral"
+    has_benefits = "market_risk_benefits" in asked and measure == "risk_neutral"
     has_real_world = any(source.measure == "real_world" for source in sources.values())
     has_reserves = "reserves" in asked and (measure == "real_world" or not has_real_world)
     solvency = tables.solvency.with_account(tables.general_account) if has_solvency else None
@@ -131,6 +134,7 @@ def _valuation(study: Study, name: str, sources: dict[str, Source]) -> Valuation
         control_variates=tables.projection.control_variates,
         solvency=solvency,
         reserves=tables.reserves if has_reserves else None,
+        market_risk_benefits=settings_of(study) if has_benefits else None,
         general_account=tables.general_account,
         programme=tables.hedge if is_hedged else None,
         pricing=pricing,
@@ -158,6 +162,7 @@ def _write(
             period,
             warnings,
             workbook,
+            {name: rolled for name, one in results.items() if (rolled := one.market_risk_benefits)},
         )
         if not is_input:
             with atomic_write(expected) as partial:
@@ -189,6 +194,10 @@ def _figures(result: Rollforward) -> dict[str, Any]:
         return named
 
     book = figures.isel(line=-1)
+    benefits = {}
+    if rolled := result.market_risk_benefits:
+        amounts = rolled.isel(line=-1).to_dataframe()[["amount", "amount_std_error"]]
+        benefits["market_risk_benefits"] = amounts.to_dict()
     return walk("net_cost", -1) | {
         "order": steps,
         "months": result.months,
@@ -197,4 +206,5 @@ def _figures(result: Rollforward) -> dict[str, Any]:
         "products": {name: walk("net_cost", i) for i, name in enumerate(figures["line"].values[:-1])},
         "measures": {name: walk(name, -1) for name in figures["measure"].values[1:]},
         "policies": result.reconciliation.to_dict("index"),
+        **benefits,
     }

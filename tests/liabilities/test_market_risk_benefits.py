@@ -100,7 +100,7 @@ def test_what_would_be_misvalued_is_refused():
     policies = table(attributed_fee_ratio=[0.5])
     with pytest.raises(InputError, match="cash_growth"):
         value(policies, products={"put": Credited()})
-    indexed = liabilities.IndexedAnnuity(index="index", cap=0.1, mortality=False)
+    indexed = liabilities.IndexedAnnuity(cap=0.1, buffer=0.1, dividend_yield=0.02, mortality=False)
     with pytest.raises(InputError, match="indexed annuity"):
         value(policies, products={"put": indexed})
 
