@@ -129,9 +129,11 @@ def _states(walk: Walk) -> Iterator[tuple[str, Resolved | None]]:
             if state and previous and state is not previous:
                 was = previous.inputs
                 products = {
-                    name: one.model_copy(update={"mortality": was.products.get(name, one).mortality})
+                    name: one.model_copy(update={"mortality": earlier})
                     for name, one in state.inputs.products.items()
+                    if (earlier := was.products.get(name, one).mortality) != one.mortality
                 }
+                products = {**state.inputs.products, **products}
                 between = Resolved(replace(state.inputs, mortality=was.mortality, products=products))
             yield "behaviour", between
         if step != "other":

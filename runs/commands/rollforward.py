@@ -16,8 +16,8 @@ from liabilities.change.analysis import Rollforward, analyse, with_shared_measur
 from liabilities.change.valuation import Valuation
 from liabilities.change.walk import Walk, ordered_steps
 from reports.workbooks.rollforward import write_rollforward
-from runs.config.pricing_sets import named_pricing, reserve_hedge_pricing
 from runs.analyses.market_risk_benefits import settings_of
+from runs.config.pricing_sets import named_pricing, reserve_hedge_pricing
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_whole_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options

@@ -107,7 +107,9 @@ def test_what_would_be_misvalued_is_refused():
 
 def test_the_rollforward_adds_up_and_puts_each_change_on_its_line():
     policies = table(benefit_base=[85, 130], duration_months=0, age=70, sex="M")
-    product = liabilities.GuaranteedFund(guarantee_fee=FEE, mortality=True)
+    product = liabilities.VariableAnnuity(
+        guarantee_fee=FEE, fee_base="account", maturity=liabilities.Benefit()
+    )
     terms = TERMS | {"products": {"put": product}}
     opening = liabilities.Valuation(policies, MARKET, market_risk_benefits=SETTINGS, **terms)
     later = replace(opening, policies=policies.assign(duration_months=3))
@@ -117,16 +119,19 @@ def test_the_rollforward_adds_up_and_puts_each_change_on_its_line():
         expected,
         policies=pd.concat([expected.policies, new]),
         products={"put": product.replace(lapse=0.1)},
+        scenarios=MARKET.replace(rates=esg.ConstantRate(rate=0.04)),
         market_risk_benefits=SETTINGS.replace(own_credit_spread=0.03),
     )
     amount = liabilities.rollforward(opening, closing).market_risk_benefits["amount"][:, -1].to_series()
     changes = amount["issuances":"other"]
-    moved = ["issuances", "interest", "fees", "claims", "time", "behaviour"]
-    assert [item for item in moved if item != "claims"] == [
-        item for item in changes.index[changes.abs() > 1e-9] if item != "claims"
-    ]
+    moved = ["issuances", "interest", "fees", "time", "rates", "behaviour"]
+    assert changes.index[changes.abs() > 1e-9].tolist() == moved
     assert changes.sum() == pytest.approx(amount["closing_before_own_credit"] - amount["opening"])
     assert amount["interest"] == pytest.approx(amount["opening"] * np.expm1((RATE + SPREAD) / 4))
     ratios = value(policies, **terms)["attributed_fee_ratio"]
     assert amount["fees"] == pytest.approx(float(ratios.sum()) * 100 * FEE / 4, rel=0.02)
     assert amount["own_credit"] < 0 < amount["issuances"]
+
+    immortal = replace(opening, products={"put": product.replace(mortality=False)})
+    amount = liabilities.rollforward(opening, immortal).market_risk_benefits["amount"][:, -1].to_series()
+    assert amount["behaviour"] == 0 < amount["assumptions"]
