@@ -71,6 +71,7 @@ nav:
           - tasks/reserves.md
           - tasks/solvency.md
           - tasks/market-risk-benefits.md
+          - tasks/reinsurance.md
       - Running and reporting:
           - tasks/workbook.md
           - tasks/trace.md

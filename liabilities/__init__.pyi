@@ -1,4 +1,5 @@
 from .accounting.api import market_risk_benefits
+from .accounting.reinsurance import QuotaShare, reinsure
 from .accounting.settings import MarketRiskBenefits
 from .api import project
 from .capital.api import balance_sheet, solvency, statutory_reserves
@@ -47,6 +48,7 @@ __all__ = [
     "Mortality",
     "Payment",
     "Product",
+    "QuotaShare",
     "ReserveRules",
     "Solvency",
     "SolvencyCorrelations",
@@ -65,6 +67,7 @@ __all__ = [
     "market_risk_benefits",
     "model_points",
     "project",
+    "reinsure",
     "reserves",
     "rollforward",
     "solvency",

@@ -158,7 +158,7 @@ def fair_values(benefits: Benefits, source: Source, mapper: Mapper) -> xr.Datase
     today = policy_values(book, source, [weights, {"claims": 1.0}], spread, mapper)
     (value, error), (claims, _) = today.by_policy
     value = np.where(abs(value) <= 1e-11 * claims, 0, value)  # A solved ratio leaves only rounding.
-    sides = [benefits.weights(1.0 * (value > 0)), benefits.weights(-1.0 * (value < 0))]
+    sides = [benefits.weights((value > 0).astype(float)), benefits.weights(-(value < 0).astype(float))]
     liabilities, assets = policy_values(book, source, sides, spread, mapper).by_product
     net, all_claims = today.by_product
     before = net

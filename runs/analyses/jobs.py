@@ -17,6 +17,7 @@ _TABLES_BY_MODULE = {
     "runs.analyses.solvency": ("solvency",),
     "runs.analyses.reserves": ("general_account", "reserves"),
     "runs.analyses.market_risk_benefits": ("market_risk_benefits",),
+    "runs.analyses.reinsurance": ("reinsurance",),
 }
 
 

@@ -14,6 +14,7 @@ from esg.core.errors import InputError
 from esg.core.spec import Spec
 from esg.core.user_code import forget_loaded_files
 from esg.scenarios.generators import Definition
+from liabilities.accounting.reinsurance import QuotaShare
 from liabilities.accounting.settings import MarketRiskBenefits
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.engine.program import columns_read
@@ -63,6 +64,8 @@ class Tables(Spec):
     """If present, `project` and `run` calculate reserves in the manner of VM-21."""
     market_risk_benefits: MarketRiskBenefits = Field(default_factory=MarketRiskBenefits)
     """If present, `project` and `run` value market risk benefits, and `rollforward` rolls them forward."""
+    reinsurance: dict[str, QuotaShare] = Field(default_factory=dict)
+    """The quota shares that `project` and `run` apply, one `[reinsurance.NAME]` table each."""
     price: dict[str, Any] = Field(default_factory=dict)
     """The single contracts that `tailcube price` values, one `[price.NAME]` table each."""
 

@@ -1,4 +1,4 @@
-"""Market risk benefits from a run file."""
+"""Market risk benefits and reinsurance from a run file."""
 
 import openpyxl
 import pytest
@@ -18,10 +18,16 @@ POLICIES = """policy_id,product,sex,age,account_value,term,duration_months,attri
 
 def test_benefits_reach_both_workbooks(tmp_path):
     text = RUN.replace("300", "128") + "[market_risk_benefits]\nown_credit_spread = 0.01\n"
+    text += "[reinsurance.half]\nshare = 0.5\n"
     run = write_run(tmp_path, text, POLICIES)
-    report = runs.run(run, tmp_path).report
+    outputs = runs.run(run, tmp_path)
+    report = outputs.report
+    for name, summary in outputs.summary.items():
+        net = xr.load_dataset(tmp_path / f"results/reinsurance/{name}.nc").sel(basis="net")
+        for figure in ("net_cost", "cte70"):
+            assert net[figure].values == pytest.approx(summary[figure].to_numpy() / 2, rel=1e-5)
     workbook = openpyxl.load_workbook(report)
-    assert {"Market risk benefits", "Benefits by policy"} <= set(workbook.sheetnames)
+    assert {"Market risk benefits", "Benefits by policy", "Reinsurance"} <= set(workbook.sheetnames)
     assert_tidy(workbook, report)
     stored = xr.load_dataset(tmp_path / "results/market_risk_benefits/pricing.nc")
     rolled = runs.rollforward(run, run, tmp_path)["pricing"]["market_risk_benefits"]["amount"]
