@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from esg.arrays import Floats
+from esg.core.errors import InputError
 from esg.core.parallel import Mapper
 from esg.core.variables import Variable
 from liabilities.accounting.benefits import RATIO, Benefits, line_names, products_of
@@ -102,9 +103,14 @@ def _read(state: Resolved, known: pd.DataFrame | None, mapper: Mapper) -> Benefi
     assert settings is not None
     if known is not None:
         known = _with_started(known)
-    return Benefits.read(
-        state.book, by_id(state.inputs.policies), state.inputs.products, settings, known
-    ).solved(state.source, mapper)
+    try:
+        benefits = Benefits.read(
+            state.book, by_id(state.inputs.policies), state.inputs.products, settings, known
+        )
+    except InputError as error:
+        end = "opening" if known is None else "closing"
+        raise InputError(f"in the {end} valuation, whose rows are named here by policy_id: {error}") from None
+    return benefits.solved(state.source, mapper)
 
 
 def _with_started(fixed: pd.DataFrame) -> pd.DataFrame:

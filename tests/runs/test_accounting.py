@@ -37,3 +37,5 @@ def test_benefits_reach_both_workbooks(tmp_path):
     edit(tmp_path / "policies.csv", "24,0.8", "24,")
     with pytest.raises(InputError, match=r"(?s)policies.csv.*attributed_fee_ratio.*fixed at issue"):
         runs.run(run, tmp_path)
+    with pytest.raises(InputError, match=r"opening valuation.*row 007.*fixed at issue"):
+        runs.rollforward(run, run, tmp_path)
