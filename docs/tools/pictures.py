@@ -4,6 +4,7 @@ The picture of the workbook needs LibreOffice (`soffice`) and Poppler (`pdftoppm
 """
 
 import io
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -21,6 +22,21 @@ from esg import BlackScholes, ConstantRate, ScenarioSet, generate
 
 NAVY = "#1f3864"
 GREY = "#8c96a3"
+QUARTER_END = """
+[projection]
+valuation_date = 2026-12-31
+
+[reserves]
+
+[solvency.assets]
+cash = 1_500_000
+bonds = [{ face = 2_500_000, coupon = 0.03, maturity = 10 }]
+
+[stresses]
+"Equity down 30%" = { equity_jump = -0.3 }
+"Rates down 1 point" = { rate_shift = -0.01 }
+"Volatility up 5 points" = { vol_shift = 0.05 }
+"""
 
 
 def save(image: Image.Image, name: str) -> None:
@@ -90,8 +106,18 @@ def draw_data_flow() -> None:
 
 
 def draw_workbook(folder: Path) -> None:
-    """The first printed page of the demo's report, without its margins and footer."""
-    report = runs.demo(folder).report
+    """The first printed page for the demo's book with further analyses, without its margins and footer."""
+    example = Path(runs.__file__).parent / "example"
+    shutil.copy(example / "policies.csv", folder)
+    run_file = folder / "run.toml"
+    run_file.write_text((example / "run.toml").read_text().replace("5000", "1000") + QUARTER_END)
+    runs.run(run_file, folder)
+    runs.greeks(run_file, folder)
+    draw_first_page(folder)
+
+
+def draw_first_page(folder: Path) -> None:
+    report = runs.report(folder).report
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
     subprocess.run(["soffice", profile, "--headless", "--convert-to", "pdf", report], cwd=folder, check=True)
     subprocess.run(

@@ -23,7 +23,7 @@ from liabilities.inforce.mortality_bases import MortalityBases, mortality_bases
 from liabilities.inforce.records import COHORT, NEVER, RESOLVED, Records, Tables
 from liabilities.inforce.rows import Default, Mask, Rows, otherwise
 from liabilities.inforce.states import read_rollup_bases, read_segments
-from liabilities.inforce.terms import Terms
+from liabilities.inforce.terms import Override, Terms
 from liabilities.inforce.timeline import duration_and_term, read_life
 from liabilities.inforce.variants import Variant, resolve_variants
 from liabilities.inforce.withdrawals import split_by_start
@@ -74,6 +74,7 @@ class Book:
     cut_off: bool  # whether lives are still in force at the horizon
     warnings: tuple[str, ...]
     defaults: tuple[Default, ...]  # the columns that took a default in some rows
+    overrides: tuple[Override, ...]
     tables: Tables
     variants: tuple[Variant, ...]
     columns: dict[str, Floats]  # each policy's own values of parameters, with NaN for its variant's
@@ -217,6 +218,7 @@ def resolve(
             *_snapshot_warnings(projection, months),
         ),
         defaults=tuple(rows.defaults),
+        overrides=tuple(terms.overridden(rows, product_names)),
         tables=bases.tables,
         variants=variants.variants,
         columns=variants.columns,

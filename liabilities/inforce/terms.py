@@ -1,7 +1,7 @@
 """Each row's terms: those of its product, unless a policy column overrides them."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,17 @@ from liabilities.products.kinds import riders_of
 from liabilities.products.numeric_terms import Term, numeric_terms
 from liabilities.products.product import Product
 from liabilities.products.term_types import adapter
+
+
+class Override(NamedTuple):
+    """A product's term that some rows replace with their own values."""
+
+    product: str
+    term: str
+    columns: str
+    rows: int
+    lowest: float
+    highest: float
 
 
 class Terms:
@@ -44,6 +55,14 @@ class Terms:
         values = _validated(rows, term, column, values)
         if not np.isnan(values).all():
             self.overrides[term.name] = otherwise(values, self.overrides.get(term.name, np.nan))
+
+    def overridden(self, rows: Rows, names: Sequence[str]) -> Iterator[Override]:
+        """Describe the overrides, given the products' names."""
+        for term, values in self.overrides.items():
+            for place, name in enumerate(names):
+                if len(own := values[(self.product == place) & ~np.isnan(values)]):
+                    columns = ", ".join(filter(rows.__contains__, self.numeric[place][term].columns))
+                    yield Override(name, term, columns, len(own), float(own.min()), float(own.max()))
 
     def each(self, of_product: Callable[[Any], Any]) -> Any:
         """Apply a function to each row's product."""

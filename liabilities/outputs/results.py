@@ -106,6 +106,23 @@ _DEFINITIONS = [
         "Standard error of net cost",
         "The standard error of the mean present value of claims less fees",
     ),
+    Variable("policy_age", ("policy",), "years", "Age", "The first life's age today, or NaN without one"),
+    Variable("policy_duration", ("policy",), "years", "Duration", "The years since issue"),
+    Variable("base", ("base",), "text", "Base", "A rider's benefit base, or the remaining balance"),
+    Variable(
+        "policy_base",
+        ("policy", "base"),
+        "money",
+        "Base",
+        "Today's base times the row's count, or NaN if the product has no such base",
+    ),
+    Variable(
+        "policy_withdrawals",
+        ("policy",),
+        "text",
+        "Withdrawals",
+        "Whether guaranteed withdrawals are in payment, deferred or never taken; blank without the rider",
+    ),
     Variable("policy_column", ("policy_column",), "text", "Column", "A column of the policy table"),
     Variable(
         "policy_cell_hash",

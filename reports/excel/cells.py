@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.utility import quote_sheetname
 
 from reports.excel.columns import PADDING, Column
-from reports.excel.content import ERROR, Table, group_of, heading_of
+from reports.excel.content import ERROR, Link, Table, group_of, heading_of
 from reports.excel.formats import is_number
 from reports.excel.live import INPUT, LiveTable
 from reports.excel.text import line_count, printable
@@ -37,6 +38,7 @@ ROWS: dict[str, Style] = {
 GROUP = {"bold": True, "font_color": NAVY, "bg_color": PALE, "border": 2, "border_color": "white"}
 HEADING = {"bold": True, "font_color": "white", "bg_color": NAVY, "valign": "bottom", "text_wrap": True}
 HEADING |= {"right": 1, "right_color": "#5B6F96"}
+LINK = {"font_color": "#0563C1", "underline": 1}
 VERDICTS: dict[str, Style] = {
     "pass": {"font_color": "#1E7B34"},
     "fail": {"font_color": "#C00000", "bg_color": "#FDE3E3", "bold": True},
@@ -115,7 +117,10 @@ class SheetWriter:
             self.advance(LINE_HEIGHT * max(lines, default=1))
 
     def _cell(self, position: int, cell: Any, style: Style) -> None:
-        if isinstance(cell, str):
+        if isinstance(cell, Link):
+            target = f"internal:{quote_sheetname(cell)}!A1"
+            self.sheet.write_url(self.row, position, target, self._format(style | LINK), str(cell))
+        elif isinstance(cell, str):
             self._text(position, cell, style)
         elif is_number(cell) and math.isfinite(cell):
             self.sheet.write_number(self.row, position, float(cell), self._format(style))

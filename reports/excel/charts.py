@@ -1,7 +1,6 @@
 """Draws a `Chart` as a native Excel chart of the cells that hold its table."""
 
-from collections.abc import Hashable, Sequence
-from itertools import cycle
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,8 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import quote_sheetname, xl_range_abs
 
-from reports.excel.content import Chart, Table, group_of, heading_of
+from reports.excel.colours import BY_ROLE, series_names
+from reports.excel.content import Chart, Table, heading_of
 from reports.excel.formats import axis_format, finite_numbers
 from reports.excel.text import printable
 from reports.excel.waterfall import draw_waterfall, visible_range
@@ -35,7 +35,7 @@ class Placed(NamedTuple):
     first_row: int
 
 
-def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
+def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed, colours: Mapping[str, str]) -> Any:
     table = placed.table
     rows = chart.rows or range(len(table.frame))
     frame = table.frame.iloc[rows.start : rows.stop]
@@ -44,7 +44,7 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
         position = list(frame.columns).index(column)
         return [placed.sheet, placed.first_row + rows[0], position, placed.first_row + rows[-1], position]
 
-    names = chart.names or [f"{group_of(column)} {heading_of(column)}".strip() for column in chart.y]
+    names = series_names(chart)
     series = [
         {"name": _literal(name), "categories": cells(chart.x), "values": cells(column)}
         for name, column in zip(names, chart.y, strict=True)
@@ -64,7 +64,7 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     is_xy = numeric and chart.kind in ("line", "scatter", "band")
     horizontal = chart.kind in ("bar", "tornado")
     special = {"fan": _fan, "waterfall": draw_waterfall}.get(chart.kind)
-    drawn = special(workbook, series) if special else _plot(workbook, chart, series, is_xy)
+    drawn = special(workbook, series) if special else _plot(workbook, chart, series, is_xy, colours)
 
     x = _axis(
         chart.x_title or heading_of(chart.x), table, frame, [chart.x], 10 if is_xy else len(rows) - 1 or 1
@@ -96,10 +96,13 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed) -> Any:
     return drawn
 
 
-def _plot(workbook: xlsxwriter.Workbook, chart: Chart, series: list[dict], is_xy: bool) -> Any:
+def _plot(
+    workbook: xlsxwriter.Workbook, chart: Chart, series: list[dict], is_xy: bool, colours: Mapping[str, str]
+) -> Any:
     kind = chart.kind
     drawn = workbook.add_chart(_XY if is_xy else _TYPES.get(kind, {"type": "line"}))
-    for index, (one, colour) in enumerate(zip(series, cycle(COLOURS))):
+    for index, (one, name) in enumerate(zip(series, series_names(chart), strict=False)):
+        colour = COLOURS[index % len(COLOURS)] if kind in BY_ROLE else colours[name]
         fill = {"fill": {"color": colour}, "border": {"none": True}}
         if kind in _TYPES:
             style = fill | {"gap": 8 if kind == "histogram" else 60}

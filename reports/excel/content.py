@@ -25,6 +25,10 @@ class Note:
     tone: Literal["plain", "good", "warning"] = "plain"
 
 
+class Link(str):
+    """A cell that holds a sheet's name, and leads to that sheet."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A frame's columns, without its index. Columns named (group, heading) get two rows of headings.
@@ -101,11 +105,15 @@ Block = Heading | Note | Table | Chart
 
 @dataclass(frozen=True)
 class Sheet:
-    """Blocks from top to bottom. If there is only one table, its headings are frozen and repeat in print."""
+    """Blocks from top to bottom. If there is only one table, its headings are frozen and repeat in print.
+
+    A "one page" sheet prints upright, shrunk if need be. A "hidden" sheet does not print, but feeds charts.
+    """
 
     name: str
     title: str
     blocks: Sequence[Block]
+    layout: Literal["pages", "one page", "hidden"] = "pages"
 
 
 def side_by_side(groups: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:

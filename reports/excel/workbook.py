@@ -12,14 +12,17 @@ from xlsxwriter.exceptions import FileCreateError
 from reports.errors import ReportError
 from reports.excel.cells import LINE_HEIGHT, SheetWriter
 from reports.excel.charts import Placed, draw
+from reports.excel.colours import series_colours
 from reports.excel.columns import measure
 from reports.excel.content import Block, Chart, Heading, Note, Sheet, Table, group_of
+from reports.excel.contents import contents_sheet
 from reports.excel.text import printable, sheet_name
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 16_384
 STREAMED_CELLS = 1_000_000
 PAGE_WIDTH = 1120  # pixels
+UPRIGHT_WIDTH = 840  # pixels
 SPARE_COLUMN = 64  # pixels
 GAP = 10  # pixels
 CHART_ROWS = 15
@@ -28,23 +31,30 @@ MAX_FROZEN = 300  # pixels
 PAGE_SHAPE = 0.655  # height over width of what both A4 and Letter can print, in landscape
 
 
-def write_workbook(path: Path | str, sheets: Iterable[Sheet]) -> None:
-    """Write the sheets to `path`, whatever its suffix. A failure to write raises `OSError`."""
+def write_workbook(path: Path | str, sheets: Iterable[Sheet], *, contents: bool = False) -> None:
+    """Write the sheets to `path`, whatever its suffix. A failure to write raises `OSError`.
+
+    With `contents`, a list of the sheets follows the first.
+    """
     first_parts: dict[Table, Table] = {}
-    parts = [part for sheet in sheets for part in _split(sheet, first_parts)]
+    parts: list[Sheet] = []
+    for sheet in sheets:
+        for part in _split(sheet, first_parts):
+            parts.append(replace(part, name=sheet_name(part.name, (each.name for each in parts))))
+    if contents:
+        parts.insert(1, contents_sheet(parts))
     cells = sum(table.frame.size for sheet in parts for table in _tables(sheet))
     # Streaming bounds the memory, but leaves charts without the copy of their data that previews show.
     options = {"constant_memory" if cells > STREAMED_CELLS else "in_memory": True}
     packed = io.BytesIO()
     workbook = xlsxwriter.Workbook(packed, options | {"use_zip64": True, "remove_timezone": True})
     workbook.set_properties({"title": printable(parts[0].title, 200) if parts else ""})
-    pages: list[_Page] = []
-    for sheet in parts:
-        pages.append(_Page(workbook, sheet, sheet_name(sheet.name, workbook.sheetnames)))
+    pages = [_Page(workbook, sheet, sheet.name) for sheet in parts]
     placed = {table: place for page in pages for table, place in page.placed.items()}
     placed |= {whole: placed[part] for whole, part in first_parts.items()}
+    colours = series_colours(chart for page in pages for chart, _, _ in page.charts)
     for page in pages:
-        page.draw_charts(placed)
+        page.draw_charts(placed, colours)
     try:
         workbook.close()
     except FileCreateError as error:
@@ -76,15 +86,14 @@ def _split(sheet: Sheet, first_parts: dict[Table, Table]) -> Iterator[Sheet]:
             while len(block.frame) > room:
                 part, block = _part(block, 0, room), _part(block, room, len(block.frame))
                 first_parts.setdefault(whole, part)
-                yield Sheet(
-                    sheet.name, title, [*blocks, Note("The table continues on the next sheet."), part]
-                )
+                blocks += [Note("The table continues on the next sheet."), part]
+                yield replace(sheet, title=title, blocks=blocks)
                 blocks = []
                 room = MAX_ROWS
                 title = f"{sheet.title} (continued)"
             room -= len(block.frame)
         blocks.append(block)
-    yield Sheet(sheet.name, title, blocks)
+    yield replace(sheet, title=title, blocks=blocks)
 
 
 def _part(table: Table, start: int, stop: int) -> Table:
@@ -103,15 +112,18 @@ class _Page:
             *([column.width for column in each] for each in self.columns.values()), fillvalue=0
         )
         widths = [max(each) for each in stacked]
-        while sum(widths) < PAGE_WIDTH:
-            widths.append(SPARE_COLUMN)
+        if sheet.layout == "one page":
+            widths[-1] += max(UPRIGHT_WIDTH - sum(widths), 0)
+        else:
+            while sum(widths) < PAGE_WIDTH:
+                widths.append(SPARE_COLUMN)
         self.writer = SheetWriter(workbook, name, widths)
         self.placed: dict[Table, Placed] = {}
         self.charts: list[tuple[Chart, int, int]] = []
         self.sections = [0]  # the rows at which a printed page may start
         self.writer.paragraph(sheet.title, "title")
         self._write(sheet.blocks)
-        self._set_up_page()
+        self._set_up_page(sheet.layout)
 
     def _write(self, blocks: Sequence[Block]) -> None:
         after_heading = False
@@ -145,11 +157,11 @@ class _Page:
         assert isinstance(chart, Chart)
         self.charts.append((chart if chart.table else replace(chart, table=list(self.placed)[-1]), row, side))
 
-    def draw_charts(self, placed: dict[Table, Placed]) -> None:
+    def draw_charts(self, placed: dict[Table, Placed], colours: dict[str, str]) -> None:
         half = min(sum(self.writer.widths) // 2, 700)
         for chart, row, side in self.charts:
             if chart.table and len(chart.table.frame) and len(chart.y):
-                drawn = draw(self.writer.workbook, chart, placed[chart.table])
+                drawn = draw(self.writer.workbook, chart, placed[chart.table], colours)
                 drawn.set_size({"width": half - GAP, "height": CHART_ROWS * LINE_HEIGHT - 6})
                 position = {
                     "x_offset": side * (half + GAP // 2) + 1,
@@ -159,17 +171,22 @@ class _Page:
                     row, 0, drawn, position | {"y_offset": 3, "object_position": 2}
                 )
 
-    def _set_up_page(self) -> None:
+    def _set_up_page(self, layout: str) -> None:
         sheet = self.writer.sheet
         sheet.hide_gridlines(2)
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-        sheet.set_landscape()
         sheet.set_paper(A3 if sum(self.writer.widths) > 2 * PAGE_WIDTH else A4)
         sheet.set_margins(0.5, 0.5, 0.5, 0.7)
         sheet.set_footer("&L&A&RPage &P of &N")
-        sheet.fit_to_pages(1, 0)
         sheet.print_area(0, 0, self.writer.row - 1, len(self.writer.widths) - 1)
         sheet.freeze_panes(1, 0)
+        if layout == "one page":
+            sheet.fit_to_pages(1, 1)
+            return
+        if layout == "hidden":
+            sheet.hide()
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
         if len(self.placed) == 1:
             self._freeze_headings(*self.placed.values())
         sheet.set_h_pagebreaks(self._page_breaks())

@@ -11,7 +11,7 @@ from reports.stored.results import Results, computed_once
 
 
 def summarise(results: xr.Dataset) -> pd.DataFrame:
-    """Summarise the cost and the tail risk of each product and of the whole book, as the Summary sheet does.
+    """Summarise the cost and the tail risk of each product and of the whole book.
 
     Parameters
     ----------
@@ -81,6 +81,13 @@ def headline(results: Results) -> pd.DataFrame:
             row |= {name: value, f"{name}_std_error": error}
         rows.append(row)
     return pd.DataFrame(rows, pd.Index(results.lines, name="product"))
+
+
+@computed_once
+def shortfall_probabilities(results: Results) -> list[Estimate]:
+    """Return, for each line, the share of scenarios in which claims are worth more than guarantee fees."""
+    lines = zip(results.by_line("pv_claims"), results.by_line("pv_fees"), strict=True)
+    return [mean(claims > fees, results.batch) for claims, fees in lines]
 
 
 def is_controlled(results: Results) -> bool:

@@ -11,15 +11,25 @@ from reports.stored.results import Results
 from reports.stored.settings import flatten
 
 NAMED = {"funds": "Fund", "products": "Product"}
+OVERRIDES = {"columns": "Overridden by column", "rows": "Rows", "lowest": "Lowest", "highest": "Highest"}
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
     settings = pd.DataFrame(_settings(sets), columns=["Part", "Name", "Setting", "Value"], dtype=object)
-    note = Note(
+    note = (
         "Settings have the names of the run file. Rates, fees and volatilities are yearly decimals (0.009 is "
         "0.9%), and times are years. Long tables are shown in part or by name, and the Input files sheet "
-        "identifies their files. A column of the policy table, such as a fee, overrides the term shown here."
+        "identifies their files. "
     )
+    overrides = sets[0].json_attribute("policy_data", {}).get("overrides")
+    if overrides is None:
+        note += "A column of the policy table, such as a fee, overrides the term shown here."
+    elif overrides:
+        note += "Where a policy column overrides a term, its rows take their own values, in the range shown."
+        settings = _with_overrides(settings, overrides)
+    else:
+        note += "No policy column overrides a term."
+    units = dict.fromkeys(("Value", "Lowest", "Highest"), "exact") | {"Rows": "count"}
     read = _input_files(sets)
     files = Table(pd.DataFrame(read, columns=["Role", "File", "SHA-256"]))
     files_note = Note(
@@ -27,10 +37,23 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     )
     warnings = dict.fromkeys(text for results in sets for text in results.warnings)
     return [
-        Sheet("Assumptions", "Assumptions", [note, Table(settings, {"Value": "exact"}, ruled_by=2)]),
+        Sheet("Assumptions", "Assumptions", [Note(note), Table(settings, units, ruled_by=2)]),
         Sheet("Input files", "Input files", [files_note, files]),
         *warning_sheets(list(warnings)),
     ]
+
+
+def _with_overrides(settings: pd.DataFrame, overrides: list[dict]) -> pd.DataFrame:
+    """Put each override beside its term. A term that the product leaves out, or tabulates, gains a row."""
+    blank = [None] * len(OVERRIDES)
+    parts: dict[tuple, dict[str, list]] = {}
+    for part, name, setting, value in settings.itertuples(index=False):
+        parts.setdefault((part, name), {})[setting] = [value, *blank]
+    for override in overrides:
+        terms = parts.setdefault((NAMED["products"], override["product"]), {})
+        terms.setdefault(override["term"], [None])[1:] = [override[key] for key in OVERRIDES]
+    rows = [[*part, setting, *cells] for part, terms in parts.items() for setting, cells in terms.items()]
+    return pd.DataFrame(rows, columns=[*settings.columns, *OVERRIDES.values()], dtype=object)
 
 
 def warning_sheets(warnings: list[str]) -> list[Sheet]:

@@ -8,7 +8,7 @@ import pandas as pd
 from reports.excel.content import Block, Chart, Heading, Note, Sheet, Table
 from reports.metrics.distributions import FAN_PERCENTILES, tail_histogram, yearly_fan, yearly_means
 from reports.sheets.estimates import YEAR, money_table
-from reports.stored.results import Results
+from reports.stored.results import Results, computed_once
 
 TAIL = 0.05
 OUTLIERS = 0.001
@@ -47,7 +47,7 @@ FEES_AND_CLAIMS = Chart(
 
 def sheets(sets: list[Results]) -> list[Sheet]:
     histograms = {results.label: _histogram(results) for results in sets}
-    years = {results.label: _by_year(results) for results in sets}
+    years = {results.label: by_year(results) for results in sets}
     charts = [
         replace(chart, title=f"{chart.title}: {label}", table=table)
         for chart, tables in ((NET_COST, histograms), (FAN, years), (FEES_AND_CLAIMS, years))
@@ -59,7 +59,7 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         data += [Heading(f"By year: {label}"), years[label]]
     return [
         Sheet("Charts", "Charts of the whole book", [NOTE, *charts]),
-        Sheet("Chart data", "The data of the charts", data),
+        Sheet("Chart data", "The data of the charts", data, "hidden"),
     ]
 
 
@@ -69,7 +69,8 @@ def _histogram(results: Results) -> Table:
     return Table(frame, {BIN: "money", BODY: "share", WORST: "share"})
 
 
-def _by_year(results: Results) -> Table:
+@computed_once
+def by_year(results: Results) -> Table:
     """The table starts at year 0, which has the opening account and no cash flows."""
     years, percentiles = yearly_fan(results, "account_value")
     means = yearly_means(results)

@@ -19,7 +19,8 @@ TERMS = {
     "Claims": "The part of the benefits that exceeds the account value, and that the insurer pays.",
     "Correlation test": "The shocks to two assets, or to an asset and the short rate, should have the "
     "model's correlation.",
-    "CTE": "Conditional tail expectation. CTE 70% is the mean loss over the worst 30% of scenarios.",
+    "CTE": "Conditional tail expectation. CTE 70% is the mean loss over the worst 30% of scenarios. "
+    "A CTE of net cost is not a reserve, which also counts the accounts, charges, expenses and timing.",
     "Fees": "The fees that the insurer charges for the guarantees. They exclude fund management fees.",
     "GPVAD": "Greatest present value of accumulated deficiencies. It is the maximum, over the valuation date "
     "and all year ends, of the cumulative present value of claims and expenses less fees and charges.",
@@ -37,8 +38,8 @@ TERMS = {
     "assumptions. Above 1, the guarantee is in the money.",
     "Net cost": "The present value of claims less fees. It is negative where fees exceed claims.",
     "Present value (PV)": "Cash flows discounted at the short rate of their own scenario.",
-    "Probability of a claim": "The share of scenarios in which at least one policy has a claim at any time. "
-    "It is a forecast only in a real-world set.",
+    "Probability that fees fall short": "The share of scenarios in which the present value of claims exceeds "
+    "that of guarantee fees. It is a forecast only in a real-world set.",
     "Real-world": "Scenarios in which assets earn their expected returns. Their tails measure risk, but "
     "their means are not prices.",
     "Risk-neutral": "Scenarios in which every asset earns the short rate on average. Their means are prices, "

@@ -71,7 +71,12 @@ def sheets(sets: list[Results]) -> list[Sheet]:
             if periods
             else []
         ),
-        Sheet("Hedge chart data", "Share of scenarios in each bin of net cost, by the bin's midpoint", data),
+        Sheet(
+            "Hedge chart data",
+            "Share of scenarios in each bin of net cost, by the bin's midpoint",
+            data,
+            "hidden",
+        ),
     ]
 
 

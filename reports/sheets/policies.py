@@ -3,18 +3,31 @@
 from typing import Any
 
 from reports.excel.content import ERROR, Note, Sheet, Table, side_by_side
+from reports.metrics.tail import Floats
 from reports.stored.results import Results
 
-OPENING = {"policy_count": "count", "policy_account_value": "money", "policy_benefit_base": "money"}
+OPENING = {
+    "policy_age": "0.0",
+    "policy_duration": "0.0",
+    "policy_count": "count",
+    "policy_account_value": "money",
+    "policy_benefit_base": "money",
+}
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
     book = sets[0]
     inputs: dict[str, Any] = {"Policy": book.text("policy")}
     inputs |= {book.heading(name): book.text(name) for name in ("policy_product", "policy_fund")}
-    inputs |= {book.heading(name): book.read(name) for name in OPENING}
+    stored = [name for name in OPENING if name in book]  # Older files have no ages or durations.
+    inputs |= {book.heading(name): book.read(name, finite=False) for name in stored}
+    units = {book.heading(name): OPENING[name] for name in stored}
+    if "policy_withdrawals" in book and any(statuses := book.text("policy_withdrawals")):
+        inputs[book.heading("policy_withdrawals")] = statuses
     columns = {"": inputs}
-    units = {book.heading(name): unit for name, unit in OPENING.items()}
+    if "policy_base" in book:
+        columns["Bases"] = _bases(book)
+        units |= dict.fromkeys(columns["Bases"], "money")
     for results in sets:
         claims = results.read("policy_pv_claims")
         fees = results.read("policy_pv_fees")
@@ -26,7 +39,17 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         }
         units |= dict.fromkeys(columns[results.label], "money")
     note = Note(
-        "Figures are mean present values for all the policies that a row represents. The rows add up to the "
-        "Summary. Their standard errors do not, because all rows are projected on the same scenarios."
+        "Amounts are for all the policies that a row represents, and results are mean present values. Age "
+        "and duration are in years, and the benefit base is the largest of a row's bases. The rows add up to "
+        "the book. Their standard errors do not, because all rows are projected on the same scenarios."
     )
     return [Sheet("Policies", "Results by policy", [note, Table(side_by_side(columns), units)])]
+
+
+def _bases(book: Results) -> dict[str, Floats]:
+    return {
+        name.removesuffix("_base").replace("_", " ").capitalize(): book.read(
+            "policy_base", finite=False, base=at
+        )
+        for at, name in enumerate(book.text("base"))
+    }

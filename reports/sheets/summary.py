@@ -1,93 +1,63 @@
-"""The first sheet: what the guarantees cost, and whether the figures can be trusted."""
+"""The first sheet: the key figures on one page, and whether they can be trusted."""
 
+import json
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
 
-import pandas as pd
-
-from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
+from reports.excel.content import Block, Heading, Note, Sheet
 from reports.metrics.checks import cube_tests, verdict_counts
-from reports.metrics.summary import headline, is_controlled
-from reports.sheets.tail_risk import thin_tail_warning
+from reports.metrics.summary import headline
+from reports.metrics.tail import MIN_TAIL_SCENARIOS, is_thin_tail
+from reports.sheets.charts import FEES_AND_CLAIMS, by_year
+from reports.sheets.costs import control_variates, cost_chart, counted
+from reports.sheets.key_figures import key_tables, preferred
 from reports.stored.results import Results
 
-FIGURES = {
-    "guarantee_cost": ("Guarantee cost", "money"),
-    "guarantee_cost_share": ("Cost as share of account", "share"),
-    "fees": ("Guarantee fees", "money"),
-    "net_cost": ("Net cost", "money"),
-    "claim_probability": ("Probability of a claim", "share"),
-}
-BOOK_FIGURES = FIGURES | {
-    "cte70": ("CTE 70% of net cost", "money"),
-    "cte98": ("CTE 98% of net cost", "money"),
-    "var99_5": ("VaR 99.5% of net cost", "money"),
-}
 MAX_WARNINGS = 8
+ANALYSES = {"reserves": "reserves", "solvency": "Solvency II", "greeks": "greeks", "stresses": "stresses"}
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
-    figures = {results: headline(results) for results in sets}
-    blocks: list[Block] = [Note(_introduction(figures[sets[0]])), _verdict(sets), *_warnings(sets)]
+    prices, risks = preferred(sets, risk_neutral=True), preferred(sets, risk_neutral=False)
+    warnings = _warnings(sets)
+    blocks: list[Block] = [Note(_introduction(sets)), _verdict(sets), *key_tables(sets)]
     blocks += [
-        Heading("The whole book"),
-        _whole_book(figures),
-        *_control_variates(sets),
-        *thin_tail_warning(sets),
+        *control_variates([prices]),
+        cost_chart(prices),
+        replace(FEES_AND_CLAIMS, title=f"Fees and claims: {risks.label}", table=by_year(risks)),
     ]
-    charts = []
-    for results, frame in figures.items():
-        meaning = "the means are prices" if results.risk_neutral else "the means are expectations, not prices"
-        table = _by_product(frame)
-        blocks += [
-            Heading(f"By product: {results.label}, {_counted(results.count, 'scenario')}; {meaning}"),
-            table,
-        ]
-        y = [(FIGURES[name][0], "Mean") for name in ("guarantee_cost", "fees")]
-        title = f"Cost and fees: {results.label}"
-        products = range(len(results.products))
-        names = [group for group, _ in y]
-        charts.append(Chart("column", title, ("", "Product"), y, "", "Present value", table, products, names))
-    return [Sheet("Summary", "The cost and risk of the guarantees", [*blocks, *charts])]
+    if warnings:
+        blocks += [Heading("Warnings"), *warnings]
+    title = "The cost and risk of the guarantees"
+    if today := _projection(prices).get("valuation_date"):
+        day = date.fromisoformat(today)
+        title += f" at {day.day} {day:%B %Y}"
+    return [Sheet("Summary", title, blocks, "one page")]
 
 
-def _introduction(figures: pd.DataFrame) -> str:
-    rows = _counted(figures["policies"].iloc[-1], "row")
-    return (
-        f"The policy table has {rows} in {_counted(len(figures) - 1, 'product')}. Guarantee cost is the mean "
-        "present value of claims. Net cost is guarantee cost less guarantee fees, so a negative net cost is "
-        "a gain. Use risk-neutral means as prices, and real-world tails to measure risk. The Glossary "
-        "defines the other terms."
-    )
+def _projection(results: Results) -> dict:
+    return results.json_attribute("parameters", {}).get("projection") or {}
 
 
-def _whole_book(figures: dict[Results, pd.DataFrame]) -> Table:
-    columns = {"": {"Figure": [heading for heading, _ in BOOK_FIGURES.values()]}}
-    for results, frame in figures.items():
-        book = frame.iloc[-1]
-        columns[results.label] = {
-            "Value": [book[name] for name in BOOK_FIGURES],
-            ERROR: [book[f"{name}_std_error"] for name in BOOK_FIGURES],
-        }
-    return Table(side_by_side(columns), row_units=[unit for _, unit in BOOK_FIGURES.values()])
-
-
-def _control_variates(sets: list[Results]) -> list[Note]:
-    names = ", ".join(results.name for results in sets if is_controlled(results))
+def _introduction(sets: list[Results]) -> str:
+    book = sets[0]
+    rows, accounts = headline(book)[["policies", "account_value"]].iloc[-1]
+    count = book.read("policy_count").sum()
     text = (
-        f"In {names}, this sheet's cost, fees and net cost use control variates, which reduce their "
-        "standard errors without bias. The other sheets show plain means, which differ by sampling error."
+        f"The book has {_amount(count)} {'policy' if count == 1 else 'policies'} in "
+        f"{counted(len(book.products), 'product')}, with accounts of {_amount(accounts)}."
     )
-    return [Note(text)] if names else []
-
-
-def _by_product(figures: pd.DataFrame) -> Table:
-    columns = {("", "Product"): figures.index, ("", "Account value"): figures["account_value"]}
-    units: dict = {"Account value": "money"}
-    for name, (group, unit) in FIGURES.items():
-        value = "Mean" if unit == "money" else "Value"
-        columns |= {(group, value): figures[name], (group, ERROR): figures[f"{name}_std_error"]}
-        units |= {(group, value): unit, (group, ERROR): unit}
-    return Table(pd.DataFrame(columns), units, totals=[len(figures) - 1])
+    if rows < book.json_attribute("policy_data", {}).get("rows", 0):
+        text += (
+            f" It is valued on {counted(int(rows), 'model point')}; their error is on the Model points sheet."
+        )
+    if not _projection(book).get("valuation_date"):
+        text += " The run file gives no valuation date."
+    if absent := [name for kind, name in ANALYSES.items() if not any(kind in one.analyses for one in sets)]:
+        text += f" Not run: {', '.join(absent)}."
+    return text
 
 
 def _verdict(sets: list[Results]) -> Note:
@@ -98,7 +68,7 @@ def _verdict(sets: list[Results]) -> Note:
     if total["info"]:
         were = "was" if total["info"] == 1 else "were"
         caveats = (
-            f" {_counted(total['info'], 'check')} {were} not judged: {_by_set(verdicts, 'info')}.{caveats}"
+            f" {counted(total['info'], 'check')} {were} not judged: {_by_set(verdicts, 'info')}.{caveats}"
         )
     if total["fail"]:
         judged = total["pass"] + total["fail"]
@@ -122,10 +92,28 @@ def _warnings(sets: list[Results]) -> list[Note]:
     stored = list(dict.fromkeys(text for results in sets for text in results.warnings))
     if texts:  # The stored warnings about the horizon repeat these.
         stored = [text for text in stored if "horizon_years ends the projection" not in text]
+    stored.sort(key=lambda text: "demonstration" not in text)  # This one must not be crowded out.
     texts += stored[:MAX_WARNINGS]
+    texts += [text for text in dict.fromkeys(_caveats(sets)) if text not in stored]
     if more := len(stored[MAX_WARNINGS:]):
-        texts.append(f"the Warnings sheet has these and {more:,} more.")
+        texts.append(f"the Warnings sheet has {more:,} more.")
     return [Note(f"Warning: {text}", "warning") for text in texts]
+
+
+def _caveats(sets: list[Results]) -> Iterator[str]:
+    """What qualifies the figures on this page, besides the run's own warnings."""
+    tails = [preferred(sets, risk_neutral=False)]
+    if reserved := [results for results in sets if "reserves" in results.analyses]:
+        tails.append(preferred(reserved, risk_neutral=False))
+    for results in tails:
+        if is_thin_tail(results.count, 0.98):
+            yield (
+                f"the worst 2% of {results.name} is fewer than {MIN_TAIL_SCENARIOS} scenarios, so its tail "
+                "figures are imprecise, and their standard errors are understated or blank."
+            )
+    for results in sets:
+        if "solvency" in results.analyses:
+            yield from json.loads(results.analyses["solvency"].attrs["warnings"])
 
 
 def _horizon(results: Results) -> str:
@@ -141,7 +129,3 @@ def _horizon(results: Results) -> str:
 
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -8,6 +8,7 @@ from reports.sheets import (
     cash_flows,
     charts,
     checks,
+    costs,
     fair_fees,
     funds,
     general_account,
@@ -32,6 +33,7 @@ from reports.stored.results import Results
 
 SUBJECTS = (
     summary,
+    costs,
     tail_risk,
     tail_parts,
     charts,
@@ -59,4 +61,4 @@ SUBJECTS = (
 def write_open_report(sets: list[Results], path: Path | str) -> None:
     """Write the workbook of one book's open results: one `Results` for each scenario set."""
     sheets = [sheet for subject in SUBJECTS for sheet in subject.sheets(sets)]
-    write_workbook(path, [*sheets, *glossary.sheets()])
+    write_workbook(path, [*sheets, *glossary.sheets()], contents=True)

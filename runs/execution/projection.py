@@ -18,6 +18,7 @@ from esg.validation import judge
 from liabilities.engine.tasks import Projector, Tally, Task, finite, plan
 from liabilities.inforce.book import Book
 from liabilities.outputs.control_variates import Controls, can_control, control_variables, controlled_flows
+from liabilities.outputs.policy_details import policy_details
 from liabilities.outputs.results import (
     VARIABLES,
     by_scenario,
@@ -74,6 +75,7 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
                 for fitted, controls in fit.add(scenarios, chunk["gains"], chunk["flows"]):
                     file.write(control_variables(book, finite(controls, place)), fitted)
         variables = overall(book, tally) | policy_cells(study.policies.frame)
+        variables |= policy_details(book, study.run.tables.products)
         checks = judge(source, np.concatenate(observed, axis=-1))
         file.write(variables | {str(key): check for key, check in checks.variables.items()})
         horizon_messages = horizon_warnings(book, variables)

@@ -39,17 +39,18 @@ def charted(workbook, series):
 
 
 def assert_tidy(workbook, path):
-    """No formula, error or link; frozen, printable sheets; titled charts that cover no cell or chart."""
+    """No formula, error or outside link; frozen, printable sheets; titled charts that cover nothing."""
     with zipfile.ZipFile(path) as archive:
         for name in archive.namelist():
             assert not any(word in archive.read(name) for word in (b"<v>NAN", b"<v>INF", b"v>nan<", b'"nan"'))
     for sheet in workbook:
         assert sheet.freeze_panes
         assert sheet.sheet_properties.pageSetUpPr.fitToPage
-        assert sheet.page_setup.fitToHeight == 0
+        assert sheet.page_setup.fitToHeight == 0 or sheet.title in ("Summary", "Contents")
         filled = [cell for row in sheet.iter_rows() for cell in row if cell.value is not None]
         for cell in filled:
-            assert cell.data_type in "snd" and not cell.hyperlink
+            assert cell.data_type in "snd"
+            assert not cell.hyperlink or (sheet.title == "Contents" and cell.hyperlink.target is None)
             assert cell.value not in ("nan", "inf", "None")
             assert not isinstance(cell.value, float) or math.isfinite(cell.value)
         for chart in sheet._charts:

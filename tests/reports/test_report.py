@@ -8,6 +8,8 @@ import pytest
 import xarray as xr
 
 from reports.errors import ReportError
+from reports.excel.colours import series_colours
+from reports.excel.content import Chart
 from reports.metrics.summary import summarise
 from reports.stored import results
 from reports.workbooks.run_report import write_open_report
@@ -63,8 +65,8 @@ def test_summarise_matches_plain_arithmetic():
     assert figures["fees"].iloc[:2].tolist() == pytest.approx(PRICING["pv_fees"].mean("scenario").values)
 
 
-def test_the_first_sheet_has_the_sets_side_by_side_in_the_run_files_order(book):
-    whole, pricing, real = tables(book.worksheets[0])
+def test_the_costs_sheet_has_the_sets_side_by_side_in_the_run_files_order(book):
+    whole, pricing, real = tables(book["Costs"])
     assert whole.columns[[1, 3]].tolist() == [f"{NEUTRAL}/Value", f"{WORLD}/Value"]
     assert whole.iloc[0, [1, 3]].tolist() == [
         each["Guarantee cost/Mean"].iloc[-1] for each in (pricing, real)
@@ -75,6 +77,36 @@ def test_the_first_sheet_has_the_sets_side_by_side_in_the_run_files_order(book):
     pairs = net_cost(REAL).sum("product").values.reshape(-1, 2).mean(axis=1)
     assert real["Net cost/Std error"].iloc[-1] == pytest.approx(pairs.std(ddof=1) / np.sqrt(200))
     assert "All 18 checks passed. The scenarios of real were not tested." in text(book["Summary"])
+
+
+def test_the_first_sheet_prices_on_one_set_and_measures_risk_on_the_other(book):
+    cost, risk = tables(book.worksheets[0])
+    assert cost["Value"].iloc[-1] == pytest.approx(net_cost(PRICING).sum().item() / 400)
+    losses = np.sort(net_cost(REAL).sum("product"))
+    assert risk["Value"].tolist() == pytest.approx([(losses > 0).mean(), losses[392:].mean()])
+    words = text(book["Summary"])
+    assert "no valuation date. Not run: reserves, Solvency II, greeks, stresses." in words
+    assert "CTE 70" not in words
+
+
+def test_the_contents_link_every_sheet_that_prints(book):
+    links = [cell.hyperlink.location for cell in book["Contents"]["A"] if cell.hyperlink]
+    shown = [sheet.title for sheet in book if sheet.sheet_state == "visible" and sheet.title != "Contents"]
+    assert [link.removesuffix("!A1").strip("'") for link in links] == shown
+    assert book["Chart data"].sheet_state == "hidden"
+
+
+def test_a_series_keeps_its_colour_wherever_it_stands_in_a_chart():
+    drawn = [
+        ["a", "b", "c"],
+        ["c", "b"],
+        ["d", "a"],
+        ["Guarantee cost", "Guarantee fees"],
+        ["Fees", "Claims"],
+    ]
+    colours = series_colours(Chart("line", "", "x", names) for names in drawn)
+    assert all(len({colours[name] for name in names}) == len(names) for names in drawn)
+    assert (colours["Guarantee cost"], colours["Guarantee fees"]) == (colours["Claims"], colours["Fees"])
 
 
 def test_tails_are_given_at_six_levels_for_the_book_and_each_product(book):
@@ -195,7 +227,7 @@ def test_neither_the_order_of_dimensions_nor_reading_in_parts_changes_a_cell(boo
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_odd_books_give_a_tidy_workbook(tmp_path, oddity):
     dataset = synthetic(**{"count": 50} | oddity)
-    by_product = tables(reported(tmp_path, dataset)["Summary"])[1]
+    by_product = tables(reported(tmp_path, dataset)["Costs"])[1]
     assert by_product["Product"].is_unique
     assert by_product["Guarantee cost/Mean"].iloc[-1] == pytest.approx(dataset["policy_pv_claims"].sum())
 

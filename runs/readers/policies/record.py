@@ -26,6 +26,7 @@ def policy_record(policies: PolicyTable, book: Book) -> dict[str, Any]:
         "read": {heading: ", ".join(uses[heading]) for heading in policies.all_headings if heading in uses},
         "unread": [heading for heading in policies.all_headings if heading not in uses],
         "defaults": defaults + [default._asdict() for default in book.defaults],
+        "overrides": [override._asdict() for override in book.overrides],
         "rows": len(frame),
         "rows_left_out": policies.rows_left_out,
         "totals": _totals(frame),
