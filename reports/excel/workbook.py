@@ -178,13 +178,14 @@ class _Page:
         sheet.set_paper(A3 if sum(self.writer.widths) > 2 * PAGE_WIDTH else A4)
         sheet.set_margins(0.5, 0.5, 0.5, 0.7)
         sheet.set_footer("&L&A&RPage &P of &N")
-        sheet.print_area(0, 0, self.writer.row - 1, len(self.writer.widths) - 1)
+        if layout == "hidden":
+            sheet.hide()  # LibreOffice would still print it, if it had a print area.
+        else:
+            sheet.print_area(0, 0, self.writer.row - 1, len(self.writer.widths) - 1)
         sheet.freeze_panes(1, 0)
         if layout == "one page":
             sheet.fit_to_pages(1, 1)
             return
-        if layout == "hidden":
-            sheet.hide()
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
         if len(self.placed) == 1:

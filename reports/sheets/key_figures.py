@@ -97,7 +97,7 @@ def _reserve(analysis: xr.Dataset, _: Results) -> Iterator[Figure]:
     yield reserve
     excess = reserve.value - float(book["surrender_value"])
     yield Figure("Reserve above cash surrender value", excess, reserve.error, "What the guarantees add")
-    yield _figure("Capital above the reserve", book, "capital", "25% of CTE 98 less the reserve, before tax")
+    yield _figure("Capital above the reserve", book, "capital", "25% of the excess of CTE 98, before tax")
 
 
 def _solvency(book: xr.Dataset, _: Results) -> Iterator[Figure]:
@@ -117,9 +117,10 @@ def _solvency(book: xr.Dataset, _: Results) -> Iterator[Figure]:
 
 def _greeks(book: xr.Dataset, _: Results) -> Iterator[Figure]:
     cost = _COSTS[book.attrs.get("basis", "net_cost")]
+    unit = "#,##0" if abs(book["delta"]) >= 1000 else "money"  # The page's thousands would hide rho.
     for name, move in _GREEKS.items():
         if not (name == "vega" and book.attrs.get("no_vega")):
-            yield _figure(name.capitalize(), book, name, f"Change in {cost} for {move}")
+            yield _figure(name.capitalize(), book, name, f"Change in {cost} for {move}", unit)
 
 
 def _stresses(book: xr.Dataset, results: Results) -> Iterator[Figure]:

@@ -94,6 +94,7 @@ def test_the_contents_link_every_sheet_that_prints(book):
     shown = [sheet.title for sheet in book if sheet.sheet_state == "visible" and sheet.title != "Contents"]
     assert [link.removesuffix("!A1").strip("'") for link in links] == shown
     assert book["Chart data"].sheet_state == "hidden"
+    assert not book["Chart data"].print_area
 
 
 def test_a_series_keeps_its_colour_wherever_it_stands_in_a_chart():
