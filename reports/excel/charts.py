@@ -45,7 +45,7 @@ def draw(workbook: xlsxwriter.Workbook, chart: Chart, placed: Placed, colours: M
         return [placed.sheet, placed.first_row + rows[0], position, placed.first_row + rows[-1], position]
 
     names = series_names(chart)
-    series = [
+    series: list[dict] = [
         {"name": _literal(name), "categories": cells(chart.x), "values": cells(column)}
         for name, column in zip(names, chart.y, strict=True)
     ][:MAX_SERIES]

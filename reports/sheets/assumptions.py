@@ -37,8 +37,8 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     )
     warnings = dict.fromkeys(text for results in sets for text in results.warnings)
     return [
-        Sheet("Assumptions", "Assumptions", [Note(note), Table(settings, units, ruled_by=2)]),
-        Sheet("Input files", "Input files", [files_note, files]),
+        Sheet("Assumptions", "Scenario sets, funds, products and mortality", [Note(note), Table(settings, units, ruled_by=2)]),
+        Sheet("Input files", "The files that were read", [files_note, files]),
         *warning_sheets(list(warnings)),
     ]
 

@@ -47,9 +47,11 @@ def sheets(sets: list[Results]) -> list[Sheet]:
 
 
 def _bases(book: Results) -> dict[str, Floats]:
+    """Each rider's base, which is blank where the row's product lacks the rider."""
     return {
         name.removesuffix("_base").replace("_", " ").capitalize(): book.read(
             "policy_base", finite=False, base=at
         )
         for at, name in enumerate(book.text("base"))
+        if name != "benefit_base"  # It has its own column.
     }
