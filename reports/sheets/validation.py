@@ -81,7 +81,8 @@ def _blocks(label: str, table: Table, tests: pd.DataFrame) -> Iterator[Block]:
         if topic == TESTS["correlation"]:
             yield from [Heading(f"{label}: correlations"), *_correlations(rows)]
         elif charts := list(_charts(table, rows)):
-            yield from [Heading(f"{label}: {str(topic).lower()}"), *charts[:MAX_CHARTS]]
+            yield Heading(f"{label}: {str(topic).lower()}")
+            yield from charts[:MAX_CHARTS]
             if len(charts) > MAX_CHARTS:
                 yield Note(f"These are the first {MAX_CHARTS} of {len(charts)} charts.")
 
