@@ -35,7 +35,9 @@ def price(
 def solve(run_file: RunFile, out: Out = DEFAULT_OUT, **execution: Any) -> Printout:
     """Solve for the fee, or an indexed annuity's cap, that makes each product's net cost zero."""
     fees = runs.solve(run_file, out, **execution)
-    rows, caps, notes = [], [], []
+    rows: list[list[str]] = []
+    caps: list[list[str]] = []
+    notes = []
     for name, products in fees.items():
         for product, fair in products.items():
             value, error = fair.get("cap", fair.get("guarantee_fee")), fair["std_error"] or 0
