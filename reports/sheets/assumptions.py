@@ -37,7 +37,11 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     )
     warnings = dict.fromkeys(text for results in sets for text in results.warnings)
     return [
-        Sheet("Assumptions", "Scenario sets, funds, products and mortality", [Note(note), Table(settings, units, ruled_by=2)]),
+        Sheet(
+            "Assumptions",
+            "Scenario sets, funds, products and mortality",
+            [Note(note), Table(settings, units, ruled_by=2)],
+        ),
         Sheet("Input files", "The files that were read", [files_note, files]),
         *warning_sheets(list(warnings)),
     ]
