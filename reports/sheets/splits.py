@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reports.excel.content import Heading, Note, Sheet, Table, side_by_side
+from reports.excel.content import Block, Heading, Note, Sheet, Table, side_by_side
 from reports.metrics.tail import mean
 from reports.sheets.estimates import estimate_columns, money_table
 from reports.stored.results import Results
@@ -25,7 +25,7 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         return []
     years = pd.concat(part for results in sets for part in _years(results))
     years = years[[column for column in years if not column[0] or years[column].any()]]
-    blocks = [
+    blocks: list[Block] = [
         Heading("Present values"),
         _present_values(sets),
         Heading("Undiscounted means by year"),
