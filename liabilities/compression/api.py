@@ -55,8 +55,9 @@ def model_points(
     -------
     ModelPoints
         `policies` has the chosen rows with a new `count`, and takes the book's place in any function.
-        `members` gives each policy's `model_point`. `errors` has the mean and CTEs of net cost by `figure`:
-        the points' `value` and `std_error`, and their `gap` from the whole book on held-out scenarios.
+        `members` gives each policy's `model_point`. `errors` has the mean and CTEs of net cost, and each
+        product's mean, by `figure`: the points' `value` and `std_error`, and their `gap` from the whole book
+        on held-out scenarios.
 
     Examples
     --------
@@ -86,7 +87,7 @@ def model_points(
     selection = select_points({CUBE: (book, source)}, count, executor.map)
     table = selection.table(policies)
     points = resolve(table, products, funds, mortality, projection_on(cube, horizon_years, valuation_date))
-    claims, fees = claims_and_fees(points, source, executor.map, lambda tasks: None).sum(axis=0)
+    claims, fees = claims_and_fees(points, source, executor.map, lambda tasks: None).swapaxes(0, 1)
     errors = measure_errors((points, book), source, claims - fees, selection.pilots[CUBE], executor.map)
-    warn_of_gaps(errors, claims.mean(), CUBE)
+    warn_of_gaps(errors, claims.sum(axis=0).mean(), CUBE)
     return ModelPoints(table, selection.members(book), errors)

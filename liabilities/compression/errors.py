@@ -41,16 +41,17 @@ class Stressed(NamedTuple):
 def measure_errors(
     books: tuple[Book, Book],
     source: Source,
-    costs: Floats,
+    product_costs: Floats,
     pilots: Ints,
     mapper: Mapper,
     stresses: Iterable[Stressed] = (),
 ) -> xr.Dataset:
-    """Compare the points with the whole book. `costs` is the points' net cost in every scenario.
+    """Compare the points with the whole book. `product_costs` is the points', as (product, scenario).
 
-    The held-out scenarios are a sample stratified by `costs`. To first order, the gap in a CTE is the mean
-    gap in its tail.
+    The held-out scenarios are a sample stratified by net cost. To first order, the gap in a CTE is the mean
+    gap in its tail. Products' gaps offset one another in the book's, so each has its own row.
     """
+    costs = product_costs.sum(axis=0)
     order = np.argsort(costs, kind="stable")
     strata = np.split(order, [int(level * len(costs)) for level in _LEVELS])
     samples = [_spread(rows, pilots, size) for rows, size in zip(strata, _HELD_OUT, strict=True)]
@@ -64,13 +65,17 @@ def measure_errors(
         parts = np.split(differences, np.cumsum([len(sample) for sample in samples])[:-1])
         return _stratified(parts[lowest:], [len(rows) for rows in strata[lowest:]])
 
-    base = gaps(*books, source)
+    by_product = gaps(*books, source)
+    base = by_product.sum(axis=0)
     figures: dict[str, tuple] = {"Mean": (*mean_and_error(costs, source.batch), *estimate(base))}
     for lowest, level in enumerate(_LEVELS, 1):
         figures[f"CTE {level:.0%}"] = (*cte_and_error(costs, level, source.batch), *estimate(base, lowest))
     for one in stresses:
-        gap = estimate(gaps(one.points, one.whole, one.source) - base)
+        gap = estimate(gaps(one.points, one.whole, one.source).sum(axis=0) - base)
         figures[f"Change under {one.name}"] = (*one.change, *gap)
+    if len(by_product) > 1:
+        for name, values, differences in zip(books[0].products, product_costs, by_product, strict=True):
+            figures[f"Mean of {name}"] = (*mean_and_error(values, source.batch), *estimate(differences))
     variables = _FIGURE.of(list(figures))
     for variable, values in zip(_COLUMNS, np.array(list(figures.values()), float).T, strict=True):
         variables |= variable.of(values)

@@ -52,9 +52,9 @@ def policy_values(book: Book, paths: Paths, mapper: Mapper) -> Floats:
 
 
 def book_costs(book: Book, paths: Paths, mapper: Mapper) -> Floats:
-    """Return the book's net cost in each scenario."""
+    """Return the book's net cost as (product, scenario)."""
     tasks = spans(len(book), _POLICIES_PER_TASK)
-    return np.sum(list(mapper(_Values(book, paths, MEANS[:2]).total, tasks)), axis=0)
+    return np.sum(list(mapper(_Values(book, paths, MEANS[:2]).by_product, tasks)), axis=0)
 
 
 @dataclass(frozen=True)
@@ -77,5 +77,7 @@ class _Values:
                 values[rows, len(MEANS) :] = by_flow.get("pv_claims", 0) - by_flow.get("pv_fees", 0)
         return finite(np.add.reduceat(values, book.starts[:-1]), "model_points")
 
-    def total(self, policies: range) -> Floats:
-        return self(policies)[:, len(MEANS) :].sum(axis=0)
+    def by_product(self, policies: range) -> Floats:
+        book, costs = self.book, self(policies)[:, len(MEANS) :]
+        product = book.segment_product[book.segment[policies.start : policies.stop]]
+        return np.array([costs[product == place].sum(axis=0) for place in range(len(book.products))])

@@ -12,7 +12,8 @@ NOTE = Note(
     "Every result in this workbook comes from model points. The Policies sheet lists them with their "
     "weighted counts, and results/model_points.csv gives their members. The control totals of the policy "
     "data are those of the whole book. Figures below are of net cost, without control variates. The gap is "
-    "the model points less the whole book, on scenarios that the points were not fitted on."
+    "the model points less the whole book, on scenarios that the points were not fitted on. The weights "
+    "are fitted to the whole book's net cost, so greeks and figures by product are far less accurate."
 )
 
 

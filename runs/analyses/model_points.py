@@ -38,12 +38,12 @@ def _run(study: Study, sources: dict[str, Source], out: Path, executor: Executor
     for name, source in sources.items():
         advance = executor.progress(f"Checking the model points on {name}", 1)
         with xr.open_dataset(results_path(out, name)) as results:
-            claims, fees = (results[flow].sum("product").values for flow in ("pv_claims", "pv_fees"))
+            claims, fees = (results[one].transpose("product", ...).values for one in ("pv_claims", "pv_fees"))
         books = study.book_on(name), study.whole.book_on(name)
         pilots, stresses = study.selection.pilots[name], _stresses(study, name, sources, out)
         with located(study.run.path):
             errors = measure_errors(books, source, claims - fees, pilots, executor.map, stresses)
-        warn_of_gaps(errors, claims.mean(), f"scenarios.{name}")
+        warn_of_gaps(errors, claims.sum(axis=0).mean(), f"scenarios.{name}")
         store_analysis("model_points", errors, {}, study, name, source, out)
         advance(1)
 

@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import assets
+import esg
+import liabilities
 import runs
 from liabilities.compression.clusters import bisect
 from liabilities.compression.selection import select_points
@@ -65,6 +68,23 @@ def test_points_match_the_book_and_the_measured_gap_matches_the_true_one(tmp_pat
     change = float(xr.load_dataset(tmp_path / "results/stresses/pricing.nc")["change"][0, -1])
     truths = [whole["net_cost"], whole["cte70"], whole["cte98"], change]
     assert (abs(errors["value"] - truths - errors["gap"]) < 4 * errors["gap_std_error"]).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*miss the whole book")
+def test_each_products_gap_is_measured_and_they_add_up_to_the_books(tmp_path):
+    write_run(tmp_path)
+    policies = pd.read_csv(tmp_path / "policies.csv").assign(product=["paid", "free"] * 1000, fund="equity")
+    products = {"free": liabilities.GuaranteedFund(), "paid": liabilities.GuaranteedFund(guarantee_fee=0.02)}
+    terms = {"products": products, "funds": {"equity": assets.FixedMix(weight=1)}}
+    market = {"rates": {"model": "constant", "rate": 0.03}, "equity": {"index": esg.BlackScholes(vol=0.2)}}
+    cube = esg.generate(esg.ScenarioSet(measure="risk_neutral", count=256, years=8, **market))
+    points = liabilities.model_points(policies, cube, count=4, **terms)
+    errors = points.errors.to_dataframe()
+    rows = errors.loc[["Mean of free", "Mean of paid"]]
+    assert rows["gap"].sum() == pytest.approx(errors["gap"]["Mean"])
+    whole = liabilities.project(policies, cube, **terms)
+    truths = (whole.pv_claims - whole.pv_fees).mean("scenario").values
+    assert (abs(rows["value"] - truths - rows["gap"]) < 4 * rows["gap_std_error"]).all()
 
 
 def test_too_few_points_are_warned_of(tmp_path):
