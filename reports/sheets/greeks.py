@@ -46,7 +46,7 @@ def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     )
     for line, why in zip(lines, analysis["bumped"].values if "bumped" in analysis else (), strict=False):
         if why:
-            yield Note(f"The greeks of {line} come from bumps, since {why}.", "warning")
+            yield Note(f"The greeks of {line} come from bumps, since {why}.")
     has_gamma = json.loads(analysis.attrs["settings"]).get("gamma", True)
     shown = {name: heading for name, heading in GREEKS.items() if has_gamma or name != "gamma"}
     if reason := analysis.attrs.get("no_vega"):

@@ -10,7 +10,9 @@ import assets
 import esg
 import liabilities
 from esg.core.errors import TailcubeWarning
+from esg.estimate import mean_and_error
 from liabilities import Gmwb, Greeks, VariableAnnuity
+from liabilities.risk.greek_methods import Methods
 from tests.liabilities.books import VASICEK
 
 pytestmark = pytest.mark.filterwarnings("ignore::esg.core.errors.TailcubeWarning")
@@ -79,15 +81,6 @@ FUNDS = {
 }
 SPREAD = {"fund": None, "account_value": None, "account_value.mix": 6e4, "account_value.target": 4e4}
 POLICY = {"sex": "F", "age": 70, "account_value": 1e5, "benefit_base": 1.03e5, "term": 15}
-FIRST_ORDER = (
-    "delta",
-    "index_delta",
-    "vega",
-    "rho",
-    "key_rate_rho",
-    "lapse_sensitivity",
-    "mortality_sensitivity",
-)
 
 
 @cache
@@ -110,30 +103,32 @@ def greeks(products, rows, scenarios, threads=1, **settings):
     )
 
 
-def gaps(adjoint, bumped):
-    """Each gap, over the larger of 2% and a standard error.
-
-    The two methods do not share the noise of switches, so the error is that of a difference. A bumped
-    key-rate rho rests on the few paths that cross a switch within a basis point, and is allowed two errors.
-    """
-    errors = {
-        name: np.hypot(adjoint[f"{name}_std_error"], bumped[f"{name}_std_error"]) for name in FIRST_ORDER
-    }
-    errors["key_rate_rho"] = 2 * errors["key_rate_rho"]
-    return {
-        name: abs(adjoint[name] - bumped[name]) / np.maximum(0.02 * abs(bumped[name]), error).clip(1e-9)
-        for name, error in errors.items()
-    }
-
-
 @pytest.mark.parametrize(("fund", "basis"), [*((fund, "net_cost") for fund in FUNDS), ("spread", "total")])
-def test_adjoints_agree_with_bumps_within_two_percent_or_a_standard_error(fund, basis):
+def test_adjoints_agree_with_bumps_within_two_percent_or_the_noise_of_their_gap(fund, basis, monkeypatch):
+    """The methods share their scenarios, so a gap is judged by its own standard error, path by path.
+
+    There are about 500 comparisons, so four errors give a false alarm on at most 3% of seeds. Rates move by
+    10 bp, since too few paths cross a switch within 1 bp for a bump to show a bias in a key-rate rho.
+    """
+    monkeypatch.setattr("liabilities.risk.bumps.BASIS_POINT", 0.001)
+    found, run = {}, Methods.run
+
+    def recorded(self, method, *arguments):
+        samples = run(self, method, *arguments)
+        found[method] = samples.by_product
+        return samples
+
+    monkeypatch.setattr(Methods, "run", recorded)
     rows = [{"product": name} | (SPREAD if fund == "spread" else {"fund": fund}) for name in PRODUCTS]
-    adjoint, bumped = (greeks(PRODUCTS, rows, cube(), basis=basis, method=one) for one in ("adjoint", "bump"))
-    assert not any(adjoint.bumped.values)
-    np.testing.assert_allclose(adjoint.net_cost, bumped.net_cost, 1e-10)
-    for name, gap in gaps(adjoint, bumped).items():
-        assert gap.max() <= 1, (name, gap.to_series().nlargest(3))
+    assert not any(greeks(PRODUCTS, rows, cube(), basis=basis).bumped.values)
+    greeks(PRODUCTS, rows, cube(), basis=basis, method="bump")
+    for samples in found.values():
+        samples["rho.2"] = samples["rho"] - samples["rho.1"]
+    np.testing.assert_allclose(found["adjoint"]["cost"], found["bump"]["cost"], 1e-10, 1e-6)
+    for name, adjoint in found["adjoint"].items():
+        gap, error = mean_and_error(adjoint - found["bump"][name])
+        allowed = np.maximum(0.02 * abs(found["bump"][name].mean(axis=1)), 4 * error) + 1e-9
+        assert not list(np.array(list(PRODUCTS))[~(abs(gap) <= allowed)]), (name, gap / allowed)
 
 
 def test_policies_add_up_and_do_not_depend_on_the_rest_of_the_book():
