@@ -24,6 +24,9 @@ class Futures(_Instrument):
 
     kind: Literal["futures"] = "futures"
     """Selects this instrument in a run file."""
+    minimum_variance: bool = False
+    """Whether the futures also offset the part of unhedged vega that moves with the index. This matters only
+    under stochastic variance that is correlated with the index."""
 
 
 class _RolledInstrument(_Instrument):

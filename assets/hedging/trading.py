@@ -67,6 +67,8 @@ class HedgePortfolio:
                 ratio((weights * unmatched[greek]).sum(axis=0), deviation), deviation, instrument
             )
         if greek == "delta":
+            if self.programme.delta and self.programme.delta.minimum_variance:
+                needed = needed + self.market.variance_slope(index) * unmatched["vega"][index]
             return ratio(needed, per_contract)
         vega_leg = self.instruments.get(("vega", index))
         if greek == "gamma" and vega_leg and "vega" in vega_leg.greeks:

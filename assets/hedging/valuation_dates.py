@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 
 from assets.funds.rules import Fund
-from assets.hedging.holdings import Holdings, holdings
+from assets.hedging.holdings import Holdings, holdings, ratio
 from esg.arrays import Floats
 from esg.models.equity import EquityModel, StochasticVariance
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths
+from esg.pricing.variance import jump_rates
 from esg.scenarios.model_state import in_model, with_curves
 from esg.yield_curves import YieldCurves
 
@@ -89,6 +90,13 @@ class HedgeMarket:
         covariance = self.model.rates.factors.covariance(self.times[:-1, 0], 1 / self.per_year)
         covariance = covariance + 1e-30 * np.eye(len(covariance))[..., None]
         return np.asarray(covariance / np.trace(covariance))
+
+    def variance_slope(self, index: int) -> Floats:
+        """The regression slope of an index's variance on its return: ρ·ξ·v / (v + the jumps' variance)."""
+        equity, variance = list(self.indices.values())[index], self.variance[index, :-1]
+        if not isinstance(equity, StochasticVariance):
+            return np.zeros(variance.shape)
+        return equity.rho * equity.xi * ratio(variance, variance + jump_rates(equity)[1])
 
     def attribution(self, greeks: PathGreeks) -> Floats:
         """The discounted profit and loss attributed to delta, rho and vega, as (3, step, scenario)."""

@@ -80,6 +80,19 @@ def test_futures_gains_and_costs_worked_by_hand(keys, gains, costs):
     assert trades.costs[:, 0] == pytest.approx(costs)
 
 
+@pytest.mark.parametrize("equity", [HESTON, SVJD])
+def test_minimum_variance_futures_leave_a_loss_that_is_uncorrelated_with_the_index(equity):
+    market = simulated_market(equity, count=2000, years=1)
+    greeks = market.zero_greeks()
+    greeks["vega"][:] = 1
+    scores = []
+    for futures in (Futures(), Futures(minimum_variance=True)):
+        gains = HedgePortfolio(HedgeProgramme(delta=futures), market, [0]).trade(greeks).gains
+        loss = market.attribution(greeks).sum(axis=0) - gains
+        scores.append(np.corrcoef(loss.ravel(), market.increments["delta"].ravel())[0, 1])
+    assert scores[0] < -0.4 and abs(scores[1]) < 0.05  # The slope is that of a very short step.
+
+
 def test_a_roll_pays_to_sell_the_old_contract_and_buy_the_new():
     market = by_hand([100] * 7)
     greeks = market.zero_greeks()
