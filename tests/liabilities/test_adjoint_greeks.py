@@ -108,7 +108,8 @@ def test_adjoints_agree_with_bumps_within_two_percent_or_the_noise_of_their_gap(
     """The methods share their scenarios, so a gap is judged by its own standard error, path by path.
 
     There are about 500 comparisons, so four errors give a false alarm on at most 3% of seeds. Rates move by
-    10 bp, since too few paths cross a switch within 1 bp for a bump to show a bias in a key-rate rho.
+    10 bp, since too few paths cross a switch within 1 bp for a bump to show a bias in a key-rate rho. A
+    greek whose parts cancel has no useful 2%, so a tenth of its own standard error is also allowed.
     """
     monkeypatch.setattr("liabilities.risk.bumps.BASIS_POINT", 0.001)
     found, run = {}, Methods.run
@@ -126,8 +127,9 @@ def test_adjoints_agree_with_bumps_within_two_percent_or_the_noise_of_their_gap(
         samples["rho.2"] = samples["rho"] - samples["rho.1"]
     np.testing.assert_allclose(found["adjoint"]["cost"], found["bump"]["cost"], 1e-10, 1e-6)
     for name, adjoint in found["adjoint"].items():
-        gap, error = mean_and_error(adjoint - found["bump"][name])
-        allowed = np.maximum(0.02 * abs(found["bump"][name].mean(axis=1)), 4 * error) + 1e-9
+        bumped, error = mean_and_error(found["bump"][name])
+        gap, gap_error = mean_and_error(adjoint - found["bump"][name])
+        allowed = np.max([0.02 * abs(bumped), 0.1 * error, 4 * gap_error], axis=0) + 1e-9
         assert not list(np.array(list(PRODUCTS))[~(abs(gap) <= allowed)]), (name, gap / allowed)
 
 
