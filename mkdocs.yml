@@ -43,6 +43,7 @@ nav:
   - Tutorial:
       - tutorial/first-run.md
       - tutorial/python.md
+      - tutorial/quarter-end.md
   - Tasks:
       - Scenarios:
           - tasks/scenario-sets.md
