@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 import xarray as xr
 
+from esg.core.errors import warn
 from esg.paths import Source
 from liabilities.risk.greeks import compute_greeks
 from liabilities.risk.revaluation import (
@@ -73,6 +74,11 @@ def greeks(
     figures = {}
     with study.recording(), open_sources(study) as sources:
         chosen = validate_greeks(study, sources)
+        if study.whole:
+            warn(
+                "model points are fitted to the book's net cost, so their greeks can be far from the whole "
+                "book's, above all by product. Remove projection.model_points to use every policy"
+            )
         with (
             lock_folder(out),
             Execution(**execution).start() as executor,

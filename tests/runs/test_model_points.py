@@ -87,6 +87,11 @@ def test_each_products_gap_is_measured_and_they_add_up_to_the_books(tmp_path):
     assert (abs(rows["value"] - truths - rows["gap"]) < 4 * rows["gap_std_error"]).all()
 
 
+def test_greeks_of_model_points_are_warned_of(tmp_path):
+    with pytest.warns(Warning, match="their greeks can be far from the whole book's"):
+        runs.greeks(write_run(tmp_path, 40), tmp_path)
+
+
 def test_too_few_points_are_warned_of(tmp_path):
     with pytest.warns(Warning) as caught:
         runs.project(write_run(tmp_path, 1), tmp_path, cubes=False)
