@@ -8,6 +8,7 @@ import numpy as np
 
 from esg.core.spec import Spec
 from esg.models.curve import Curve
+from esg.models.extrapolation import Extrapolation
 from esg.models.rates import G2, HullWhite, Vasicek
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
@@ -42,7 +43,23 @@ def forward_curve(curve: Curve, years: float) -> Curve:
     later = [maturity - years for maturity in curve.maturities if maturity > years + 1e-9]
     maturities = np.array(later or [1.0])
     rates = (curve.discount(years) / curve.discount(years + maturities)) ** (1 / maturities) - 1
-    return Curve(maturities=maturities.tolist(), rates=rates.tolist())
+    method = _forward_extrapolation(curve.extrapolation, years) if curve.extrapolation else None
+    return Curve(maturities=maturities.tolist(), rates=rates.tolist(), extrapolation=method)
+
+
+def _forward_extrapolation(method: Extrapolation, years: float) -> Extrapolation | None:
+    """The extrapolation that gives the forward curve, so that Solvency II shocks it as it did the opening."""
+    if method.first_smoothing_point <= years + 1e-9:
+        return None
+    maturities = np.array(method.liquid_maturities)
+    kept = maturities > years + 1e-9
+    integrals = maturities * np.log1p(method.liquid_rates) - years * method.basic_rates(np.array([years]))
+    return method.replace(
+        liquid_maturities=(maturities[kept] - years).tolist(),
+        liquid_rates=np.expm1(integrals[kept] / (maturities[kept] - years)).tolist(),
+        weights=np.array(method.weights)[kept].tolist(),
+        first_smoothing_point=method.first_smoothing_point - years,
+    )
 
 
 def can_be_split(opening: Market, closing: Market) -> bool:
