@@ -84,7 +84,9 @@ def write_rollforward(
         rollforward_sheet(benefits),
         Sheet("Reconciliation", "From the opening policies to the closing", _totals(first, reconciliation)),
         Sheet("Policies", "Policies that left, arrived or changed oddly", _policies(policies)),
-        Sheet("Expected rates", "The opening curve, rolled to its forwards", _rates(expected_rates)),
+        Sheet(
+            "Expected rates", "The opening curve, rolled to its forwards", _rates(expected_rates), "hidden"
+        ),
         Sheet("Chart data", "The bars of the waterfalls", chart_data, "hidden"),
     ]
     write_workbook(path, [sheet for sheet in sheets if sheet.blocks], contents=True)
