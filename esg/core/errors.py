@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _RECORDED_WARNINGS: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
+_PLACE: ContextVar[str] = ContextVar("place", default="")
 
 
 class InputError(ValueError):
@@ -39,6 +40,8 @@ class TailcubeWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    if not message.startswith(place := _PLACE.get()):
+        message = place + message
     for messages in _RECORDED_WARNINGS.get():
         if message not in messages:
             messages.append(message)
@@ -53,6 +56,16 @@ def noting(messages: list[str]) -> Iterator[None]:
         yield
     finally:
         _RECORDED_WARNINGS.reset(token)
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Start the block's warnings with `place`, such as the name of one of several run files."""
+    token = _PLACE.set(f"{place}: ")
+    try:
+        yield
+    finally:
+        _PLACE.reset(token)
 
 
 def suggest(unknown: str, known: Iterable[str]) -> str:
