@@ -1,6 +1,6 @@
-from .accounting.api import market_risk_benefits
-from .accounting.reinsurance import QuotaShare, reinsure
+from .accounting.api import market_risk_benefits, reinsure
 from .accounting.settings import MarketRiskBenefits
+from .accounting.treaties import QuotaShare
 from .api import project
 from .capital.api import balance_sheet, solvency, statutory_reserves
 from .capital.settings import ReserveRules, Solvency

@@ -29,6 +29,8 @@ def checking_types(function: Callable[_Arguments, _Result]) -> Callable[_Argumen
 
 
 def _check(name: str, value: Any, annotation: Any) -> None:
+    if get_args(annotation)[1:] == (type(None),) and get_origin(get_args(annotation)[0]) is Mapping:
+        annotation = get_args(annotation)[0]
     if get_origin(annotation) is Mapping:
         _require(name, value, Mapping, "a dict by name")
         for key, item in value.items():

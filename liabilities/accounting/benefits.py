@@ -20,6 +20,8 @@ from esg.estimate import mean_and_error
 from esg.paths import Source
 from liabilities.accounting.policy_values import Weights, policy_values
 from liabilities.accounting.settings import LARGEST_SPREAD, MarketRiskBenefits
+from liabilities.accounting.treaties import Treaties, net_of
+from liabilities.engine.tasks import finite, net_costs
 from liabilities.inforce.book import Book
 from liabilities.inforce.rows import Rows, otherwise
 from liabilities.products.indexed import IndexedAnnuity
@@ -39,6 +41,8 @@ _BY_LINE = tuple(
         ("own_credit", "Changes in own credit", "The fair value less the value at the spreads at issue"),
     )
 )
+_CEDED = Variable("ceded_fair_value", ("line",), "money", "Ceded", "Recoveries less reinsurance premiums")
+_RETAINED = Variable("retained_fair_value", ("line",), "money", "Net", "The fair value less that ceded")
 _LABELS = (
     Variable("line", ("line",), "text", "Product", "Each product, followed by the whole book"),
     Variable("policy", ("policy",), "text", "Policy", "The policy's identifier"),
@@ -151,7 +155,18 @@ def line_names(products: list[str]) -> list[str]:
     return [*products, f"{BOOK} (all products)" if BOOK in products else BOOK]
 
 
-def fair_values(benefits: Benefits, source: Source, mapper: Mapper) -> xr.Dataset:
+def recoverable(benefits: Benefits, treaties: Treaties, source: Source, mapper: Mapper) -> Floats:
+    """Recoveries less reinsurance premiums, by (product, scenario). The insurer's own credit has no part."""
+    gross, net = (
+        finite(net_costs(book, source, mapper, lambda tasks: None), "market_risk_benefits")
+        for book in (benefits.book, net_of(benefits.book, treaties))
+    )
+    return gross - net
+
+
+def fair_values(
+    benefits: Benefits, source: Source, mapper: Mapper, treaties: Treaties | None = None
+) -> xr.Dataset:
     """Value each policy, and total the assets and the liabilities apart."""
     benefits = benefits.solved(source, mapper)
     book, spread, weights = benefits.book, benefits.settings.own_credit_spread, benefits.weights()
@@ -174,7 +189,11 @@ def fair_values(benefits: Benefits, source: Source, mapper: Mapper) -> xr.Datase
     variables = {one.name: one.of(labels[one.name])[one.name] for one in _LABELS}
     places = [book.products.index(name) for name in benefits.products]
     samples = (all_claims, all_claims - net, net, liabilities, assets, before, net - before)
-    for variable, by_product in zip(_BY_LINE, samples, strict=True):
+    figures = dict(zip(_BY_LINE, samples, strict=True))
+    if treaties:
+        ceded = recoverable(benefits, treaties, source, mapper)
+        figures |= {_CEDED: ceded, _RETAINED: net - ceded}
+    for variable, by_product in figures.items():
         lines = np.vstack([by_product[places], by_product.sum(axis=0)])
         variables |= estimated(variable, mean_and_error(lines, source.batch))
     return xr.Dataset(variables | estimated(_POLICY_VALUE, [value, error]))

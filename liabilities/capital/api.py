@@ -13,12 +13,14 @@ from assets.hedging.programme import HedgeProgramme
 from esg.core.arguments import checking_types
 from esg.core.errors import warn
 from esg.models.scenario_set import ScenarioSet
+from liabilities.accounting.treaties import QuotaShare, check_treaties
 from liabilities.capital.balance_sheets import project_balance_sheet
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.capital.solvency_assessment import assess_solvency
 from liabilities.capital.solvency_checks import check_solvency
-from liabilities.capital.statutory import calculate_reserves
+from liabilities.capital.statutory import calculate_reserves, reinsured_reserves
 from liabilities.hedging.hedger import fit_hedger, hedging_model
+from liabilities.inforce.book import Book
 from liabilities.inputs import CUBE, prepare, pricing_set
 from liabilities.mortality.basis import Mortality
 from liabilities.products.kinds import Product
@@ -38,6 +40,7 @@ def balance_sheet(
     valuation_date: date | None = None,
     threads: int | None = None,
     pricing: ScenarioSet | None = None,
+    reinsurance: Mapping[str, QuotaShare] | None = None,
 ) -> xr.Dataset:
     """Project the general account's assets and the book's liabilities to each year end of each scenario.
 
@@ -56,6 +59,8 @@ def balance_sheet(
     pricing
         A risk-neutral `esg.ScenarioSet`, whose rate model prices the bonds if
         `cube` has neither a rate model nor yields.
+    reinsurance
+        Quota shares by name. All figures are net of them.
 
     Returns
     -------
@@ -85,9 +90,10 @@ def balance_sheet(
     book, source, executor = prepare(
         policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
     )
+    check_treaties(book, reinsurance)
     model = pricing_set(pricing, general_account.pricing)
     check_account(general_account, source, model)
-    return project_balance_sheet(book, source, general_account, executor, CUBE, model)
+    return project_balance_sheet(book, source, general_account, executor, CUBE, model, reinsurance)
 
 
 @checking_types
@@ -105,6 +111,7 @@ def statutory_reserves(
     valuation_date: date | None = None,
     threads: int | None = None,
     pricing: ScenarioSet | None = None,
+    reinsurance: Mapping[str, QuotaShare] | None = None,
 ) -> xr.Dataset:
     """Calculate a reserve and capital in the manner of VM-21 and C-3. No compliance is claimed.
 
@@ -128,6 +135,8 @@ def statutory_reserves(
     pricing
         A risk-neutral `esg.ScenarioSet`, in whose model the hedger works. It
         also prices the bonds if `cube` has neither a rate model nor yields.
+    reinsurance
+        Quota shares by name. The figures are net of them, beside `gross_cte70`, `ceded_cte70` and so on.
 
     Returns
     -------
@@ -157,6 +166,7 @@ def statutory_reserves(
     book, source, executor = prepare(
         policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
     )
+    check_treaties(book, reinsurance)
     account = general_account or GeneralAccount()
     rules = rules or ReserveRules()
     model = pricing_set(pricing, account.pricing, programme.pricing if programme else None)
@@ -166,10 +176,14 @@ def statutory_reserves(
         warn("the cube is not real-world, so the reserves use risk-neutral scenarios")
     if "error_factor" in rules.model_fields_set and programme is None:
         warn("error_factor has no effect without a hedging programme")
-    hedger = None
-    if programme:
-        hedger = fit_hedger(book, programme, hedging_model(book, programme, source, model), executor)
-    return calculate_reserves(book, source, account, rules, hedger, executor, CUBE, model)
+
+    def reserves_of(book: Book) -> xr.Dataset:
+        hedger = None
+        if programme:
+            hedger = fit_hedger(book, programme, hedging_model(book, programme, source, model), executor)
+        return calculate_reserves(book, source, account, rules, hedger, executor, CUBE, model)
+
+    return reinsured_reserves(book, reinsurance, rules, source, reserves_of)
 
 
 @checking_types
@@ -185,6 +199,7 @@ def solvency(
     valuation_date: date | None = None,
     threads: int | None = None,
     general_account: GeneralAccount | None = None,
+    reinsurance: Mapping[str, QuotaShare] | None = None,
 ) -> xr.Dataset:
     """Calculate technical provisions, own funds and the capital requirement in the manner of Solvency II.
 
@@ -201,6 +216,9 @@ def solvency(
         The rules, the shocks and the insurer's own assets. The default rules are those of 2016.
     general_account
         The insurer's cash and bonds, unless `settings.assets` gives them.
+    reinsurance
+        Quota shares by name. The best estimate stays gross, beside `recoverables`. Losses, charges, the risk
+        margin and own funds are net, beside `gross_scr`, `ceded_scr` and so on.
 
     Returns
     -------
@@ -234,8 +252,9 @@ def solvency(
     book, source, executor = prepare(
         policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
     )
+    check_treaties(book, reinsurance)
     settings = (settings or Solvency()).with_account(general_account)
     require_risk_neutral(source, "solvency")
     warnings = check_solvency(book, [source], settings, valuation_date)
-    result = assess_solvency(book, source, products, settings, executor, CUBE)
+    result = assess_solvency(book, source, products, settings, executor, CUBE, treaties=reinsurance)
     return result.assign_attrs(warnings=json.dumps(warnings))

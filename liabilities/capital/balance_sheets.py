@@ -16,7 +16,8 @@ from esg.paths import Paths, Source
 from esg.scenarios.cube import scenario_labels
 from esg.scenarios.model_state import with_curves
 from esg.scenarios.stressed import Shocked
-from liabilities.capital.cash_flows import in_force, outgo_and_income, year_ends
+from liabilities.accounting.treaties import Treaties, net_of
+from liabilities.capital.cash_flows import NEEDED, in_force, outgo_and_income, year_ends
 from liabilities.capital.chunks import run_chunks, scenario_chunks
 from liabilities.capital.lsmc import lsmc_liability
 from liabilities.engine.projection import month_ends, project_paths
@@ -54,8 +55,10 @@ def project_balance_sheet(
     executor: Executor,
     place: str,
     pricing: ScenarioSet | None = None,
+    treaties: Treaties | None = None,
 ) -> xr.Dataset:
-    """Project assets and liabilities along each scenario. Messages call the scenarios `place`."""
+    """Project assets and liabilities, net of `treaties`, along each scenario. Messages name `place`."""
+    book = net_of(book, treaties)
     count = min(source.count, _MAX_SCENARIOS)
     shifted = [Shocked(source, shift=RateShift(changes=(shift,))) for shift in _RATE_SHIFTS if shift]
     task = partial(_project_chunk, book, source, account, pricing, shifted)
@@ -69,7 +72,8 @@ def project_balance_sheet(
         "asset_money_duration": starting_assets(account, source, pricing)[1],
     }
     labels = {name: label[:count] for name, label in scenario_labels(source).items()}
-    return xr.Dataset({one.name: one.of(values[one.name])[one.name] for one in _VARIABLES} | labels)
+    variables = {one.name: one.of(values[one.name])[one.name] for one in _VARIABLES}
+    return xr.Dataset(variables | labels, attrs={"net_of_reinsurance": int(bool(treaties))})
 
 
 def _project_chunk(
@@ -83,9 +87,9 @@ def _project_chunk(
     paths = source.paths(scenarios)
     steps = month_ends(book, paths.times)
     ends = year_ends(book)
-    totals = project_paths(book, paths)
+    totals = project_paths(book, paths, sums=NEEDED)
     outgo, income = outgo_and_income(totals)
-    down, up = (outgo_and_income(project_paths(book, one.paths(scenarios))) for one in shifted)
+    down, up = (outgo_and_income(project_paths(book, one.paths(scenarios), sums=NEEDED)) for one in shifted)
     future_outgo = np.vstack([(outgo - income)[::-1].cumsum(axis=0)[::-1], np.zeros(len(scenarios))])
     balances = [in_force(book, totals, name) for name in ("account_value", "benefit_base")]
     return {

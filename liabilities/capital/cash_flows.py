@@ -4,7 +4,9 @@ import numpy as np
 
 from esg.arrays import Floats, Ints
 from liabilities.inforce.book import Book
-from liabilities.outputs.totals import Totals
+from liabilities.outputs.totals import PROVISION, Totals
+
+NEEDED = (*PROVISION, "account_value", "benefit_base")  # the sums that this module reads
 
 
 def year_ends(book: Book) -> Ints:

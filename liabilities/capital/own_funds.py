@@ -42,17 +42,19 @@ class Exposure(NamedTuple):
 
     products: tuple[str, ...]
     unit: Floats  # by product
-    non_unit: Floats  # by product
-    losses: dict[str, Floats]  # by product
+    non_unit: Floats  # by product, gross
+    recoverables: Floats  # by product
+    losses: dict[str, Floats]  # by product, net of the recoverables' gain
     holdings: Floats  # cash, bonds, equity and hedges
     asset_losses: dict[str, Floats]  # by holding, for the market shocks
     run_off: RunOff
+    gross_run_off: RunOff  # Operational risk's volumes take no credit for reinsurance.
     basic_prices: Floats  # P(0, t + 1) for each year t, without the volatility adjustment
 
 
-def own_funds_variables(exposure: Exposure, settings: Solvency) -> dict[str, xr.Variable]:
-    """The stored figures that follow from the losses, each with its standard error by the delta method."""
-    on_expenses, on_other_life = settings.operational.volumes(exposure.products, exposure.run_off)
+def position_samples(exposure: Exposure, settings: Solvency) -> dict[str, Floats]:
+    """The figures that follow from the losses, by (row, group), with errors by the delta method."""
+    on_expenses, on_other_life = settings.operational.volumes(exposure.products, exposure.gross_run_off)
     capital = _run_off_capital(exposure, settings, on_expenses, on_other_life)
     costs = settings.cost_of_capital_by_year(len(capital)) * exposure.basic_prices
     risk_margin = np.tensordot(costs, capital, axes=1)
@@ -65,24 +67,32 @@ def own_funds_variables(exposure: Exposure, settings: Solvency) -> dict[str, xr.
     operational = settings.operational.charge(_total(on_expenses[0]), _total(on_other_life[0]), basic)
     requirement = basic + operational
     other = np.full_like(basic, settings.assets.other_liabilities)
-    own_funds = _total(exposure.holdings) - other - _total(exposure.non_unit + risk_margin)
+    own_assets = _total(exposure.holdings) + _total(exposure.recoverables)
+    own_funds = own_assets - other - _total(exposure.non_unit + risk_margin)
     required = mean_loss(requirement) or np.nan
     ratio = (own_funds - mean_loss(own_funds) * (requirement / required - 1)) / required
 
     figures = np.vstack([exposure.holdings, other, own_funds, basic, operational, requirement, ratio])
+    return {variable.name: values[None] for variable, values in zip(_FIGURES, figures, strict=True)} | {
+        _RISK_MARGIN.name: risk_margin,
+        _PROVISIONS.name: exposure.unit + exposure.non_unit + risk_margin,
+        _RUN_OFF.name: capital.sum(axis=1),
+        _ASSET_LOSS.name: np.vstack(list(asset_losses.values())),
+        _NET_LOSS.name: np.vstack(list(losses.values())),
+        _NET_CHARGE.name: np.vstack(list(by_risk.values())),
+    }
+
+
+def position_variables(samples: dict[str, Floats]) -> dict[str, xr.Variable]:
+    """Label the means and standard errors of any of `position_samples`."""
     variables: dict[str, xr.Variable] = {}
-    for variable, values in zip(_FIGURES, figures, strict=True):
-        estimates = estimated(variable._replace(dims=("one",)), _estimates(values[None]))
-        variables |= {name: one[0] for name, one in estimates.items()}
-    for variable, rows in (
-        (_RISK_MARGIN, _with_total(risk_margin)),
-        (_PROVISIONS, _with_total(exposure.unit + exposure.non_unit + risk_margin)),
-        (_RUN_OFF, capital.sum(axis=1)),
-        (_ASSET_LOSS, np.vstack(list(asset_losses.values()))),
-        (_NET_LOSS, np.vstack(list(losses.values()))),
-        (_NET_CHARGE, np.vstack(list(by_risk.values()))),
-    ):
-        variables |= estimated(variable, _estimates(rows))
+    for variable in (*_FIGURES, _RISK_MARGIN, _PROVISIONS, _RUN_OFF, _ASSET_LOSS, _NET_LOSS, _NET_CHARGE):
+        if (rows := samples.get(variable.name)) is None:
+            continue
+        if variable.dims == ("line",):
+            rows = np.vstack([rows, _total(rows)])
+        estimates = estimated(variable._replace(dims=variable.dims or ("one",)), _estimates(rows))
+        variables |= {name: one if variable.dims else one[0] for name, one in estimates.items()}
     return variables
 
 
@@ -107,10 +117,6 @@ def _run_off_capital(
 
 def _total(rows: Floats) -> Floats:
     return rows.sum(axis=0, keepdims=True)
-
-
-def _with_total(rows: Floats) -> Floats:
-    return np.vstack([rows, _total(rows)])
 
 
 def _estimates(rows: Floats) -> Floats:

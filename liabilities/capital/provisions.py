@@ -65,8 +65,8 @@ class ProvisionValuer:
             by_policy[task.policies.start : task.policies.stop] += sums[1]
         return finite(by_scenario, self.place), by_policy / source.count
 
-    def life_loss(self, shock: LifeShock, base: tuple[Floats, Floats]) -> tuple[Floats, int]:
-        """The loss by product and scenario on the policies whose provision increases, and their number.
+    def life_loss(self, shock: LifeShock, base: tuple[Floats, Floats]) -> tuple[Floats, Mask]:
+        """The loss by product and scenario on the policies whose provision increases, and which they are.
 
         If the shock changes other policies too, the affected ones are projected again on their own, because
         the standard error needs their loss by scenario.
@@ -75,13 +75,15 @@ class ProvisionValuer:
         change = by_policy - shock.share * base[1] + shock.immediate_cost
         changed = abs(change) > 1e-12 * abs(base[1])
         affected = shock.exposed & changed & (change > 0)
-        if not affected.any():
-            return np.zeros_like(by_scenario), 0
-        if np.array_equal(affected, changed):
-            loss = by_scenario - shock.share * base[0]
-        else:
-            loss = self.value(shock.difference(self.book, np.flatnonzero(affected)))[0]
-        return loss + self.by_product(shock.immediate_cost * affected), int(affected.sum())
+        if affected.any() and np.array_equal(affected, changed):
+            immediate = self.by_product(shock.immediate_cost * affected)
+            return by_scenario - shock.share * base[0] + immediate, affected
+        return self.loss_on(shock, affected), affected
+
+    def loss_on(self, shock: LifeShock, policies: Mask) -> Floats:
+        """The loss by product and scenario if these policies alone are shocked."""
+        books = shock.difference(self.book, np.flatnonzero(policies)) if policies.any() else []
+        return self.value(books)[0] + self.by_product(shock.immediate_cost * policies)
 
     def by_product(self, by_policy: Floats) -> Floats:
         """Sum amounts by policy into an array of shape (product, 1)."""

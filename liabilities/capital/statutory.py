@@ -18,14 +18,16 @@ from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from esg.scenarios.cube import scenario_labels
 from esg.scenarios.model_state import with_curves
+from liabilities.accounting.treaties import Treaties, net_of, on_basis
 from liabilities.capital.balance_sheets import starting_assets
-from liabilities.capital.cash_flows import by_year, in_force, outgo_and_income, year_ends
+from liabilities.capital.cash_flows import NEEDED, by_year, in_force, outgo_and_income, year_ends
 from liabilities.capital.chunks import run_chunks, scenario_chunks
 from liabilities.capital.settings import ReserveRules
 from liabilities.engine.projection import month_ends, project_paths
 from liabilities.hedging.fit_check import check_fit, warn_of_poor_fit
 from liabilities.hedging.hedger import Hedger
 from liabilities.inforce.book import Book
+from liabilities.risk.revaluation import estimated
 
 _RESERVE_LEVEL = 0.7
 _CAPITAL_LEVEL = 0.98
@@ -48,6 +50,30 @@ _VARIABLES = (
         for name in ("cte70", "cte98", "capital")
     ),
 )
+
+
+def reinsured_reserves(
+    book: Book,
+    treaties: Treaties | None,
+    rules: ReserveRules,
+    source: Source,
+    reserves_of: Callable[[Book], xr.Dataset],
+) -> xr.Dataset:
+    """The reserves net of the treaties, beside the gross and ceded ones. A hedge is fitted to each book."""
+    net = reserves_of(net_of(book, treaties))
+    if not treaties:
+        return net
+    gross = reserves_of(book)
+    before, after = (
+        reserve_samples(one["scenario_reserve"].values, rules.error_factor) for one in (gross, net)
+    )
+    for variable in _VARIABLES:
+        if (name := variable.name) in before:
+            change, error = mean_and_error(before[name] - after[name], source.batch)
+            error = np.where(net[f"{name}_std_error"].isnull(), np.nan, error)
+            net.update(on_basis("ceded", estimated(variable, [change, error])))
+            net.update(on_basis("gross", {key: gross[key].variable for key in (name, f"{name}_std_error")}))
+    return net
 
 
 def calculate_reserves(
@@ -91,7 +117,7 @@ def _project_chunk(
     scenarios: range,
 ) -> dict[str, Floats]:
     paths = source.paths(scenarios)
-    totals = project_paths(book, paths)
+    totals = project_paths(book, paths, sums=NEEDED)
     outgo, income = outgo_and_income(totals)
     net_incomes = [income - outgo]
     if hedger:

@@ -11,7 +11,7 @@ import numpy as np
 from liabilities.compiler.mistakes import locating
 from liabilities.compiler.symbols import accumulate
 from liabilities.compiler.tracing import run_step, step
-from liabilities.products.month import NOTES, PARTS, Month
+from liabilities.products.month import NOTES, PARTS, Month, pay_reinsurer
 from liabilities.products.product import STEPS, Product
 from liabilities.products.state import Inputs, Policy, State, Value
 
@@ -75,6 +75,7 @@ def run_month(product: Product, inputs: Inputs, holding: Holding, after: Callabl
             add("total.pv_investment_gain", unexplained * discount - before * opening_discount)
             add("total.pv_fund_fees", lives * (account * growth) * discount, fund_fee)
             add("total.pv_fund_costs", before * discount, fund_cost)
+            pay_reinsurer(s, m, {rider.rider_name: rider.reported_base() for rider in product.riders()})
         else:
             add(f"leak.{name}", abs(unexplained - before))
             leakage += unexplained - before

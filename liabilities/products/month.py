@@ -8,7 +8,7 @@ import numpy as np
 from esg.core.errors import suggest
 from liabilities.compiler.mistakes import Unsupported
 from liabilities.compiler.symbols import accumulate
-from liabilities.compiler.tracing import as_number
+from liabilities.compiler.tracing import as_number, step
 from liabilities.products.state import Inputs, Policy, State, UnknownName, Value
 
 SERVES_FORMULAS = True  # What is computed here is credited to the line of the formula that asks for it.
@@ -24,6 +24,11 @@ PARTS: dict[str, tuple[str, ...]] = dict.fromkeys(FLOWS, (OTHER,)) | {
 NOTES = {"excess": 0.0, "annuity_value": np.nan}
 # The parameters through which stresses act, with the values that change nothing.
 SHOCKS = {"shock.lapse": 1.0, "shock.largest_lapse_fall": 1.0, "shock.expense": 1.0, "shock.inflation": 0.0}
+# Reinsurance acts likewise: the share of each claim and fee that is kept, and yearly premium rates on the
+# account, on each rider's base and, as "other", on the largest base.
+REINSURED = ("claims", "fees")
+SHOCKS |= {f"shock.kept.{flow}.{part}": 1.0 for flow in REINSURED for part in PARTS[flow]}
+SHOCKS |= {f"shock.premium.{base}": 0.0 for base in ("account", *RIDERS, OTHER)}
 
 _INTO_ACCOUNTS = {"premiums": 1, "claims": 1, "fees": -1, "charges": -1, "benefits": -1, "expenses": 0}
 _USUAL_PART = {
@@ -121,11 +126,8 @@ class Month:
         if flow == "expenses":
             inflation = 1 + self._shock("inflation") / (1 + self._expense_inflation)
             amount = amount * (self._shock("expense") * inflation ** (self.projection_year - 1))
-        discount = self._inputs.read(
-            "path", "opening_discount" if self._step == "receive_premium" else "discount"
-        )
-        ledger[f"{flow}.{part}"] = ledger[f"{flow}.{part}"] + amount
-        ledger[f"pv_{flow}.{part}"] = accumulate(ledger[f"pv_{flow}.{part}"], amount, discount)
+        entry = f"{flow}.{part}"
+        self._record(entry, amount * self._shock(f"kept.{entry}") if flow in REINSURED else amount)
         ledger["step.paid_in"] = ledger["step.paid_in"] + _INTO_ACCOUNTS[flow] * amount
 
     def note(self, name: str, value: Value) -> None:
@@ -141,8 +143,30 @@ class Month:
         shocked = np.maximum(rate * self._shock("lapse"), rate - self._shock("largest_lapse_fall"))
         return np.minimum(shocked, 1)
 
+    def _record(self, entry: str, amount: Value) -> None:
+        ledger = self._inputs.variables
+        discount = self._inputs.read(
+            "path", "opening_discount" if self._step == "receive_premium" else "discount"
+        )
+        ledger[entry] = ledger[entry] + amount
+        ledger[f"pv_{entry}"] = accumulate(ledger[f"pv_{entry}"], amount, discount)
+
     def _shock(self, name: str) -> Value:
         return self._inputs.read("parameter", f"shock.{name}")
+
+
+@step
+def pay_reinsurer(s: State, m: Month, bases: Mapping[str, str]) -> None:
+    """Take the month's premium on the account and on the riders' `bases` out of the insurer's fees.
+
+    Like a fee, it is at most the account, and so stops once that is empty.
+    """
+    variables = {name: base for name, base in bases.items() if name in RIDERS}
+    variables |= {"account": "account", OTHER: "benefit_base"}
+    rates = {name: m._shock(f"premium.{name}") for name in variables}
+    if sum(rates.values()) > 0:
+        premium = sum(rates[name] / 12 * getattr(s, variable) for name, variable in variables.items())
+        m._record(f"fees.{OTHER}", -s.lives * np.minimum(premium, s.account))
 
 
 def pay_leavers(s: State, m: Month, share: Value, guarantees: Mapping[str, Value | None]) -> None:

@@ -15,6 +15,7 @@ from esg.core.errors import warn
 from esg.core.parallel import Executor
 from esg.core.variables import Variable
 from esg.paths import Source
+from liabilities.accounting.treaties import QuotaShare, Treaties, check_treaties, net_of, on_basis
 from liabilities.inforce.book import Book
 from liabilities.inputs import CUBE, prepare
 from liabilities.mortality.basis import Mortality
@@ -74,6 +75,7 @@ def greeks(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
+    reinsurance: Mapping[str, QuotaShare] | None = None,
 ) -> xr.Dataset:
     """Compute the sensitivities of net cost to equity, volatility, interest, lapses and mortality.
 
@@ -90,6 +92,8 @@ def greeks(
         any other cube vega is NaN, and a warning says why.
     settings : Greeks, optional
         The method, the basis, the key rates, and the durations of assets that hold bonds.
+    reinsurance : mapping of str to QuotaShare, optional
+        Treaties, which add `ceded_delta`, `retained_delta` and so on by `line`. The rest stays gross.
 
     Returns
     -------
@@ -131,42 +135,57 @@ def greeks(
     require_risk_neutral(source, "a greek")
     check_assets([source], settings.bonds, "greeks.bonds")
     warn_of_horizon(book, "the greeks")
-    result = compute_greeks(book, source, settings, executor, CUBE)
+    check_treaties(book, reinsurance)
+    result = compute_greeks(book, source, settings, executor, CUBE, reinsurance)
     if "no_vega" in result.attrs:
         warn(f"there is no vega, since {_NO_VEGA}")
     return result
 
 
 def compute_greeks(
-    book: Book, source: Source, settings: Greeks, executor: Executor, place: str
+    book: Book,
+    source: Source,
+    settings: Greeks,
+    executor: Executor,
+    place: str,
+    treaties: Treaties | None = None,
 ) -> xr.Dataset:
     """Compute the greeks on the scenario set that messages call `place`."""
     indices = equity_indices(book, source, settings.bonds, place)
-    tasks = GreekTasks(book, source, bumps_of(source, indices, settings), settings.basis)
-    methods = Methods(tasks, executor, f"Greeks on {place.removeprefix('scenarios.')}", place)
-    reasons: dict[str, str] = {}
-    if settings.method == "bump":
-        samples = methods.run("bump")
-    else:
-        samples, reasons = methods.adjoint_or_bumps(settings.gamma)
+    bumps, stage = bumps_of(source, indices, settings), f"Greeks on {place.removeprefix('scenarios.')}"
+
+    def differentiate(book: Book, stage: str) -> tuple[dict[str, Floats], Floats, dict[str, str]]:
+        methods = Methods(GreekTasks(book, source, bumps, settings.basis), executor, stage, place)
+        reasons: dict[str, str] = {}
+        if settings.method == "bump":
+            samples = methods.run("bump")
+        else:
+            samples, reasons = methods.adjoint_or_bumps(settings.gamma)
+        found = {
+            name: one
+            for name, one in samples.by_product.items()
+            if settings.gamma or not name.startswith("gamma")
+        }
+        found["net_cost"] = found[COST]
+        if settings.basis == "total":
+            found["net_cost"] = Revaluer(executor.map, lambda count: None, place).net_costs(book, source)
+        return found, samples.by_policy, reasons
+
+    found, by_policy, reasons = differentiate(book, stage)
     for product, reason in reasons.items():
         if reason != NOT_RANDOM:
             warn(f"{place}: the greeks of {product} come from bumps, which are slower, since {reason}")
 
-    found = {
-        name: one
-        for name, one in samples.by_product.items()
-        if settings.gamma or not name.startswith("gamma")
-    }
-    found["net_cost"] = found[COST]
-    if settings.basis == "total":
-        found["net_cost"] = Revaluer(executor.map, lambda count: None, place).net_costs(book, source)
     variables = lines(book) | _INDEX.of(indices) | _KEY_RATE.of(np.array(settings.key_rates, float))
     variables |= _estimates(found, indices, len(settings.key_rates), source)
+    if treaties:
+        net = differentiate(net_of(book, treaties), f"{stage}, net of reinsurance")[0]
+        for basis, part in (("ceded", {name: found[name] - net[name] for name in net}), ("retained", net)):
+            variables |= on_basis(basis, _estimates(part, indices, len(settings.key_rates), source))
     if settings.basis == "total":
         variables |= estimated(_TOTAL_COST, by_line(found[COST], source))
     for column, (name, variable) in enumerate(zip(BY_POLICY, _BY_POLICY, strict=True)):
-        variables |= estimated(variable, samples.by_policy[..., column] * (1 if name in found else np.nan))
+        variables |= estimated(variable, by_policy[..., column] * (1 if name in found else np.nan))
     variables |= _BUMPED.of([*(reasons.get(product, "") for product in book.products), ""])
     attrs = {"method": settings.method, "basis": settings.basis}
     return xr.Dataset(

@@ -16,6 +16,7 @@ from esg.core.errors import InputError, warn
 from esg.core.variables import Variable
 from esg.estimate import cte_and_error, cte_terms, mean_and_error
 from esg.paths import Source
+from liabilities.accounting.treaties import QuotaShare, Treaties, check_treaties, net_of, on_basis
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, resolve
 from liabilities.inputs import CUBE, prepare, projection_on
@@ -60,6 +61,7 @@ def stress(
     horizon_years: float | None = None,
     valuation_date: date | None = None,
     threads: int | None = None,
+    reinsurance: Mapping[str, QuotaShare] | None = None,
 ) -> xr.Dataset:
     """Project the policies again under each stress, and measure the change in their cost.
 
@@ -78,6 +80,8 @@ def stress(
         The stresses, by name.
     by_policy : bool, default False
         Whether to add `policy_cte`, each policy's contribution to the unstressed book's CTE.
+    reinsurance : mapping of str to QuotaShare, optional
+        Treaties, which add `ceded_` and `retained_` to `change` and `cte_change`. The rest stays gross.
 
     Returns
     -------
@@ -117,6 +121,7 @@ def stress(
         policies, cube, products, funds, mortality, horizon_years, valuation_date, threads
     )
     warn_of_horizon(book, "the stresses")
+    check_treaties(book, reinsurance)
     projection = projection_on(cube, horizon_years, valuation_date)
     cases = []
     for name, shocks in stresses.items():
@@ -135,7 +140,7 @@ def stress(
         cases.append((case, stressed))
     revaluer = Revaluer(executor.map, executor.progress("Stressing", len(cases) + 1), CUBE)
     base = revaluer.costs_by_basis(book, source)
-    result = stress_changes(book, source, base, cases, revaluer)
+    result = stress_changes(book, source, base, cases, revaluer, reinsurance)
     warn_of_no_effect([result])
     if by_policy:
         result.update(policy_contributions(book, source, base["net_cost"], executor.map))
@@ -157,11 +162,15 @@ def stress_changes(
     base: Mapping[CostBasis, Floats],
     cases: Iterable[tuple[StressCase, Source | None]],
     revaluer: Revaluer,
+    treaties: Treaties | None = None,
 ) -> xr.Dataset:
     """Project each case on its stressed source, if it has one. `base` has the unstressed costs."""
     bases = {}
     changes = []
     cte_changes = []
+    reinsured: dict[str, list[tuple[Floats, Floats]]] = {"ceded": [], "retained": []} if treaties else {}
+    uncounted = replace(revaluer, advance=lambda count: None)
+    net_base = uncounted.costs_by_basis(net_of(book, treaties), source) if treaties else base
     for case, stressed in cases:
         if stressed is None:
             revaluer.advance(1)
@@ -169,22 +178,36 @@ def stress_changes(
         costs = replace(revaluer, place=case.key).costs_by_basis(case.book, stressed)
         bases[case.name] = basis = case.stress.basis
         changes.append([by_line(costs[each] - base[each], source) for each in (basis, *get_args(CostBasis))])
-        cte_changes.append(_cte_changes(base[basis].sum(axis=0), costs[basis].sum(axis=0), source))
+        tails = _tail_changes(base[basis], costs[basis])
+        cte_changes.append(_tail_estimates(tails, base[basis], source))
+        if treaties:
+            net = replace(uncounted, place=case.key).costs_by_basis(net_of(case.book, treaties), stressed)
+            kept, kept_tails = net[basis] - net_base[basis], _tail_changes(net_base[basis], net[basis])
+            parts = (costs[basis] - base[basis] - kept, tails - kept_tails), (kept, kept_tails)
+            for rows, (change, tail) in zip(reinsured.values(), parts, strict=True):
+                rows.append((by_line(change, source), _tail_estimates(tail, base[basis], source)))
     variables = lines(book) | _STRESS.of(list(bases)) | _BASIS.of(list(bases.values())) | LEVEL.of(LEVELS)
     by_variable = np.reshape(changes, (-1, len(_CHANGES), 2, len(book.products) + 1)).swapaxes(0, 1)
     for variable, estimates in zip(_CHANGES, by_variable, strict=True):
         variables |= estimated(variable, estimates)
     variables |= estimated(_CTE_CHANGE, np.reshape(cte_changes, (-1, 2, len(LEVELS))))
+    for name, rows in reinsured.items() if bases else ():
+        for variable, figures in zip((_CHANGES[0], _CTE_CHANGE), zip(*rows, strict=True), strict=True):
+            variables |= on_basis(name, estimated(variable, figures))
     return xr.Dataset(variables)
 
 
-def _cte_changes(base: Floats, stressed: Floats, source: Source) -> Floats:
+def _tail_changes(base: Floats, stressed: Floats) -> Floats:
+    """Turn costs by (product, scenario) into samples of the book's change in CTE, by (level, scenario)."""
+    before, after = base.sum(axis=0), stressed.sum(axis=0)
+    return np.array([cte_terms(after, level) - cte_terms(before, level) for level in LEVELS])
+
+
+def _tail_estimates(changes: Floats, base: Floats, source: Source) -> Floats:
     """Return ((change, standard error), level). A tail with too few scenarios has no standard error."""
-    changes = []
-    for level in LEVELS:
-        change, error = mean_and_error(cte_terms(stressed, level) - cte_terms(base, level), source.batch)
-        changes.append((change, np.nan if np.isnan(cte_and_error(base, level)[1]) else error))
-    return np.array(changes).T
+    means, errors = mean_and_error(changes, source.batch)
+    is_thin = np.isnan([cte_and_error(base.sum(axis=0), level)[1] for level in LEVELS])
+    return np.array([means, np.where(is_thin, np.nan, errors)])
 
 
 def warn_of_no_effect(results: Iterable[xr.Dataset]) -> None:

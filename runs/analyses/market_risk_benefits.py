@@ -35,7 +35,7 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
         for name, source in chosen.items():
             advance = executor.progress(f"Valuing market risk benefits on {name}", 1)
             with located(study.run.path):
-                values = fair_values(benefits[name], source, executor.map)
+                values = fair_values(benefits[name], source, executor.map, study.run.tables.reinsurance)
             store_analysis("market_risk_benefits", values, settings.model_dump(), study, name, source, out)
             advance(1)
 

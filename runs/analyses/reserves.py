@@ -1,14 +1,18 @@
 """The `[general_account]` and `[reserves]` tables of a run: choose the sets, and store the results."""
 
+from functools import partial
 from pathlib import Path
+
+import xarray as xr
 
 from assets.general_account.portfolio import check_account
 from esg.core.errors import warn
 from esg.core.parallel import Executor
 from esg.paths import Source
 from liabilities.capital.balance_sheets import project_balance_sheet
-from liabilities.capital.statutory import calculate_reserves
+from liabilities.capital.statutory import calculate_reserves, reinsured_reserves
 from liabilities.hedging.hedger import fit_hedger, hedging_model
+from liabilities.inforce.book import Book
 from liabilities.risk.revaluation import warn_of_horizon
 from runs.analyses.jobs import Job
 from runs.config.pricing_sets import named_pricing, reserve_hedge_pricing
@@ -44,22 +48,26 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
         "hedge": tables.hedge.model_dump(mode="json", exclude_none=True),
     }
 
+    treaties = tables.reinsurance
+
+    def reserves_of(name: str, executor: Executor, book: Book) -> xr.Dataset:
+        hedger = fit_hedger(book, tables.hedge, models[name], executor) if is_hedged else None
+        place = f"scenarios.{name}"
+        with located(path):
+            return calculate_reserves(book, sources[name], account, rules, hedger, executor, place, pricing)
+
     def job(out: Path, executor: Executor) -> None:
         for name, source in projected.items():
             with located(path):
                 result = project_balance_sheet(
-                    study.book_on(name), source, account, executor, f"scenarios.{name}", pricing
+                    study.book_on(name), source, account, executor, f"scenarios.{name}", pricing, treaties
                 )
             store_analysis("general_account", result, settings, study, name, source, out)
         for name, source in reserved.items():
-            book = study.book_on(name)
-            hedger = fit_hedger(book, tables.hedge, models[name], executor) if is_hedged else None
-            with located(path):
-                result = calculate_reserves(
-                    book, source, account, rules, hedger, executor, f"scenarios.{name}", pricing
-                )
+            calculate = partial(reserves_of, name, executor)
+            result = reinsured_reserves(study.book_on(name), treaties, rules, source, calculate)
             store_analysis(
-                "reserves", result, settings | (hedging if hedger else {}), study, name, source, out
+                "reserves", result, settings | (hedging if is_hedged else {}), study, name, source, out
             )
 
     return job

@@ -32,8 +32,9 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
     def job(out: Path, executor: Executor) -> None:
         for name, source in chosen.items():
             with located(study.run.path):
+                book, place = study.book_on(name), f"scenarios.{name}"
                 result = assess_solvency(
-                    study.book_on(name), source, tables.products, settings, executor, f"scenarios.{name}"
+                    book, source, tables.products, settings, executor, place, treaties=tables.reinsurance
                 )
             result.attrs["warnings"] = json.dumps(warnings[name])
             store_analysis("solvency", result, _used(settings), study, name, source, out)

@@ -37,7 +37,8 @@ def _run(
             base = revaluer.costs_by_basis(book, source)
             contributions = policy_contributions(book, source, base["net_cost"], executor.map)
             advance(1)
-            changes = stress_changes(book, source, base, _cases_on(name, stresses), revaluer)
+            cases = _cases_on(name, stresses)
+            changes = stress_changes(book, source, base, cases, revaluer, study.run.tables.reinsurance)
         store_analysis("tail_parts", contributions, {}, study, name, source, out)
         if changes.sizes["stress"]:
             store_analysis("stresses", changes, settings, study, name, source, out)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from esg.core.errors import warn
 from esg.paths import Source
+from liabilities.accounting.treaties import check_treaties
 from liabilities.risk.greeks import compute_greeks
 from liabilities.risk.revaluation import (
     check_assets,
@@ -30,6 +31,7 @@ _BY_PRODUCT = (
     "lapse_sensitivity",
     "mortality_sensitivity",
     "total_cost",
+    *(f"{basis}_{name}" for basis in ("ceded", "retained") for name in ("delta", "gamma", "vega", "rho")),
 )
 
 
@@ -58,7 +60,8 @@ def greeks(
         for each equity index, and a rho for each key rate, such as `rho_10y`. Then `lapse_sensitivity`,
         `mortality_sensitivity`, and on the total basis `total_cost`. Each has a standard error, such as
         `delta_std_error`. Gammas are None with `gamma = false`. For external scenarios `vega` is None, and
-        `reason` says why. If bumps replaced the adjoint method, `bumped` says why.
+        `reason` says why. If bumps replaced the adjoint method, `bumped` says why. Reinsurance adds
+        `ceded_delta`, `retained_delta` and so on.
 
     Examples
     --------
@@ -70,7 +73,7 @@ def greeks(
     True
     """
     study, out = read_study(run_file, execution.get("threads")), Path(out)
-    settings = study.run.tables.greeks
+    settings, treaties = study.run.tables.greeks, study.run.tables.reinsurance
     figures = {}
     with study.recording(), open_sources(study) as sources:
         chosen = validate_greeks(study, sources)
@@ -89,7 +92,7 @@ def greeks(
                 warn_of_horizon(book, f"{name}: the greeks")
                 store_missing_results(study, name, source, out, new, executor)
                 with located(study.run.path):
-                    result = compute_greeks(book, source, settings, executor, f"scenarios.{name}")
+                    result = compute_greeks(book, source, settings, executor, f"scenarios.{name}", treaties)
                 store_analysis("greeks", result, settings.model_dump(), study, name, source, new)
                 figures[name] = {
                     product: _figures(result.sel(line=product), settings.gamma) for product in book.products
@@ -102,6 +105,7 @@ def validate_greeks(study: Study, sources: dict[str, Source]) -> dict[str, Sourc
     chosen = study.risk_neutral(sources, "a greek")
     with located(study.run.path):
         check_assets(chosen.values(), study.run.tables.greeks.bonds, "greeks.bonds")
+        check_treaties((study.whole or study).book, study.run.tables.reinsurance)
     return chosen
 
 
@@ -117,9 +121,10 @@ def _figures(line: xr.Dataset, has_gamma: bool) -> dict[str, Any]:
         for suffix in ("", "_std_error")
     }
     if not has_gamma:
-        figures |= {key: None for key in figures if key.startswith("gamma")}
+        figures |= {key: None for key in figures if "gamma" in key.split("_")[:2]}
     if reason := line["bumped"].item():
         figures["bumped"] = reason
     if reason := line.attrs.get("no_vega"):
-        figures |= {"vega": None, "vega_std_error": None, "reason": f"no vega: {reason}"}
+        figures |= {key: None for key in figures if key.removesuffix("_std_error").endswith("vega")}
+        figures["reason"] = f"no vega: {reason}"
     return figures

@@ -14,8 +14,8 @@ from esg.core.errors import InputError
 from esg.core.spec import Spec
 from esg.core.user_code import forget_loaded_files
 from esg.scenarios.generators import Definition
-from liabilities.accounting.reinsurance import QuotaShare
 from liabilities.accounting.settings import MarketRiskBenefits
+from liabilities.accounting.treaties import QuotaShare
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.engine.program import columns_read
 from liabilities.inforce.book import Projection

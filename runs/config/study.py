@@ -133,6 +133,8 @@ class Study:
         """A hash of the run file's table of this name, if there can be one, and of the sets that it names."""
         settings = getattr(self.run.tables, table, None)
         values = _as_json(settings if isinstance(settings, Spec) else None)
+        if table == "greeks" and (treaties := self.run.tables.reinsurance):
+            values["reinsurance"] = {name: _as_json(treaty) for name, treaty in treaties.items()}
         return _hash([values, [self.hashes(name) for name in self.run.sets if name in values.values()]])
 
     def _scenario_terms(self, name: str) -> dict[str, Any]:
