@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from reports.excel.content import Block, Chart, Heading, Note, Sheet
+from reports.sheets.bases import is_reinsured, stacked_by_basis
 from reports.sheets.estimates import labels, money_table, settings_table, with_errors
 from reports.stored.analyses import analyses
 from reports.stored.results import Results
@@ -53,6 +54,11 @@ def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
         yield Note(f"There is no vega: {reason}.", "warning")
     greeks = {heading: with_errors(analysis, name) for name, heading in shown.items()}
     yield money_table({"Product": lines}, greeks, totals=[len(lines) - 1])
+    if is_reinsured(analysis):
+        yield Heading(f"{results.name}: gross, ceded and net")
+        rows = labels(Greek=shown.values(), Product=lines)
+        totals = range(len(lines) - 1, len(shown) * len(lines), len(lines))
+        yield money_table(rows, stacked_by_basis(analysis, list(shown)), totals=totals, ruled_by=1)
     if analysis.sizes["index"] > 1:
         yield Heading(f"{results.name}: {'delta and gamma' if has_gamma else 'delta'} by index")
         by_index = {

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from reports.excel.content import Block, Heading, Note, Sheet
+from reports.sheets.bases import by_basis, is_reinsured
 from reports.sheets.estimates import definitions_and_settings, money_table, with_errors
 from reports.stored.analyses import analyses
 from reports.stored.results import Results
@@ -21,6 +22,7 @@ _SCOPE = Note(
     "Fair values by the attributed-fee method, before reinsurance. A liability is positive. They have no "
     "risk margin beyond any in the assumptions, and are not a statement of compliance with US GAAP."
 )
+_CEDED = Note("The ceded value is that of recoveries less reinsurance premiums, without any credit spread.")
 _TERMS = {
     "Fair value": "The present value of claims less attributed fees, at the scenarios' rates plus the "
     "own-credit spread. Each policy is an asset or a liability by its own sign.",
@@ -41,6 +43,9 @@ def sheets(sets: list[Results]) -> list[Sheet]:
         for names in _TABLES:
             groups = {values[name].attrs["long_name"]: with_errors(values, name) for name in names}
             balances.append(money_table(lines, groups, totals=[values.sizes["line"] - 1]))
+        if is_reinsured(values):
+            groups = by_basis(values, "fair_value", "Fair value")
+            balances += [_CEDED, money_table(lines, groups, totals=[values.sizes["line"] - 1])]
         policies += [Heading(results.label), *_policies(values)]
     return [
         Sheet(_TITLE, _TITLE, balances + definitions_and_settings(_TERMS, found[0][1])),

@@ -7,15 +7,14 @@ from reports.stored.results import Results
 
 _FIGURES = ("pv_claims", "pv_fees", "net_cost", "cte70", "cte98")
 _SCOPE = Note(
-    "Only this sheet allows for reinsurance. Every other figure is gross, including the Summary, cash flows, "
-    "greeks, stresses, hedges, reserves, Solvency II and market risk benefits.",
-    "warning",
+    "Greeks, stresses, reserves, Solvency II and market risk benefits are shown gross, ceded and net on "
+    "their own sheets. Each sheet says at its top whether it allows for reinsurance."
 )
 _TERMS = {
     "Ceded": "Ceded claims are the recoveries, and ceded fees the reinsurance premium. A ceded CTE is the "
     "gross one less the net one. The reinsurer is assumed to pay in full.",
-    "Gross": "These means are without control variates, so they can differ from the Summary's within their "
-    "standard errors.",
+    "Gross": "These means are without control variates, so they can differ from the Costs sheet's within "
+    "their standard errors.",
 }
 
 

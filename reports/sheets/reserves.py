@@ -8,7 +8,8 @@ import xarray as xr
 
 from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table
 from reports.metrics.tail import MIN_TAIL_SCENARIOS, is_thin_tail, percentiles
-from reports.sheets.estimates import definitions_and_settings, estimate_columns, money_table
+from reports.sheets.bases import is_reinsured, stacked_by_basis
+from reports.sheets.estimates import definitions_and_settings, estimate_columns, labels, money_table
 from reports.stored.analyses import analyses
 from reports.stored.results import Results
 
@@ -36,8 +37,8 @@ TERMS = {
     "Included": "Guarantee fees, charges, claims and expenses on the run file's own assumptions; the general "
     "account's returns and borrowing costs; the hedge's gains and transaction costs.",
     "Left out": "Prescribed scenarios and margins for prudence; the standard projection; tax; book values "
-    "and the interest maintenance reserve; credit spreads, defaults and investment expenses; reinsurance; "
-    "revenue sharing; hedges already held.",
+    "and the interest maintenance reserve; credit spreads, defaults and investment expenses; revenue "
+    "sharing; hedges already held.",
 }
 
 
@@ -54,6 +55,7 @@ def sheets(sets: list[Results]) -> list[Sheet]:
                 for text in json.loads(analysis.attrs.get("warnings", "[]"))
             ),
             _figures(analysis),
+            *_by_basis(analysis),
             _starting_assets(analysis),
         ]
         blocks += _distribution(results, analysis)
@@ -90,6 +92,13 @@ def _figures(analysis: xr.Dataset) -> Table:
             ERROR: [float(figures[f"{name}_std_error"]) for _, name, _ in rows],
         }
     return money_table({"Figure": [label for label, _, _ in rows]}, groups)
+
+
+def _by_basis(analysis: xr.Dataset) -> Iterator[Table]:
+    if is_reinsured(analysis):
+        figures = {"cte70": "Reserve (CTE 70)", "cte98": "CTE 98", "capital": "Capital"}
+        rows = labels(Figure=figures.values(), Hedging=[BASES[name] for name in analysis["basis"].values])
+        yield money_table(rows, stacked_by_basis(analysis, list(figures)), ruled_by=1)
 
 
 def _starting_assets(analysis: xr.Dataset) -> Table:

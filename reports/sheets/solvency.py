@@ -9,7 +9,7 @@ import xarray as xr
 
 from reports.excel.content import ERROR, Block, Heading, Note, Sheet, Table, side_by_side
 from reports.sheets.estimates import money_table, settings_table, with_errors
-from reports.sheets.solvency_position import position_blocks, titles
+from reports.sheets.solvency_position import charge_blocks, position_blocks, titles
 from reports.stored.analyses import analyses
 from reports.stored.results import Results
 
@@ -32,10 +32,10 @@ SCOPE = (
         "warning",
     ),
     Note(
-        "Left out: contract boundaries, tax and loss-absorbing capacity, reinsurance, management actions, "
-        "future hedge trades, the tiers of own funds and the minimum capital requirement; spread, property, "
-        "currency, concentration, default, disability and revision risk. The curve is the scenario set's "
-        "own, whichever rules apply."
+        "Left out: contract boundaries, tax and loss-absorbing capacity, management actions, future hedge "
+        "trades, the tiers of own funds and the minimum capital requirement; spread, property, currency, "
+        "concentration, default (a reinsurer's too), disability and revision risk. The curve is the scenario "
+        "set's own, whichever rules apply."
     ),
 )
 PROVISIONS = Note(
@@ -72,6 +72,9 @@ def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     names: tuple[str, ...] = VALUES
     if "scr" in analysis:  # older files have no own funds
         names = (*VALUES[:3], "risk_margin", "technical_provisions", *VALUES[3:])
+        yield from position_blocks(results.label, analysis)
+    if "recoverables" in analysis:
+        names = (*names, "recoverables", "retained_best_estimate")
     lines = {results.lines[line]: analysis.isel(line=line) for line in book_first}
     values = {
         line: {
@@ -97,7 +100,7 @@ def _blocks(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     losses["Policy rows"] = {"Shocked": analysis["touched"].values}
     yield money_table({"Shock": titles(analysis["shock"])}, losses, units={"Shocked": "count"})
     if "scr" in analysis:
-        yield from position_blocks(results.name, analysis)
+        yield from charge_blocks(results.name, analysis)
 
 
 def _settings(analysis: xr.Dataset) -> list[Table]:

@@ -1,4 +1,4 @@
-"""The end of the Solvency sheet: the whole book with the insurer's own assets, under each set of rules."""
+"""The Solvency sheet's tables of the whole book with own assets, under each set of rules."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from reports.excel.content import ERROR, Block, Heading, Note, Table, side_by_side
+from reports.sheets.bases import basis_names, is_reinsured
 from reports.sheets.estimates import money_table, with_errors
 
 _POSITION = {
@@ -14,6 +15,7 @@ _POSITION = {
     "own_bonds": "Own bonds",
     "own_equity": "Own equity",
     "own_hedges": "Hedges held",
+    "recoverables": "Reinsurance recoverables",
     "best_estimate": "Best estimate",
     "risk_margin": "Risk margin",
     "technical_provisions": "Technical provisions",
@@ -36,8 +38,12 @@ RISK_MARGIN = Note(
     "driver, which is listed with the settings. The 2027 rules cost less, and weight later years less."
 )
 POSITION = Note(
-    "Own funds are the accounts and the insurer's own assets, less technical provisions and other "
-    "liabilities. The solvency ratio is own funds over the capital requirement."
+    "Own funds are the accounts, the insurer's own assets and any recoverables, less technical provisions "
+    "and other liabilities. The solvency ratio is own funds over the capital requirement."
+)
+REINSURANCE = Note(
+    "Gross is the position without the treaties, and ceded is gross less net. The ceded best estimate is the "
+    "recoverables: recoveries less premiums, with no allowance for the reinsurer's default."
 )
 NO_ASSETS = Note(
     "No own assets were given, so own funds and the ratio show only what the book itself contributes. "
@@ -50,7 +56,7 @@ def titles(names: xr.DataArray) -> list[str]:
     return [str(name).replace("_", " ").capitalize() for name in names.values]
 
 
-def position_blocks(name: str, analysis: xr.Dataset) -> Iterator[Block]:
+def charge_blocks(name: str, analysis: xr.Dataset) -> Iterator[Block]:
     by_rules = _by_rules(analysis.isel(line=-1))
     yield from (Heading(f"{name}: market shocks and charges with own assets"), MARKET)
     losses = {
@@ -71,20 +77,47 @@ def position_blocks(name: str, analysis: xr.Dataset) -> Iterator[Block]:
     }
     yield money_table({"Year": years}, capital)
 
+
+def position_blocks(name: str, analysis: xr.Dataset) -> Iterator[Block]:
+    book = analysis.isel(line=-1)
     yield from (Heading(f"{name}: own funds and the capital requirement"), POSITION)
     if not analysis.attrs["has_own_assets"]:
         yield NO_ASSETS
+    keys = [key for key in _POSITION if key in book]
+    yield _position(keys, {rules: (one, keys) for rules, one in _by_rules(book).items()})
+    if is_reinsured(book):
+        yield from (Heading(f"{name}: gross, ceded and net, {book.attrs['rules']} rules"), REINSURANCE)
+        book = with_ceded_estimate(book)
+        keys = [key for key in keys if basis_names(book, key)]
+        names = {basis: [basis_names(book, key)[basis] for key in keys] for basis in basis_names(book, "scr")}
+        yield _position(keys, {basis: (book, each) for basis, each in names.items()})
+
+
+def with_ceded_estimate(book: xr.Dataset) -> xr.Dataset:
+    """The recoverables are the ceded best estimate. A ratio has no ceded part."""
+    if "recoverables" not in book:
+        return book
+    for suffix in ("", "_std_error"):
+        book = book.assign(
+            {f"ceded_best_estimate{suffix}": book[f"recoverables{suffix}"]}
+            | {f"ceded_solvency_ratio{suffix}": np.nan}
+        )
+    return book
+
+
+def _position(keys: list[str], groups: dict[str, tuple[xr.Dataset, list[str]]]) -> Table:
+    """A row for each of `keys`. Each group of columns has its figures, and their names in those rows."""
     figures = {
-        rules: {
-            "Value": [float(one[key]) for key in _POSITION],
-            ERROR: [float(one.get(f"{key}_std_error", 0)) or np.nan for key in _POSITION],
+        group: {
+            "Value": [float(one[name]) for name in names],
+            ERROR: [float(one.get(f"{name}_std_error", 0)) or np.nan for name in names],
         }
-        for rules, one in by_rules.items()
+        for group, (one, names) in groups.items()
     }
-    yield Table(
-        side_by_side({"": {"Figure": list(_POSITION.values())}, **figures}),
-        row_units=["0.0%" if key == "solvency_ratio" else "money" for key in _POSITION],
-        totals=[list(_POSITION).index(key) for key in _TOTALS],
+    return Table(
+        side_by_side({"": {"Figure": [_POSITION[key] for key in keys]}, **figures}),
+        row_units=["0.0%" if key == "solvency_ratio" else "money" for key in keys],
+        totals=[row for row, key in enumerate(keys) if key in _TOTALS],
     )
 
 

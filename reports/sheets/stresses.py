@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from reports.excel.content import Block, Chart, Heading, Kind, Note, Sheet
+from reports.sheets.bases import by_basis, is_reinsured
 from reports.sheets.estimates import Columns, labels, money_table, settings_table, with_errors
 from reports.stored.analyses import analyses
 from reports.stored.results import Results
@@ -49,6 +50,10 @@ def _of_book(results: Results, analysis: xr.Dataset) -> Iterator[Block]:
     series = [(group, "Change") for group in charted]
     kind: Kind = "bar" if len(series) > 1 else "tornado"
     yield Chart(kind, title, ("", "Stress"), series, y_title=y_title, names=charted)
+    if is_reinsured(book):
+        name, measure = ("change", "the mean") if results.risk_neutral else ("cte_change", charted[0])
+        yield Heading(f"{results.name}: the change in {measure}, gross, ceded and net")
+        yield money_table(rows, by_basis(book.isel(level=-1), name, "Change"))
 
 
 def _means(analysis: xr.Dataset) -> dict[str, Columns]:

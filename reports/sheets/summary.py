@@ -56,7 +56,7 @@ def _introduction(sets: list[Results]) -> str:
     if not _projection(book).get("valuation_date"):
         text += " The run file gives no valuation date."
     if any("reinsurance" in results.analyses for results in sets):
-        text += " Figures on this page are gross of reinsurance."
+        text += " The reserve and Solvency II capital are net of reinsurance, and other figures gross."
     if absent := [name for kind, name in ANALYSES.items() if not any(kind in one.analyses for one in sets)]:
         text += f" Not run: {', '.join(absent)}."
     return text

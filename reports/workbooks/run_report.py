@@ -29,6 +29,7 @@ from reports.sheets import (
     tail_risk,
     validation,
 )
+from reports.sheets.bases import with_basis_note
 from reports.stored.results import Results
 
 SUBJECTS = (
@@ -61,4 +62,6 @@ SUBJECTS = (
 def write_open_report(sets: list[Results], path: Path | str) -> None:
     """Write the workbook of one book's open results: one `Results` for each scenario set."""
     sheets = [sheet for subject in SUBJECTS for sheet in subject.sheets(sets)]
+    if any("reinsurance" in results.analyses for results in sets):
+        sheets[1:] = map(with_basis_note, sheets[1:])
     write_workbook(path, [*sheets, *glossary.sheets()], contents=True)

@@ -52,7 +52,7 @@ def test_a_put_has_black_scholes_values_and_charges(tmp_path):
     assert_tidy(workbook, tmp_path / "solvency.xlsx")
     assert "no compliance is claimed" in text(workbook["Solvency"])
     assert "No own assets were given" in text(workbook["Solvency"])
-    assert list(tables(workbook["Solvency"])[1]["put/Charge"]) == pytest.approx(found.charge.values)
+    assert list(tables(workbook["Solvency"])[2]["put/Charge"]) == pytest.approx(found.charge.values)
 
 
 def test_death_shocks_touch_only_the_policies_whose_provisions_they_raise(tmp_path):
