@@ -8,6 +8,7 @@ from contextvars import ContextVar
 
 _RECORDED_WARNINGS: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
 _PLACE: ContextVar[str] = ContextVar("place", default="")
+_IS_SILENCED: ContextVar[bool] = ContextVar("silenced", default=False)
 
 
 class InputError(ValueError):
@@ -40,6 +41,8 @@ class TailcubeWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    if _IS_SILENCED.get():
+        return
     if not message.startswith(place := _PLACE.get()):
         message = place + message
     for messages in _RECORDED_WARNINGS.get():
@@ -66,6 +69,16 @@ def naming(place: object) -> Iterator[None]:
         yield
     finally:
         _PLACE.reset(token)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the block's warnings, for a trial of work that gives them again when it is done in full."""
+    token = _IS_SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _IS_SILENCED.reset(token)
 
 
 def suggest(unknown: str, known: Iterable[str]) -> str:
