@@ -1,4 +1,4 @@
-"""Measure and store the error of a run's model points, and write their members."""
+"""Measure and store the error of a run's model points."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -14,23 +14,12 @@ from runs.config.file_names import file_stem
 from runs.config.stress_cases import RunFileStress
 from runs.config.study import Study
 from runs.readers.formats.documents import located
-from runs.storage.files import atomic_write
 from runs.storage.results import results_path, store_analysis
 
 
 def prepare(study: Study, sources: dict[str, Source]) -> Job:
     """The job reads the stored results and stresses, so it must come after them."""
     return partial(_run, study, sources)
-
-
-def write_members(study: Study, out: Path) -> None:
-    """Write `results/model_points.csv`, or delete an earlier run's if this run has no model points."""
-    path = out / "results" / "model_points.csv"
-    if study.whole and study.selection:
-        with atomic_write(path) as unfinished:
-            study.selection.members(study.whole.book).to_csv(unfinished, index=False)
-    else:
-        path.unlink(missing_ok=True)
 
 
 def _run(study: Study, sources: dict[str, Source], out: Path, executor: Executor) -> None:

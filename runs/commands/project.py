@@ -11,7 +11,6 @@ from esg.paths import Source
 from esg.scenarios.cube import Stored
 from esg.scenarios.generators import Generator
 from runs.analyses.jobs import prepare_jobs
-from runs.analyses.model_points import write_members
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
@@ -114,4 +113,3 @@ class ProjectionPlan:
             for source in self._sources.values():
                 if isinstance(source, Stored):  # It was read in parts, so it must not have changed.
                     record_file(source.path)
-        write_members(self._study, self._out)

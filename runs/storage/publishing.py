@@ -14,6 +14,8 @@ from runs.storage.files import atomic_write
 from runs.storage.manifest import MANIFEST, PROJECT, Entry, Manifest, stored_files
 from runs.storage.staging import Staging
 
+_MEMBERS = "model_points.csv"  # It is replaced, or deleted, together with the results.
+
 
 @contextmanager
 def publishing(study: Study, out: Path, command: str) -> Iterator[Path]:
@@ -31,7 +33,10 @@ def publishing(study: Study, out: Path, command: str) -> Iterator[Path]:
         manifest = _merged(earlier, new, study, command)
         with atomic_write(staging.new / MANIFEST) as partial:
             partial.write_text(manifest.to_json(), encoding="ascii")
-        staging.commit([*new.files, MANIFEST])
+        if new.results and study.whole and study.selection:
+            with atomic_write(staging.new / _MEMBERS) as partial:
+                study.selection.members(study.whole.book).to_csv(partial, index=False)
+        staging.commit([*new.files, *([_MEMBERS] if new.results else []), MANIFEST])
     except InputError as error:
         raise InputError(str(error).replace(f"{staging.out}{os.sep}", f"{out}{os.sep}")) from error.__cause__
     except OSError as error:

@@ -28,7 +28,10 @@ class Staging:
         return self._journal.is_file()
 
     def commit(self, names: list[str]) -> None:
-        """Move the named files into the results folder. If this fails, call `undo`."""
+        """Move the named files into the results folder, or delete those with no new version.
+
+        If this fails, call `undo`.
+        """
         existed = {name: (self.results / name).is_file() for name in names}
         draft = self._journal.with_suffix(".draft")
         draft.write_text(json.dumps(existed), encoding="ascii")
@@ -37,7 +40,8 @@ class Staging:
             try:
                 if existed[name]:
                     _move(self.results / name, self._old / name)
-                _move(self.new / name, self.results / name)
+                if (self.new / name).is_file():
+                    _move(self.new / name, self.results / name)
             except OSError as error:
                 raise InputError(
                     f"{self.results / name}: cannot be replaced: {error.strerror or error}. If it is open in "
