@@ -6,16 +6,18 @@ import numpy as np
 
 from esg.arrays import Floats, Ints
 
-_COMPONENTS = 12
 _LLOYD_STEPS = 3
 _SAMPLE = 20_000
 
 
-def principal_components(features: Floats) -> Floats:
-    """Return each row's coordinates on the axes along which the rows vary most."""
-    sample = features[:: 1 + len(features) // _SAMPLE]
-    sample = sample - sample.mean(axis=0)
-    return features @ np.linalg.eigh(sample.T @ sample)[1][:, -_COMPONENTS:]
+def principal_components(features: Floats, count: int, scales: Floats | None = None) -> Floats:
+    """Return each row's coordinates on the `count` axes along which the rows, times `scales`, vary most."""
+    if features.shape[1] <= count:
+        return features
+    step = 1 + len(features) // _SAMPLE
+    sample = features[::step] * (1 if scales is None else scales[::step, None])
+    sample -= sample.mean(axis=0)
+    return features @ np.linalg.eigh(sample.T @ sample)[1][:, -count:]
 
 
 def bisect(coordinates: Floats, sizes: Floats, strata: list[Ints], count: int) -> list[Ints]:
@@ -33,10 +35,10 @@ def bisect(coordinates: Floats, sizes: Floats, strata: list[Ints], count: int) -
     return [rows for _, _, rows in heap]
 
 
-def central(coordinates: Floats, sizes: Floats, rows: Ints) -> int:
-    """Return the row nearest to its cluster's centre, among those that have a size."""
-    distances = _squared_distances(coordinates[rows], sizes[rows])
-    return int(rows[np.where(sizes[rows] > 0, distances, np.inf).argmin()])
+def central(coordinates: Floats, sizes: Floats, rows: Ints, count: int) -> Ints:
+    """Return up to `count` of the rows that have a size, from the nearest to their cluster's centre."""
+    rows = rows[sizes[rows] > 0] if sizes[rows].any() else rows[:1]
+    return rows[np.argsort(_squared_distances(coordinates[rows], sizes[rows]), kind="stable")[:count]]
 
 
 def _centre(points: Floats, sizes: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The error of model points, measured against the whole book on scenarios that they were not fitted on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +12,17 @@ from esg.core.parallel import Mapper
 from esg.core.variables import Variable
 from esg.estimate import cte_and_error, mean_and_error
 from esg.paths import Source
-from liabilities.compression.pilot import book_costs, gather
+from liabilities.compression.pilot import book_costs
+from liabilities.compression.samples import gather
 from liabilities.inforce.book import Book
 
 _LEVELS = (0.7, 0.98)
 _HELD_OUT = (24, 24, 16)  # scenarios below, between and above the levels
 _MATERIAL = 0.005  # of mean claims, or of the figure if that is larger
 _BY = ("figure",)
-_FIGURE = Variable("figure", _BY, "text", "Figure", "A figure of net cost, or a stress's change in its mean")
+_FIGURE = Variable(
+    "figure", _BY, "text", "Figure", "A figure of net cost, a stress's change in it, or a greek"
+)
 _COLUMNS = (
     Variable("value", _BY, "money", "Model points", "The figure, from the model points on all scenarios"),
     Variable("std_error", _BY, "money", "Monte Carlo error", "The standard error of the figure"),
@@ -54,7 +57,7 @@ def measure_errors(
     costs = product_costs.sum(axis=0)
     order = np.argsort(costs, kind="stable")
     strata = np.split(order, [int(level * len(costs)) for level in _LEVELS])
-    samples = [_spread(rows, pilots, size) for rows, size in zip(strata, _HELD_OUT, strict=True)]
+    samples = [spread(rows, pilots, size) for rows, size in zip(strata, _HELD_OUT, strict=True)]
     held_out = np.concatenate(samples)
 
     def gaps(points: Book, whole: Book, scenarios: Source) -> Floats:
@@ -76,25 +79,36 @@ def measure_errors(
     if len(by_product) > 1:
         for name, values, differences in zip(books[0].products, product_costs, by_product, strict=True):
             figures[f"Mean of {name}"] = (*mean_and_error(values, source.batch), *estimate(differences))
+    return error_table(figures, books, len(held_out))
+
+
+def error_table(figures: Mapping[str, tuple], books: tuple[Book, Book], held_out: int) -> xr.Dataset:
+    """Label each figure's value, standard error, gap, and standard error of the gap."""
     variables = _FIGURE.of(list(figures))
     for variable, values in zip(_COLUMNS, np.array(list(figures.values()), float).T, strict=True):
         variables |= variable.of(values)
-    attrs = {"model_points": len(books[0]), "policies": len(books[1]), "held_out": len(held_out)}
+    attrs = {"model_points": len(books[0]), "policies": len(books[1]), "held_out": held_out}
     return xr.Dataset(variables, attrs=attrs)
 
 
-def warn_of_gaps(errors: xr.Dataset, mean_claims: float, place: str) -> None:
-    """Warn of each gap that exceeds both the Monte Carlo error and a material share of the cost."""
-    for row in errors.to_dataframe().reset_index().to_dict("records"):
-        material = _MATERIAL * max(abs(mean_claims), abs(row["value"]))
-        if abs(row["gap"]) > np.fmax(row["std_error"], material):
-            warn(
-                f"{place}: the model points miss the whole book by {row['gap']:,.0f} in '{row['figure']}', "
-                f"which is {row['value']:,.0f}. That is more than its Monte Carlo error; raise model_points"
-            )
+def warn_of_gaps(errors: xr.Dataset, place: str, mean_claims: float = 0, share: float = _MATERIAL) -> None:
+    """Warn of gaps above the Monte Carlo error, `share` of the figure and `share` of `mean_claims`."""
+    rows = errors.to_dataframe()
+    material = share * np.maximum(abs(mean_claims), abs(rows["value"]))
+    allowed = np.fmax(rows["std_error"], material)
+    missed = (abs(rows["gap"]) / allowed)[abs(rows["gap"]) > allowed]
+    if len(missed):
+        worst = rows.loc[missed.idxmax()]
+        error = f" ± {worst['gap_std_error']:,.0f}" if np.isfinite(worst["gap_std_error"]) else ""
+        others = f" (the worst of {len(missed)} such gaps)" if len(missed) > 1 else ""
+        warn(
+            f"{place}: the model points miss the whole book by {worst['gap']:,.0f}{error} in '{worst.name}', "
+            f"which is {worst['value']:,.0f}. That is more than its Monte Carlo error{others}; raise "
+            "model_points"
+        )
 
 
-def _spread(ranked: Ints, pilots: Ints, size: int) -> Ints:
+def spread(ranked: Ints, pilots: Ints, size: int) -> Ints:
     """Take scenarios at even ranks. Pilot scenarios serve only where a stratum has no others."""
     others = ranked[~np.isin(ranked, pilots)]
     others = others if len(others) else ranked

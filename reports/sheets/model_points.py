@@ -11,29 +11,31 @@ COLUMNS = ("value", "std_error", "gap", "gap_std_error")
 NOTE = Note(
     "Every result in this workbook comes from model points. The Policies sheet lists them with their "
     "weighted counts, and results/model_points.csv gives their members. The control totals of the policy "
-    "data are those of the whole book. Figures below are of net cost, without control variates. The gap is "
-    "the model points less the whole book, on scenarios that the points were not fitted on. The weights "
-    "are fitted to the whole book's net cost, so greeks and figures by product are far less accurate."
+    "data are those of the whole book. The gap is the model points less the whole book, on scenarios that "
+    "the points were not fitted on. It is measured only for the figures below: not for gammas, greeks by "
+    "index or key rate, hedges, fair fees, reinsurance, the general account, reserves or Solvency II."
 )
+_TITLES = {"model_points": "net cost, without control variates", "greek_gaps": "greeks"}
 
 
 def sheets(sets: list[Results]) -> list[Sheet]:
-    blocks: list[Block] = [NOTE]
-    for results, errors in analyses(sets, "model_points"):
-        columns = {errors[name].attrs["long_name"]: errors[name].values for name in COLUMNS}
-        table = pd.DataFrame({"Figure": errors["figure"].values} | columns)
-        blocks += [
-            Heading(results.label),
-            Note(_scope(errors)),
-            Table(table, dict.fromkeys(columns, "money")),
-        ]
-    if len(blocks) == 1:
+    blocks: list[Block] = []
+    for kind, title in _TITLES.items():
+        for results, errors in analyses(sets, kind):
+            columns = {errors[name].attrs["long_name"]: errors[name].values for name in COLUMNS}
+            table = pd.DataFrame({"Figure": errors["figure"].values} | columns)
+            blocks += [
+                Heading(f"{results.label}: {title}"),
+                Note(_scope(errors)),
+                Table(table, dict.fromkeys(columns, "money")),
+            ]
+    if not any("model_points" in results.analyses for results in sets):
         asked = sets[0].json_attribute("parameters", {}).get("projection", {}).get("model_points", 0)
         rows = sets[0].json_attribute("policy_data", {}).get("rows", 0)
         if not 0 < asked < rows:
             return []
-        blocks = [Note("Results come from model points. `tailcube run` measures their error.", "warning")]
-    return [Sheet("Model points", "Model points", blocks)]
+        blocks.insert(0, Note("The gap in net cost is not measured yet. `tailcube run` does it.", "warning"))
+    return [Sheet("Model points", "Model points", [NOTE, *blocks])]
 
 
 def error_lines(results: Results) -> list[str]:

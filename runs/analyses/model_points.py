@@ -9,6 +9,7 @@ import xarray as xr
 from esg.core.parallel import Executor
 from esg.paths import Source
 from liabilities.compression.errors import Stressed, measure_errors, warn_of_gaps
+from liabilities.compression.greek_errors import measure_greek_errors
 from runs.analyses.jobs import Job
 from runs.config.file_names import file_stem
 from runs.config.stress_cases import RunFileStress
@@ -16,10 +17,26 @@ from runs.config.study import Study
 from runs.readers.formats.documents import located
 from runs.storage.results import results_path, store_analysis
 
+_MATERIAL_IN_GREEKS = 0.02
+
 
 def prepare(study: Study, sources: dict[str, Source]) -> Job:
     """The job reads the stored results and stresses, so it must come after them."""
     return partial(_run, study, sources)
+
+
+def check_greeks(
+    study: Study, name: str, source: Source, greeks: xr.Dataset, out: Path, executor: Executor
+) -> xr.Dataset:
+    """Measure and store the gaps in the `greeks` of the set `name`."""
+    assert study.whole and study.selection
+    books, place = (study.book_on(name), study.whole.book_on(name)), f"scenarios.{name}"
+    settings, pilots = study.run.tables.greeks, study.selection.pilots[name]
+    with located(study.run.path):
+        errors = measure_greek_errors(books, source, greeks, settings, pilots, executor, place)
+    warn_of_gaps(errors, place, share=_MATERIAL_IN_GREEKS)
+    store_analysis("greek_gaps", errors, settings.model_dump(), study, name, source, out)
+    return errors
 
 
 def _run(study: Study, sources: dict[str, Source], out: Path, executor: Executor) -> None:
@@ -32,7 +49,7 @@ def _run(study: Study, sources: dict[str, Source], out: Path, executor: Executor
         pilots, stresses = study.selection.pilots[name], _stresses(study, name, sources, out)
         with located(study.run.path):
             errors = measure_errors(books, source, claims - fees, pilots, executor.map, stresses)
-        warn_of_gaps(errors, claims.sum(axis=0).mean(), f"scenarios.{name}")
+        warn_of_gaps(errors, f"scenarios.{name}", claims.sum(axis=0).mean())
         store_analysis("model_points", errors, {}, study, name, source, out)
         advance(1)
 

@@ -5,7 +5,6 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from esg.core.errors import warn
 from esg.paths import Source
 from liabilities.accounting.treaties import check_treaties
 from liabilities.risk.greeks import compute_greeks
@@ -13,6 +12,7 @@ from liabilities.risk.revaluation import (
     check_assets,
     warn_of_horizon,
 )
+from runs.analyses.model_points import check_greeks
 from runs.config.sources import open_sources
 from runs.config.study import Study, read_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
@@ -61,7 +61,8 @@ def greeks(
         `mortality_sensitivity`, and on the total basis `total_cost`. Each has a standard error, such as
         `delta_std_error`. Gammas are None with `gamma = false`. For external scenarios `vega` is None, and
         `reason` says why. If bumps replaced the adjoint method, `bumped` says why. Reinsurance adds
-        `ceded_delta`, `retained_delta` and so on.
+        `ceded_delta`, `retained_delta` and so on. With model points, `delta_gap`, `vega_gap` and `rho_gap`
+        are their greeks less the whole book's, on held-out scenarios.
 
     Examples
     --------
@@ -77,11 +78,6 @@ def greeks(
     figures = {}
     with study.recording(), open_sources(study) as sources:
         chosen = validate_greeks(study, sources)
-        if study.whole:
-            warn(
-                "model points are fitted to the book's net cost, so their greeks can be far from the whole "
-                "book's, above all by product. Remove projection.model_points to use every policy"
-            )
         with (
             lock_folder(out),
             Execution(**execution).start() as executor,
@@ -97,6 +93,8 @@ def greeks(
                 figures[name] = {
                     product: _figures(result.sel(line=product), settings.gamma) for product in book.products
                 }
+                if study.whole:
+                    _add_gaps(figures[name], check_greeks(study, name, source, result, new, executor))
     return figures
 
 
@@ -107,6 +105,15 @@ def validate_greeks(study: Study, sources: dict[str, Source]) -> dict[str, Sourc
         check_assets(chosen.values(), study.run.tables.greeks.bonds, "greeks.bonds")
         check_treaties((study.whole or study).book, study.run.tables.reinsurance)
     return chosen
+
+
+def _add_gaps(products: dict[str, dict[str, Any]], errors: xr.Dataset) -> None:
+    rows = errors.to_dataframe()
+    for product, figures in products.items():
+        for greek in ("delta", "vega", "rho"):
+            figure = f"{greek.title()} of {product}" if len(products) > 1 else greek.title()
+            for column in ("gap", "gap_std_error"):
+                figures[f"{greek}_{column}"] = float(rows[column][figure]) if figure in rows.index else None
 
 
 def _figures(line: xr.Dataset, has_gamma: bool) -> dict[str, Any]:

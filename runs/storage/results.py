@@ -20,6 +20,8 @@ from runs.config.study import Study
 from runs.storage.files import atomic_write
 from runs.storage.stored_run import open_run
 
+_CHECKED_WITH_MODEL_POINTS = ("model_points", "stresses", "tail_parts", "greeks", "greek_gaps")
+
 
 @dataclass(frozen=True)
 class Outputs:
@@ -76,6 +78,11 @@ def store_analysis(
 
     `out` is the folder that `publishing` yields.
     """
+    if study.whole and kind not in _CHECKED_WITH_MODEL_POINTS:
+        warn(
+            f"{kind}: comes from model points, and its gap from the whole book is not measured. To find it, "
+            "run again without projection.model_points"
+        )
     path = out / "results" / kind / f"{file_stem(name)}.nc"
     with atomic_write(path) as partial, netcdf.create(partial, found.sizes.get("scenario", 0)) as file:
         file.write({str(key): variable for key, variable in found.variables.items()})

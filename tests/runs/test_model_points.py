@@ -1,5 +1,8 @@
 """Model points against the whole book."""
 
+import itertools
+from pathlib import Path
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -87,9 +90,75 @@ def test_each_products_gap_is_measured_and_they_add_up_to_the_books(tmp_path):
     assert (abs(rows["value"] - truths - rows["gap"]) < 4 * rows["gap_std_error"]).all()
 
 
-def test_greeks_of_model_points_are_warned_of(tmp_path):
-    with pytest.warns(Warning, match="their greeks can be far from the whole book's"):
-        runs.greeks(write_run(tmp_path, 40), tmp_path)
+def with_two_products(run_file):
+    policies = run_file.with_name("policies.csv")
+    pd.read_csv(policies).assign(product=["put", "put", "put", "paid"] * 500).to_csv(policies, index=False)
+    terms = """
+    [products.paid]
+    kind = "guaranteed_fund"
+    guarantee_fee = 0.02
+    [stresses.lower]
+    products.paid.maturity_guarantee = 0.7
+    [greeks]
+    gamma = false
+    """
+    run_file.write_text(run_file.read_text() + terms)
+    return run_file
+
+
+@pytest.mark.filterwarnings("ignore:.*miss the whole book")
+def test_each_products_greeks_match_the_books_and_their_gaps_are_measured(tmp_path):
+    whole = runs.greeks(with_two_products(write_run(tmp_path)), tmp_path / "whole")["pricing"]
+    points = runs.greeks(with_two_products(write_run(tmp_path, 40)), tmp_path)["pricing"]
+    for name, greek in itertools.product(whole, ("delta", "vega", "rho")):
+        gap = points[name][greek] - whole[name][greek]
+        assert abs(gap) < 0.02 * abs(whole[name][greek])
+        assert abs(gap - points[name][f"{greek}_gap"]) < 4 * points[name][f"{greek}_gap_std_error"]
+    sheet = openpyxl.load_workbook(runs.report(tmp_path).report, read_only=True)["Model points"]
+    assert "Rho of paid" in itertools.chain(*sheet.values)
+    assert (tmp_path / "results/model_points.csv").exists()
+
+
+def test_a_stress_of_one_products_terms_matches_the_books(tmp_path):
+    changes = []
+    for count in (None, 40):
+        runs.project(with_two_products(write_run(tmp_path, count)), tmp_path, cubes=False)
+        changes.append(xr.load_dataset(tmp_path / "results/stresses/pricing.nc")["change"].values)
+    assert changes[1] == pytest.approx(changes[0], rel=0.01)
+
+
+def test_greeks_on_a_stored_set_are_checked_on_its_own_scenarios(tmp_path):
+    runs.generate(write_run(tmp_path), tmp_path)
+    run_file = write_run(tmp_path, 2)
+    stored = '[scenarios.pricing]\nfile = "scenarios/pricing.nc"\n'
+    run_file.write_text(stored + "[funds]" + run_file.read_text().partition("[funds]")[2])
+    with pytest.warns(Warning, match="miss the whole book"):
+        points = runs.greeks(run_file, tmp_path / "points")["pricing"]["put"]
+    run_file.write_text(run_file.read_text().replace("model_points = 2", ""))
+    gap = points["delta"] - runs.greeks(run_file, tmp_path / "whole")["pricing"]["put"]["delta"]
+    assert abs(gap - points["delta_gap"]) < 4 * points["delta_gap_std_error"]
+
+
+def test_an_analysis_whose_gap_is_not_measured_says_so(tmp_path):
+    with pytest.warns(Warning, match="solve: comes from model points, and its gap .* is not measured"):
+        runs.solve(write_run(tmp_path, 40), tmp_path)
+
+
+def test_the_members_change_only_together_with_the_results(tmp_path, monkeypatch):
+    def replace(source, target, plain=Path.replace):
+        if source == tmp_path / "results/model_points.csv":
+            raise PermissionError
+        return plain(source, target)
+
+    def stored():
+        return {path: path.read_bytes() for path in (tmp_path / "results").rglob("*.*")}
+
+    runs.project(write_run(tmp_path, 40), tmp_path, cubes=False)
+    before = stored()
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(esg.InputError, match=r"model_points\.csv: cannot be replaced"):
+        runs.project(write_run(tmp_path, 30), tmp_path, cubes=False)
+    assert stored() == before
 
 
 def test_too_few_points_are_warned_of(tmp_path):
