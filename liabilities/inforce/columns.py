@@ -85,6 +85,8 @@ _ACCOUNTING = {
     "at issue, from 0 to 1. Default: solved for a policy issued today. Required for others that have one.",
     "issue_credit_spread": "The insurer's own-credit spread at issue, continuously compounded. Default: "
     "`own_credit_spread` for a policy issued today, and otherwise 0, with a warning.",
+    "deaths": "How many of the row's policies ended by death since the last valuation. `rollforward` reads "
+    "it from the closing file, to tell deaths from lapses. Default: 0.",
 }
 # What formulas read of these, with their defaults filled in.
 STATES = {
