@@ -16,7 +16,7 @@ from liabilities.accounting.policy_values import policy_values
 from liabilities.change.expected import STARTED, by_id
 from liabilities.change.measures import Sample
 from liabilities.change.valuation import Resolved
-from liabilities.change.walk import Walk
+from liabilities.change.walk import Walk, attributed_to
 from liabilities.risk.revaluation import estimated, require_risk_neutral
 
 ITEMS = {
@@ -50,8 +50,10 @@ _AMOUNT = Variable("amount", ("item", "line"), "money", "Amount", "A liability, 
 def roll_benefits(walk: Walk, mapper: Mapper) -> xr.Dataset:
     """Roll the value at the spreads at issue. New policies stay out of every step but their own."""
     require_risk_neutral(walk.opening.source, "market_risk_benefits")
-    opening = _read(walk.opening, None, mapper)
-    closing = _read(walk.closing, opening.fixed, mapper)
+    with attributed_to(walk.names[0]):
+        opening = _read(walk.opening, None, mapper)
+    with attributed_to(walk.names[1]):
+        closing = _read(walk.closing, opening.fixed, mapper)
     products = list(dict.fromkeys([*opening.products, *closing.products]))
 
     def value(

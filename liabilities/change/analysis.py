@@ -1,7 +1,8 @@
 """The analysis of change: each measure valued at each step of the walk."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,14 @@ from esg.core.errors import InputError, warn
 from esg.core.parallel import Executor, threaded
 from esg.core.variables import Variable
 from liabilities.accounting.movement import roll_benefits
-from liabilities.change.measures import Sample, value
+from liabilities.change.differences import changed_inputs
+from liabilities.change.exits import exits
 from liabilities.change.movements import AMOUNTS, amounts, movements
-from liabilities.change.prediction import MARKET_STEPS, predict
+from liabilities.change.own_assets import has_own_assets
+from liabilities.change.prediction import FUND_PARTS, MARKET_STEPS, predict
+from liabilities.change.steps import Step, valued_steps
 from liabilities.change.valuation import Resolved, Valuation
-from liabilities.change.walk import STEPS, Walk
-from liabilities.inputs import CUBE
+from liabilities.change.walk import STEPS, Walk, attributed_to
 from liabilities.risk.revaluation import BOOK, estimated, require_risk_neutral, warn_of_horizon
 from liabilities.risk.settings import Greeks
 
@@ -27,6 +30,10 @@ _VARIABLES = (
     Variable("line", ("line",), "text", "Product", "Each product, followed by the whole book"),
     Variable("step", ("step",), "text", "Step", "The steps, in the order in which they are taken"),
     Variable("step_name", ("step",), "text", "Step", "What the step makes actual"),
+    Variable("part_step", ("part",), "text", "Step", "The step that the part belongs to"),
+    Variable("part_name", ("part",), "text", "Part", "A part of a step, such as a change of rules"),
+    Variable("greek", ("greek",), "text", "Greek", "A part of the prediction of fund returns"),
+    Variable("predicted_by_greek", ("greek", "line"), "money", "Predicted", "That prediction, by part"),
     Variable("time_part", ("time_part",), "text", "Part", "A part of the time step"),
     Variable("time_split", ("time_part", "line"), "money", "Change", "The time step of net cost, by part"),
     Variable("count", ("step",), "count", "Count", "The step's change in the number of policies"),
@@ -36,6 +43,7 @@ _VARIABLES = (
 _OPENING = Variable("opening", _BY_LINE, "money", "Opening", "The measure on the opening inputs")
 _CLOSING = Variable("closing", _BY_LINE, "money", "Closing", "The measure on the closing inputs")
 _CHANGE = Variable("change", ("measure", "step", "line"), "money", "Change", "The step's change in it")
+_PART = Variable("part_change", ("measure", "part", "line"), "money", "Change", "The part's change in it")
 _PREDICTED = Variable(
     "predicted", ("step", "line"), "money", "Predicted", "The change in net cost by the opening greeks"
 )
@@ -48,6 +56,8 @@ class Rollforward:
     figures: xr.Dataset
     policies: pd.DataFrame
     reconciliation: pd.DataFrame
+    exits: pd.DataFrame
+    inputs: pd.DataFrame
     expected: Valuation
     months: int
     market_risk_benefits: xr.Dataset | None = None
@@ -80,10 +90,14 @@ def rollforward(
     Returns
     -------
     Rollforward
-        `figures` has `opening` and `closing` by `measure` and `line`, `change` also by `step`, and the
-        greeks' `predicted` changes in net cost, each with a `_std_error`. The measures are `net_cost` and,
-        if both valuations ask for them, `best_estimate`, `charge_RISK`, `reserve` and `reserve_capital`.
+        `figures` has `opening` and `closing` by `measure` and `line`, `change` also by `step`, `part_change`
+        by `part` of a step, and the greeks' `predicted` changes in net cost, each with a `_std_error`. The
+        measures are `net_cost` and, with treaties, `retained_net_cost`. If both valuations have `solvency`:
+        `best_estimate`, `risk_margin`, `technical_provisions`, `scr`, `scr_charge_RISK`, `operational_risk`
+        and, given assets, `own_funds` and `solvency_ratio`. If both have `reserves`: `reserve`,
+        `reserve_excess` over the surrender value, and `reserve_capital`.
         `policies` lists those that left, arrived or changed oddly, and `reconciliation` totals them.
+        `exits` has actual and expected deaths and lapses, and `inputs` the settings that each step changes.
         `expected` is the closing `Valuation` that would leave only the time step, `months` later.
         `market_risk_benefits` has their `amount` by `item` and `line`, if both valuations ask for them.
 
@@ -109,62 +123,70 @@ def rollforward(
     for name, given in (("opening", opening), ("closing", closing)):
         if not isinstance(given, Valuation):
             raise InputError(f"{name}: must be a liabilities.Valuation, not {type(given).__name__}")
-    walk = Walk(*with_shared_measures(opening, closing), order)
-    for message in dict.fromkeys((*walk.opening.book.warnings, *walk.closing.book.warnings)):
-        warn(message)
-    return analyse(walk, greeks or Greeks(), Executor(threaded(threads)), CUBE)
+    walk = Walk(opening, closing, order)
+    for name, state in zip(walk.names, (walk.opening, walk.closing), strict=True):
+        for message in state.book.warnings:
+            warn(f"{name}: {message}")
+    return analyse(walk, greeks or Greeks(), Executor(threaded(threads)))
 
 
-def with_shared_measures(opening: Valuation, closing: Valuation) -> tuple[Valuation, Valuation]:
-    """Leave out a measure that only one of the valuations asks for."""
-    for name in ("solvency", "reserves", "market_risk_benefits"):
-        if (getattr(opening, name) is None) != (getattr(closing, name) is None):
-            warn(f"only one of the valuations has {name}, so that is not rolled forward")
-            opening, closing = replace(opening, **{name: None}), replace(closing, **{name: None})  # type: ignore[arg-type]
-    return opening, closing
-
-
-def analyse(walk: Walk, greeks: Greeks, executor: Executor, place: str) -> Rollforward:
-    """Value every state of the walk. Messages call the scenarios `place`."""
+def analyse(walk: Walk, greeks: Greeks, executor: Executor) -> Rollforward:
+    """Value every state of the walk."""
+    place = walk.place
+    ends = walk.opening, walk.closing
     if walk.opening.inputs.solvency:
         require_risk_neutral(walk.opening.source, "solvency")
-    warn_of_horizon(walk.closing.book, "the figures that are rolled forward")
+    for name, state in zip(walk.names, ends, strict=True):
+        with attributed_to(name):
+            warn_of_horizon(state.book, "the figures that are rolled forward")
+    with attributed_to(walk.names[1]):
+        left = exits(walk)
     products = list(dict.fromkeys([*walk.opening.book.products, *walk.closing.book.products]))
     advance = executor.progress(f"Rolling forward on {place.removeprefix('scenarios.')}", len(STEPS) + 1)
     benefits = roll_benefits(walk, executor.map) if walk.opening.inputs.market_risk_benefits else None
-    samples = [value(walk.opening, products, executor, place)]
-    totals = [_totals(walk.opening)]
-    advance(1)
-    previous: Resolved | None = walk.opening
-    for _, state in walk.states():
-        if state is None:
-            samples.append({name: Sample(0 * one.values, one.batch) for name, one in samples[0].items()})
-        else:
-            samples.append(samples[-1] if state is previous else value(state, products, executor, place))
-        totals.append(_totals(state))
-        previous = state
+    steps = []
+    for step in valued_steps(walk, products, executor, place):
+        steps.append(step)
         advance(1)
 
-    measures = list(samples[0])
-    opening, closing = ([samples[end][name].estimate for name in measures] for end in (0, -1))
+    unfunded = () if any(has_own_assets(one.inputs) for one in ends) else ("own_funds", "solvency_ratio")
+    measures = [name for name in steps[0].samples if name not in unfunded]
+    opening, closing = ([steps[end].samples[name].estimate for name in measures] for end in (0, -1))
     changes = np.array(
-        [[samples[k + 1][name].less(samples[k][name]) for k in range(len(STEPS))] for name in measures]
+        [[now.samples[name].less(was.samples[name]) for was, now in pairwise(steps)] for name in measures]
     )
     time_parts = _time_parts(walk, products, opening[0][0], changes[0, 0, 0])
+    predicted, by_greek = _predictions(walk, products, changes[0], greeks, executor, place)
     values = {
         "measure": measures,
         "line": [*products, f"{BOOK} (all products)" if BOOK in products else BOOK],
         "step": walk.steps,
         "step_name": [STEPS[step] for step in walk.steps],
+        "part_step": np.array([step.name for step in steps for _ in step.parts], str),
+        "part_name": np.array([part for step in steps for part in step.parts], str),
+        "greek": FUND_PARTS,
+        "predicted_by_greek": by_greek,
         "time_part": list(time_parts),
         "time_split": list(time_parts.values()),
-        **dict(zip(AMOUNTS, np.diff(totals, axis=0).T, strict=True)),
+        **dict(zip(AMOUNTS, np.diff([_totals(step.state) for step in steps], axis=0).T, strict=True)),
     }
     variables = {one.name: one.of(values[one.name])[one.name] for one in _VARIABLES}
     variables |= estimated(_OPENING, opening) | estimated(_CHANGE, changes) | estimated(_CLOSING, closing)
-    variables |= estimated(_PREDICTED, _predictions(walk, products, changes[0], greeks, executor, place))
+    variables |= estimated(_PART, [_part_changes(steps, name) for name in measures])
+    variables |= estimated(_PREDICTED, predicted)
     figures = xr.Dataset(variables, attrs={"measure": walk.opening.source.measure})
-    return Rollforward(figures, *movements(walk), walk.expected, walk.months, benefits)
+    inputs = changed_inputs(steps, walk)
+    return Rollforward(figures, *movements(walk), left, inputs, walk.expected, walk.months, benefits)
+
+
+def _part_changes(steps: list[Step], measure: str) -> Floats:
+    """(part, (mean, standard error), line)."""
+    changes = [
+        after[measure].less(before[measure])
+        for earlier, step in pairwise(steps)
+        for before, after in pairwise([earlier.samples, *step.parts.values()])
+    ]
+    return np.reshape(changes, (len(changes), *steps[0].samples[measure].estimate.shape))
 
 
 def _totals(state: Resolved | None) -> Floats:
@@ -182,10 +204,13 @@ def _time_parts(walk: Walk, products: list[str], opening: Floats, change: Floats
 
 def _predictions(
     walk: Walk, products: list[str], changes: Floats, greeks: Greeks, executor: Executor, place: str
-) -> Floats:
-    """The greeks are computed only if a market step moved the net cost."""
-    predicted = np.full(changes.shape, np.nan)
+) -> tuple[Floats, Floats]:
+    """As `predict`, for every step. The greeks are computed only if a market step moved the net cost."""
+    predicted, by_greek = np.full(changes.shape, np.nan), np.zeros((len(FUND_PARTS), len(products) + 1))
     market = [walk.steps.index(step) for step in MARKET_STEPS]
     if walk.opening.source.measure == "risk_neutral" and walk.policies.expected:
-        predicted[market] = predict(walk, products, greeks, executor, place) if changes[market].any() else 0
-    return predicted
+        predicted[market] = 0
+        if changes[market].any():
+            with attributed_to(walk.names[0]):
+                predicted[market], by_greek = predict(walk, products, greeks, executor, place)
+    return predicted, by_greek

@@ -14,6 +14,7 @@ from esg.arrays import Floats, Ints
 from esg.paths import Source
 from esg.scenarios.certainty_equivalent import CertaintyEquivalent
 from esg.scenarios.stressed import Shocked
+from liabilities.accounting.treaties import net_of
 from liabilities.change.valuation import Resolved
 from liabilities.engine.batches import GroupRun, groups
 from liabilities.engine.market import Market
@@ -26,6 +27,7 @@ from liabilities.inforce.timeline import duration_and_term
 from liabilities.products.indexed import IndexedAnnuity
 from liabilities.products.riders import BenefitBase
 from liabilities.products.segments import NO_CAP
+from liabilities.risk.assumption_shocks import with_mortality
 
 FLOWS = tuple(pv + flow for pv in ("", "pv_") for flow in ("claims", "fees", "charges", "expenses"))
 STARTED = " (withdrawing)"
@@ -41,7 +43,14 @@ class Expected(NamedTuple):
     policies: pd.DataFrame  # a policy table at the closing date, indexed by its ids
     follows_funds: pd.DataFrame  # for each column that was rolled, the rows in which fund returns move it
     flows: pd.DataFrame  # FLOWS in the period, for all lives, by the id of each opening policy
-    accumulation: float  # what 1 in cash grows to
+    discount: Floats  # the discount factor at the start, and at each month's end
+    pv_net_income: float  # the book's fees and charges less its claims and expenses, net of reinsurance
+    count_without_deaths: pd.Series  # by the id of each opening policy
+
+    @property
+    def accumulation(self) -> float:
+        """What 1 in cash grows to."""
+        return float(1 / self.discount[-1])
 
 
 class _Period(Book):
@@ -58,13 +67,19 @@ def by_id(policies: pd.DataFrame) -> pd.DataFrame:
 
 def expect(opening: Resolved, months: int, closing_date: date | None, source: Source) -> Expected:
     """Roll the policies forward, at the forward rates of `source`."""
-    policies = by_id(opening.inputs.policies)
+    policies = by_id(opening.inputs.policies).drop(columns="deaths", errors="ignore")
     if months == 0:
-        return Expected(policies, policies[[]], pd.DataFrame(0.0, policies.index, list(FLOWS)), 1.0)
+        flows = pd.DataFrame(0.0, policies.index, list(FLOWS))
+        count = pd.Series(opening.book.count, policies.index)
+        return Expected(policies, policies[[]], flows, np.ones(1), 0.0, count)
     book = _Period(**vars(opening.book_until(months / 12)))
     forward = CertaintyEquivalent(source)
     values = _roll(opening, book, forward)
     flows = values[list(FLOWS)].groupby(book.cohorts["policy"]).sum().set_axis(policies.index)
+    treaties = opening.inputs.reinsurance
+    net = _roll(opening, net_of(book, treaties), forward) if treaties else values
+    income = float((net["pv_fees"] + net["pv_charges"] - net["pv_claims"] - net["pv_expenses"]).sum())
+    count = _roll(opening, with_mortality(book, 0), forward)["count"].groupby(book.cohorts["policy"]).sum()
     values = values.drop(columns=list(FLOWS))
     follows_funds = pd.DataFrame(False, values.index, values.columns)
     for jump in _EXTREME_RETURNS:
@@ -90,8 +105,10 @@ def expect(opening: Resolved, months: int, closing_date: date | None, source: So
     matured = ~renews | ((term <= duration) & (term == cohorts["term"][book.starts[keys // 2]]))
     in_force = ~matured & ((table["count"] > 0) | (book.count[keys // 2] == 0)).to_numpy()
     follows_funds = follows_funds.groupby(row).any().set_axis(table.index)
-    discount = np.interp(months / 12, forward.times, forward.paths(range(1)).discount[:, 0])
-    return Expected(table[in_force], follows_funds[in_force], flows, float(1 / discount))
+    discount = np.interp(np.arange(months + 1) / 12, forward.times, forward.paths(range(1)).discount[:, 0])
+    return Expected(
+        table[in_force], follows_funds[in_force], flows, discount, income, count.set_axis(policies.index)
+    )
 
 
 def _numbers(table: pd.DataFrame, column: str) -> pd.Series:

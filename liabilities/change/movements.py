@@ -36,7 +36,8 @@ def movements(walk: Walk) -> tuple[pd.DataFrame, pd.DataFrame]:
     notes = _notes(walk).reindex(table.index, fill_value="")
     is_split = table.index.isin(walk.policies.before.index) & table.index.str.endswith(STARTED)
     expected = table.index.isin(walk.policies.before.index)
-    conditions = [~is_in & ~expected, ~is_in, ~was_in & ~is_split, notes != ""]
+    is_emptied = ((table["closing_count"] == 0) & (table["opening_count"] > 0)).to_numpy()
+    conditions = [~is_in & ~expected, ~is_in | is_emptied, ~was_in & ~is_split, notes != ""]
     status = np.select(conditions, STATUSES[:-1], STATUSES[-1])
 
     changes = pd.DataFrame({"rows": is_in.astype(int) - was_in}, table.index)

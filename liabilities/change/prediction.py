@@ -1,58 +1,125 @@
 """What the opening greeks predict for the market steps."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from esg.arrays import Floats
+from esg.core.errors import warn
 from esg.core.parallel import Executor
-from esg.models.equity import EquityModel, StochasticVariance
+from esg.models.equity import BondFund, EquityModel, StochasticVariance
 from esg.models.rate_factors import decay_integral
 from esg.models.volatility import VolSurface, total_variance, vol_at
 from esg.paths import Source
 from esg.scenarios.certainty_equivalent import CertaintyEquivalent
 from liabilities.change.expected import equity_exposures
+from liabilities.change.measures import Sample, net_cost
 from liabilities.change.movements import amounts
+from liabilities.change.policies import with_defaults
 from liabilities.change.valuation import Resolved
 from liabilities.change.walk import Walk
+from liabilities.inforce.columns import ACCOUNT_IN, PolicyError
 from liabilities.inforce.rows import Rows
 from liabilities.risk.bumps import BASIS_POINT, JUMP, VOL_POINT
 from liabilities.risk.greeks import compute_greeks
 from liabilities.risk.settings import Greeks
 
 MARKET_STEPS = ("fund_returns", "rates", "volatility")
+FUND_PARTS = ("delta", "gamma", "adjustment")
+_SHARE_OF_MOVE = 0.2  # the bump that gives the derivatives along the actual returns
 _LONGEST_TERM = 10.0  # years: the term at which a change of volatility, or of a curve without keys, is read
 
 
-def predict(walk: Walk, products: list[str], settings: Greeks, executor: Executor, place: str) -> Floats:
-    """Return (market step, (prediction, standard error), line).
+def predict(
+    walk: Walk, products: list[str], settings: Greeks, executor: Executor, place: str
+) -> tuple[Floats, Floats]:
+    """Return (market step, (prediction, standard error), line), and the fund returns' by (part, line).
 
     The greeks' errors are correlated, so that of a sum is bounded by the sum of theirs.
     """
     opening, expected = walk.opening, walk.policies.expected
     assert expected is not None
-    greeks = compute_greeks(opening.book, opening.source, settings.replace(basis="net_cost"), executor, place)
+    # The steps count the repricing of bond funds as fund returns, so rho must leave it out.
+    source = opening.source
+    held = source.model.equity if source.model else {}
+    bonds = [*source.bonds, *settings.bonds, *(name for name in held if isinstance(held[name], BondFund))]
+    settings = settings.model_copy(update={"basis": "net_cost", "bonds": dict.fromkeys(bonds, 0.0)})
+    greeks = compute_greeks(opening.book, source, settings, executor, place)
     greeks = greeks.isel(line=slice(-1)).reindex(line=products, fill_value=0)
     indices = list(greeks["index"].values)
     term = min(_LONGEST_TERM, opening.book.months / 12)
     jump = xr.DataArray(_equity_jumps(walk, expected, indices, products) / JUMP, dims="line")
     keys = greeks["key_rate"].values
     shift = _rate_changes(expected.source, walk.closing.source, keys if len(keys) else np.array([term]))
-    moves: tuple[dict[str, Any], ...] = (
-        {"delta": jump, "gamma": jump**2 / 2},
-        {"key_rate_rho": xr.DataArray(shift, dims="key_rate")} if len(keys) else {"rho": shift[0]},
-        {"vega": _vol_change(opening.source, walk.closing.source, indices, term) / VOL_POINT},
+
+    def times(greek: str, move: Any) -> Floats:
+        parts = greeks[greek] * move, greeks[f"{greek}_std_error"] * abs(move)
+        by_product = np.array([part.sum(set(part.dims) - {"line"}, skipna=False) for part in parts])
+        return np.column_stack([by_product, by_product.sum(axis=1)])
+
+    rates = (
+        times("key_rate_rho", xr.DataArray(shift, dims="key_rate")) if len(keys) else times("rho", shift[0])
     )
-    predicted = np.zeros((len(MARKET_STEPS), 2, len(products) + 1))
-    for step, by_greek in zip(predicted, moves, strict=True):
-        for greek, move in by_greek.items():
-            if greek == "gamma" and not settings.gamma:
-                continue
-            parts = greeks[greek] * move, greeks[f"{greek}_std_error"] * abs(move)
-            step[:, :-1] += [part.sum(set(part.dims) - {"line"}, skipna=False) for part in parts]
-    predicted[..., -1] = predicted.sum(axis=-1)
-    return predicted
+    volatility = times("vega", _vol_change(source, walk.closing.source, indices, term) / VOL_POINT)
+    delta = times("delta", jump)
+    gamma = times("gamma", jump**2 / 2) if settings.gamma else 0 * delta
+    try:
+        returns = _along_actual_returns(walk, products, executor, place)
+    except PolicyError as error:
+        warn(
+            "fund returns are predicted by delta and gamma alone, since the opening policies cannot be moved "
+            f"along the actual returns: {error.problems[0][1]}: {error.problems[0][2]}"
+        )
+        returns = delta + gamma
+    return np.array([returns, rates, volatility]), np.array([delta, gamma, returns - delta - gamma])[:, 0]
+
+
+def _along_actual_returns(walk: Walk, products: list[str], executor: Executor, place: str) -> Floats:
+    """The opening book's first and second derivatives along what the step moves, times the whole move.
+
+    For funds of fixed weights this is delta and gamma. But a CPPI or target-volatility fund cuts its equity
+    after delta's jump, whereas each valuation opens it afresh. Bases can move with the accounts too.
+    """
+    opening = walk.opening
+    policies = with_defaults(opening)
+    moves = _moves(walk).reindex(policies.index, fill_value=0)
+    if not moves.any(axis=None):
+        return np.zeros((2, len(products) + 1))
+    is_spread = policies.filter(like=ACCOUNT_IN).notna().any(axis="columns").to_numpy()
+    costs = []
+    for share in (-_SHARE_OF_MOVE, 0, _SHARE_OF_MOVE):
+        moved = {}
+        for column in map(str, moves.columns):
+            change, start = share * moves[column].to_numpy(), Rows(policies).numbers(column)
+            if column == "index_return":
+                moved[column] = np.where(change != 0, np.nan_to_num(start) + change, start)
+            else:
+                moved[column] = np.where(start >= 0, (start + change).clip(min=0), start + change)
+        moved["account_value"] = np.where(is_spread, np.nan, moved["account_value"])
+        state = Resolved(replace(opening.inputs, policies=policies.assign(**moved)))
+        costs.append(net_cost(state, products, executor, place).values)
+    down, base, up = costs
+    change = (up - down) / (2 * _SHARE_OF_MOVE) + (up - 2 * base + down) / (2 * _SHARE_OF_MOVE**2)
+    return Sample(change, opening.source.batch).estimate
+
+
+def _moves(walk: Walk) -> pd.DataFrame:
+    """What the step adds to each amount. After a switch of funds, the old ones share the account's return."""
+    cells = walk.policies.cells["fund_returns"]
+    columns = [column for column in cells if column not in ("fund", "interim_value")]
+    was, now = (
+        pd.DataFrame({column: Rows(one).numbers(column) for column in columns}, one.index).fillna(0)
+        for one in walk.policies.pair
+    )
+    by_fund = [column for column in columns if column.startswith(ACCOUNT_IN)]
+    switched = ((was[by_fund] > 0) != (now[by_fund] > 0)).any(axis="columns") & (was["account_value"] > 0)
+    growth = now["account_value"] / was["account_value"]
+    for column in by_fund:
+        now[column] = now[column].mask(switched, was[column] * growth)
+    return pd.DataFrame({column: (now[column] - was[column]).where(cells[column], 0) for column in columns})
 
 
 def _equity_jumps(walk: Walk, expected: Resolved, indices: list[str], products: list[str]) -> Floats:

@@ -1,8 +1,9 @@
 """Which of a product's keys are assumptions, and which are the terms of its contract."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
+from assets.funds.rules import Fund
 from esg.core.spec import Spec
 from liabilities.products.numeric_terms import numeric_terms
 from liabilities.products.product import Product
@@ -28,18 +29,25 @@ def _assumptions(spec: Spec) -> tuple[str, ...]:
 
 def combined_products(terms: Mapping[str, Product], assumptions: Mapping[str, Product]) -> dict[str, Product]:
     """Take each product's terms from one set, and its assumptions from the other if that has the product."""
-    return {name: _combined(one, assumptions.get(name, one)) for name, one in terms.items()}
+    return {name: _combined(one, assumptions.get(name, one), _assumptions) for name, one in terms.items()}
 
 
-def _combined(terms: _Spec, assumptions: Spec) -> _Spec:
+def combined_funds(terms: Mapping[str, Fund], market: Mapping[str, Fund]) -> dict[str, Fund]:
+    """Take each fund's rule from one set, and the recent volatility that it opens with from the other."""
+    return {
+        name: _combined(one, market.get(name, one), lambda _: ("initial_vol",)) for name, one in terms.items()
+    }
+
+
+def _combined(terms: _Spec, assumptions: Spec, assumed: Callable[[Spec], tuple[str, ...]]) -> _Spec:
     changes = {}
     for key, other in assumptions:
         if key not in type(terms).model_fields or (own := getattr(terms, key)) == other:
             continue
-        if key in _assumptions(terms):
+        if key in assumed(terms):
             changes[key] = other
         elif isinstance(own, Spec) and isinstance(other, Spec):
-            changes[key] = _combined(own, other)
+            changes[key] = _combined(own, other, assumed)
     return terms.model_copy(update=changes) if changes else terms
 
 

@@ -17,6 +17,7 @@ from esg.paths import Source
 from esg.scenarios.cube import InMemory
 from esg.scenarios.generators import Definition, Generator, generator_of
 from liabilities.accounting.settings import MarketRiskBenefits
+from liabilities.accounting.treaties import QuotaShare
 from liabilities.capital.settings import ReserveRules, Solvency
 from liabilities.engine.projection import check_source
 from liabilities.inforce.book import Book, Projection, resolve
@@ -38,13 +39,15 @@ class Valuation:
     control_variates : bool, default False
         Whether a risk-neutral net cost is estimated with control variates.
     solvency : Solvency, optional
-        If given, the best estimate and the capital charges are valued too.
+        If given, the technical provisions, own funds and capital requirement are valued too.
     reserves : ReserveRules, optional
         If given, the reserve and its capital are valued too, as by `statutory_reserves`.
     general_account, programme, pricing
-        As for `statutory_reserves`. A change of `pricing` is one of assumptions.
+        As for `statutory_reserves` and `solvency`. A change of `pricing` is one of assumptions.
     market_risk_benefits : MarketRiskBenefits, optional
         If given, these are rolled forward too, in FASB's lines.
+    reinsurance : mapping of str to QuotaShare, optional
+        Treaties. The reserve, the risk margin, own funds and the capital requirement are net of them.
 
     Examples
     --------
@@ -79,6 +82,7 @@ class Valuation:
     programme: HedgeProgramme | None = None
     pricing: ScenarioSet | None = None
     market_risk_benefits: MarketRiskBenefits | None = None
+    reinsurance: Mapping[str, QuotaShare] | None = None
 
 
 @dataclass(frozen=True, eq=False)

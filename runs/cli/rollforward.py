@@ -8,7 +8,7 @@ from runs.cli.options import DEFAULT_OUT, Out, argument, command, option
 from runs.cli.printing import Printout, figure, table, with_error
 
 _ORDER = option("STEPS", "The steps to take straight after time, such as rates,fund_returns.")
-_SHOWN = {"best_estimate": "Best estimate", "charge_total": "Capital charges", "reserve": "Reserve"}
+_SHOWN = {"own_funds": "Own funds", "scr": "Capital requirement", "reserve": "Reserve"}
 
 
 @command
@@ -25,13 +25,14 @@ def rollforward(
     for name, figures in sets.items():
         columns = {"Step": ["opening", *figures["order"], "closing"], "Net cost": _cells(figures)}
         if predicted := figures["predicted"]:
-            columns["By the greeks"] = [
+            columns["Predicted"] = [
                 figure(predicted[step]) if step in predicted else "" for step in columns["Step"]
             ]
         measures = figures["measures"]
         columns |= {heading: _cells(measures[key]) for key, heading in _SHOWN.items() if key in measures}
         rows = [list(row) for row in zip(*columns.values(), strict=True)]
-        tables.append(table(f"{name} (± one standard error)", list(columns), rows))
+        basis = "; only net cost is before reinsurance" if "retained_net_cost" in measures else ""
+        tables.append(table(f"{name} (± one standard error{basis})", list(columns), rows))
     return Printout(sets, *tables, f"Wrote {out / 'rollforward.xlsx'}")
 
 

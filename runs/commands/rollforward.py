@@ -1,21 +1,22 @@
 """The `rollforward` command."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
 
-from esg.core.errors import InputError, noting, warn
+from esg.core.errors import InputError, naming, noting, warn
 from esg.models.rates import G2, HullWhite, Vasicek
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Source
 from esg.scenarios.generators import Definition
 from liabilities.capital.solvency_checks import check_solvency
-from liabilities.change.analysis import Rollforward, analyse, with_shared_measures
+from liabilities.change.analysis import Rollforward, analyse
 from liabilities.change.valuation import Valuation
-from liabilities.change.walk import Walk, ordered_steps
-from reports.workbooks.rollforward import write_rollforward
+from liabilities.change.walk import BETWEEN, Walk, ordered_steps
+from reports.workbooks.rollforward import Details, write_rollforward
 from runs.analyses.market_risk_benefits import settings_of
 from runs.config.pricing_sets import named_pricing, reserve_hedge_pricing
 from runs.config.sources import open_sources
@@ -23,6 +24,8 @@ from runs.config.study import Study, read_whole_study
 from runs.execution.options import Execution, ExecutionOptions, takes_execution_options
 from runs.readers.formats.documents import located
 from runs.storage.files import atomic_write, lock_folder
+
+_PARTS = ("part_step", "part_name", "part_change")
 
 
 @takes_execution_options
@@ -54,8 +57,9 @@ def rollforward(
     dict
         By set, the book's net cost as `opening`, `steps` and `closing`, with `opening_std_error`,
         `steps_std_error` and `closing_std_error`. The same keys are under each name in `products`, and in
-        `measures` for the reserve, the best estimate and the capital charges. `order` lists the steps,
-        `predicted` has the opening greeks' estimates of the market steps, and `policies` the reconciliation.
+        `measures` for the other measures of `liabilities.rollforward`. Each also has `parts`, by step, such
+        as a change of rules within `assumptions`. `order` lists the steps, `predicted` has the opening
+        greeks' estimates of the market steps, and `policies` the reconciliation.
         `market_risk_benefits` has the book's `amount` and `amount_std_error` by item, if they are asked for.
 
     Examples
@@ -70,25 +74,46 @@ def rollforward(
     steps, out = ordered_steps(order), Path(out)
     warnings: list[str] = []
     results = {}
-    with noting(warnings):
-        before, after = read_whole_study(old), read_whole_study(new)
-        if any(study.run.tables.projection.model_points for study in (before, after)):
-            warn("model_points is not used: a roll-forward follows each policy, so it projects them all")
+    with noting(warnings), ExitStack() as files:
+        before, after = _read(old), _read(new)
         names = _shared_sets(before, after)
-        with open_sources(before, names) as opening, open_sources(after, names) as closing:
-            # One expected book serves every set, so that one closing file can be as expected in all.
-            forwards = min(opening.values(), key=lambda source: source.measure != "risk_neutral")
-            walks = {}
-            for name in names:
-                ends = _valuation(before, name, opening), _valuation(after, name, closing)
-                with located(after.run.path, f"scenarios.{name}"):
-                    walks[name] = Walk(*with_shared_measures(*ends), steps, forwards)
-            with lock_folder(out), Execution(**execution).start() as executor:
-                for name, walk in walks.items():
-                    with located(after.run.path):
-                        results[name] = analyse(walk, before.run.tables.greeks, executor, f"scenarios.{name}")
-                _write(results, before, after, list(dict.fromkeys(warnings)), out)
+        with naming(before.run.path):
+            opening = files.enter_context(open_sources(before, names))
+        with naming(after.run.path):
+            closing = files.enter_context(open_sources(after, names))
+        # One expected book serves every set, so that one closing file can be as expected in all.
+        forwards = min(opening.values(), key=lambda source: source.measure != "risk_neutral")
+        paths = str(before.run.path), str(after.run.path)
+        walks = {}
+        for name in names:
+            ends = _valuation(before, name, opening), _valuation(after, name, closing)
+            walks[name] = Walk(*ends, steps, forwards, paths, f"scenarios.{name}")
+        with lock_folder(out), Execution(**execution).start() as executor:
+            for name, walk in walks.items():
+                results[name] = analyse(walk, before.run.tables.greeks, executor)
+            _write(results, before, after, _merged(warnings, paths), out)
     return {name: _figures(result) for name, result in results.items()}
+
+
+def _read(run_file: Path | str) -> Study:
+    with naming(Path(run_file)):
+        study = read_whole_study(run_file)
+        if study.run.tables.projection.model_points:
+            warn("model_points is not used: a roll-forward follows each policy, so it projects them all")
+    return study
+
+
+def _merged(warnings: list[str], paths: tuple[str, str]) -> list[str]:
+    """Give a warning that both run files cause once, and drop its repeats from the steps between them."""
+    causes: dict[str, list[str]] = {}
+    for warning in warnings:
+        cause = next((name for name in (*paths, BETWEEN) if warning.startswith(f"{name}: ")), "")
+        causes.setdefault(warning.removeprefix(f"{cause}: "), []).append(cause)
+    merged = []
+    for text, names in causes.items():
+        cause = " and ".join(name for name in names if name in paths) or names[0]
+        merged.append(f"{cause}: {text}" if cause else text)
+    return merged
 
 
 def _shared_sets(before: Study, after: Study) -> list[str]:
@@ -99,7 +124,8 @@ def _shared_sets(before: Study, after: Study) -> list[str]:
             f"{before.run.path}, which has {', '.join(was)}"
         )
     for name in sorted(was.keys() ^ now.keys()):
-        warn(f"only one of the run files has the set {name}, so it is not rolled forward")
+        study = before if name in was else after
+        warn(f"{study.run.path}: only this run file has the set {name}, so it is not rolled forward")
     return names
 
 
@@ -115,7 +141,7 @@ def _valuation(study: Study, name: str, sources: dict[str, Source]) -> Valuation
     today = tables.projection.valuation_date
     if solvency:
         neutral = study.risk_neutral(sources, "[solvency]").values()
-        with located(study.run.path):
+        with naming(study.run.path), located(study.run.path):
             check_solvency(study.book_on(name), neutral, solvency, today, sources[name], f"scenarios.{name}")
     is_hedged = has_reserves and "hedge" in asked
     pricing = None
@@ -138,6 +164,7 @@ def _valuation(study: Study, name: str, sources: dict[str, Source]) -> Valuation
         general_account=tables.general_account,
         programme=tables.hedge if is_hedged else None,
         pricing=pricing,
+        reinsurance=tables.reinsurance,
     )
 
 
@@ -151,18 +178,21 @@ def _write(
         ends.append(f"{study.run.path.name}{f' at {today}' if today else ''}")
     period = f"From {ends[0]} to {ends[1]}: {first.months} month{'s' * (first.months != 1)}."
     rates = [row for name, result in results.items() for row in _expected_rates(name, result.expected)]
+    expected_rates = pd.DataFrame(rates, columns=["Set", "Key", "Maturity", "Rate"])
+    inputs = pd.concat(
+        result.inputs.assign(key=result.inputs["key"].str.replace("scenarios", f"scenarios.{name}", n=1))
+        for name, result in results.items()
+    )
     expected = out / "expected_policies.csv"
     is_input = expected.resolve() in (study.policies.path.resolve() for study in (before, after))
     with atomic_write(out / "rollforward.xlsx") as workbook:
         write_rollforward(
+            workbook,
             {name: result.figures for name, result in results.items()},
-            first.policies,
-            first.reconciliation,
-            pd.DataFrame(rates, columns=["Set", "Key", "Maturity", "Rate"]),
+            {name: rolled for name, one in results.items() if (rolled := one.market_risk_benefits)},
+            Details(first.policies, first.reconciliation, first.exits, inputs, expected_rates),
             period,
             warnings,
-            workbook,
-            {name: rolled for name, one in results.items() if (rolled := one.market_risk_benefits)},
         )
         if not is_input:
             with atomic_write(expected) as partial:
@@ -191,6 +221,9 @@ def _figures(result: Rollforward) -> dict[str, Any]:
                 f"steps{suffix}": dict(zip(steps, part[f"change{suffix}"].values.tolist(), strict=True)),
                 f"closing{suffix}": float(part[f"closing{suffix}"]),
             }
+        named["parts"] = {}
+        for step, name, change in zip(*(part[key].values.tolist() for key in _PARTS), strict=True):
+            named["parts"].setdefault(step, {})[name] = change
         return named
 
     book = figures.isel(line=-1)

@@ -145,7 +145,10 @@ def moved(result, measure="net_cost"):
 
 @pytest.fixture
 def no_greeks(monkeypatch):
-    monkeypatch.setattr("liabilities.change.analysis.predict", lambda *_: np.nan)
+    monkeypatch.setattr(
+        "liabilities.change.analysis.predict",
+        lambda walk, products, *_: (np.nan, np.zeros((3, len(products) + 1))),
+    )
 
 
 @pytest.fixture(scope="module")
@@ -254,7 +257,7 @@ def test_capital_and_reserves_walk_between_their_own_valuations(no_greeks):
     reserves = liabilities.statutory_reserves(ends[1].policies, cube, **terms).sel(basis="unhedged")
     for measure, closing in {
         "best_estimate": solvency["best_estimate"],
-        "charge_total": solvency["charge"].sel(risk="total"),
+        "scr": solvency["scr"],
         "reserve": reserves["cte70"],
         "reserve_capital": reserves["capital"],
     }.items():

@@ -11,6 +11,7 @@ import runs
 from esg.core.errors import InputError
 from reports.excel.waterfall import waterfall_parts
 from runs.cli.rollforward import rollforward
+from runs.storage.stored_run import open_run
 from tests.reports.reading import assert_tidy
 from tests.runs.small_run import POLICIES, RUN, edit, write_run
 
@@ -26,6 +27,7 @@ STEPS = [
     "terms",
     "other",
 ]
+SOLVENCY = ("best_estimate", "risk_margin", "technical_provisions", "own_funds", "scr", "solvency_ratio")
 DATED = RUN.replace("300", "128") + "[greeks]\nkey_rates = []\n[projection]\nvaluation_date = 2025-09-30\n"
 
 
@@ -76,14 +78,50 @@ def test_the_expected_files_leave_only_time_in_every_set_and_measure(tmp_path):
     old.write_text(run)
     result = runs.rollforward(old, new, tmp_path)
     measures = result["pricing"]["measures"] | result["real"]["measures"]
-    assert {"best_estimate", "charge_total", "reserve"} <= set(measures)
+    assert {"best_estimate", "scr", "reserve"} <= set(measures)
     for figures in (
         *result.values(),
         measures["best_estimate"],
-        measures["charge_total"],
+        measures["scr"],
         measures["reserve"],
     ):
         assert moved(figures) == ["time"]
+
+
+def test_both_ends_tie_to_the_runs_net_of_reinsurance_and_warnings_name_their_file(tmp_path):
+    run = DATED.replace("128", "32") + "horizon_years = 3\n"
+    run += "[reserves]\n[general_account]\ncash = 40000\n[reinsurance.half]\nshare = 0.5\n[solvency]\n"
+    old = written(tmp_path / "old", run)
+    later = run.replace("09-30", "12-31").replace("share = 0.5", "share = 0.6") + 'rules = "2027"\n'
+    new = written(tmp_path / "new", later, POLICIES.replace("100000", "90000"))
+    result = runs.rollforward(old, new, tmp_path)
+    workbook = openpyxl.load_workbook(tmp_path / "rollforward.xlsx")
+    rows = {row[0]: row for row in workbook["Summary"].values if row[0]}
+    for end, path in (("opening", old), ("closing", new)):
+        runs.run(path, path.parent, cubes=False)
+        with open_run(path.parent) as sets:
+            pricing, real = sorted(sets, key=lambda one: one.name)
+            solvency = pricing.analysis("solvency").isel(line=-1)
+            reported = {name: solvency[name] for name in SOLVENCY}
+            reported["retained_net_cost"] = pricing.analysis("reinsurance")["net_cost"].sel(basis="net")[-1]
+            reported["reserve"] = real.analysis("reserves")["cte70"][-1]
+            measures = result["pricing"]["measures"] | {"reserve": result["real"]["measures"]["reserve"]}
+            for name, figure in reported.items():
+                assert measures[name][end] == pytest.approx(float(figure), rel=1e-12), name
+                assert "time" in moved(measures[name])
+            assert measures["scr"][f"{end}_std_error"] == pytest.approx(float(solvency["scr_std_error"]))
+            shown = rows[end.capitalize()][rows["Step"].index("Capital requirement")]
+            assert shown == pytest.approx(float(solvency["scr"]))
+
+    parts = result["pricing"]["measures"]["scr"]["parts"]
+    assert list(parts["assumptions"]) == ["Solvency II rules, from 2016 to 2027"]
+    assert list(parts["terms"]) == ["Reinsurance"] and result["pricing"]["steps"]["terms"] == 0
+    assert any(text.endswith("are net of it.") for text in rows)
+    assert any(
+        text.startswith(f'{new}: the valuation date is 2025-12-31, and rules = "2027"') for text in rows
+    )
+    assert any(text.startswith(f"{old} and {new}: ") for text in rows)
+    assert ("Terms", "reinsurance.half.share", 0.5, 0.6) in [row[:4] for row in workbook["Inputs"].values]
 
 
 def test_run_files_without_a_shared_set_are_refused(tmp_path):
