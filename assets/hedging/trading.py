@@ -67,6 +67,8 @@ class HedgePortfolio:
                 ratio((weights * unmatched[greek]).sum(axis=0), deviation), deviation, instrument
             )
         if greek == "delta":
+            # Where falls are larger than rises, part of the loss from gamma moves with the index.
+            needed = needed + 0.5 * self.market.square_slope(index) * unmatched["gamma"][index]
             if self.programme.delta and self.programme.delta.minimum_variance:
                 needed = needed + self.market.variance_slope(index) * unmatched["vega"][index]
             return ratio(needed, per_contract)

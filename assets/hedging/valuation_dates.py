@@ -12,7 +12,7 @@ from esg.arrays import Floats
 from esg.models.equity import EquityModel, StochasticVariance
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths
-from esg.pricing.variance import jump_rates
+from esg.pricing.variance import jump_rates, third_cumulant_rate
 from esg.scenarios.model_state import in_model, with_curves
 from esg.yield_curves import YieldCurves
 
@@ -97,6 +97,12 @@ class HedgeMarket:
         if not isinstance(equity, StochasticVariance):
             return np.zeros(variance.shape)
         return equity.rho * equity.xi * ratio(variance, variance + jump_rates(equity)[1])
+
+    def square_slope(self, index: int) -> Floats:
+        """The regression slope of an index's squared return on its return, which is 0 without skew."""
+        equity, variance = list(self.indices.values())[index], self.variance[index, :-1]
+        third = third_cumulant_rate(equity, 1 / self.per_year, variance)
+        return ratio(third, variance + jump_rates(equity)[1])
 
     def attribution(self, greeks: PathGreeks) -> Floats:
         """The discounted profit and loss attributed to delta, rho and vega, as (3, step, scenario)."""

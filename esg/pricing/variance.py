@@ -28,6 +28,19 @@ def jump_rates(equity: EquityModel) -> tuple[float, float]:
     return 0.0, 0.0
 
 
+def third_cumulant_rate(equity: EquityModel, step: float, variance: ArrayLike) -> Floats:
+    """The third cumulant of a short step's log return, per year, where the diffusion has this `variance`."""
+    rate = np.zeros(np.shape(variance))
+    if isinstance(equity, StochasticVariance):
+        rate += 1.5 * equity.rho * equity.xi * step * np.asarray(variance)
+    match equity:
+        case NormalJumps(jump_intensity=intensity, jump_mean=mean, jump_vol=vol):
+            rate += intensity * mean * (mean**2 + 3 * vol**2)
+        case DoubleExponentialJumps(jump_intensity=intensity, up_probability=up):
+            rate += 6 * intensity * (up / equity.up_rate**3 - (1 - up) / equity.down_rate**3)
+    return rate
+
+
 def variance_ahead(equity: EquityModel, time: ArrayLike, tenor: ArrayLike, variance: ArrayLike) -> Floats:
     """The variance expected at time + tenor, where the diffusion's is now `variance`. Arguments broadcast."""
     if isinstance(equity, StochasticVariance):

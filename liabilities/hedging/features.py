@@ -44,6 +44,8 @@ class Features:
                 features.append(ratio(account, account + abs(values)))
             else:
                 features.append(0.5 + 0.5 * ratio(values, abs(values) + typical * state.lives))
+        if self.is_money.sum() > 1:  # A benefit is often the greatest of several amounts.
+            features.append(np.min(np.array(features)[self.is_money], axis=0))
         if self.counts_account or not features:
             features.append(ratio(account, account + self.typical[0] * state.lives))
         return np.array(features)

@@ -15,6 +15,7 @@ from esg.core.errors import InputError
 from esg.core.parallel import Executor
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths, Source
+from esg.pricing.variance import third_cumulant_rate
 from esg.scenarios.model_state import model_of_assets
 from esg.simulation.simulate import Simulated
 from liabilities.engine.projection import check_source
@@ -99,7 +100,8 @@ def fit_hedger(book: Book, programme: HedgeProgramme, model: ScenarioSet, execut
     fits = executor.run_stage(
         "Fitting value and greeks", partial(fit_cell, model, programme.fit_count), readers
     )
-    return Hedger(book, programme, model, BookFit(list(fits), gamma=programme.gamma is not None))
+    is_skewed = any(third_cumulant_rate(asset, 1, 1) for asset in model.risky_assets.values())
+    return Hedger(book, programme, model, BookFit(list(fits), gamma=is_skewed or programme.gamma is not None))
 
 
 def _assets_read(book: Book, assets: tuple[str, ...]) -> set[str]:

@@ -93,6 +93,35 @@ def test_minimum_variance_futures_leave_a_loss_that_is_uncorrelated_with_the_ind
     assert scores[0] < -0.4 and abs(scores[1]) < 0.05  # The slope is that of a very short step.
 
 
+@pytest.mark.parametrize(
+    "equity",
+    [
+        HESTON,
+        SVJD,
+        dict(model="kou", vol=0.15, jump_intensity=3, up_probability=0.3, up_rate=30, down_rate=15),
+    ],
+)
+def test_the_slope_of_squared_returns_is_that_of_simulated_ones(equity):
+    market = simulated_market(equity, count=40_000, years=1)
+    returns = np.diff(np.log(market.level[0]), axis=0)
+    returns -= returns.mean()
+    residuals = (returns**3 - market.square_slope(0) * returns**2).mean(axis=0)
+    error = residuals.std() / np.sqrt(len(residuals))
+    assert abs(residuals.mean()) < 4 * error < -(returns**3).mean() / 2
+
+
+def test_futures_offset_the_loss_from_gamma_that_moves_with_the_index():
+    market = simulated_market(SVJD, count=4000, years=1)
+    greeks = market.zero_greeks()
+    greeks["gamma"][:] = 2
+    unhedged = np.diff(np.log(market.level[0]), axis=0) ** 2 * market.discount[:-1]
+    hedged = unhedged - HedgePortfolio(HedgeProgramme(), market, [0]).trade(greeks).gains
+    before, after = (
+        np.corrcoef(loss.ravel(), market.increments["delta"].ravel())[0, 1] for loss in (unhedged, hedged)
+    )
+    assert abs(after) < -before / 2
+
+
 def test_a_roll_pays_to_sell_the_old_contract_and_buy_the_new():
     market = by_hand([100] * 7)
     greeks = market.zero_greeks()

@@ -142,8 +142,7 @@ def test_fitted_deltas_are_near_nested_ones(product, fund, basis):
         funds={"f": fund},
         programme=assets.HedgeProgramme(basis=basis),
     )
-    # The bound includes the nested noise. The lookback needs two variables, and only one has a spline.
-    assert result.delta_gap[-1] < (0.1 if isinstance(product, Lookback) else 0.07)
+    assert result.delta_gap[-1] < 0.05  # This includes the nested noise.
     assert (result.nested_delta != 0).all()
     assert json.loads(result.attrs["warnings"]) == []
 
