@@ -98,7 +98,14 @@ def test_minimum_variance_futures_leave_a_loss_that_is_uncorrelated_with_the_ind
     [
         HESTON,
         SVJD,
-        dict(model="kou", vol=0.15, jump_intensity=3, up_probability=0.3, up_rate=30, down_rate=15),
+        {
+            "model": "kou",
+            "vol": 0.15,
+            "jump_intensity": 3,
+            "up_probability": 0.3,
+            "up_rate": 30,
+            "down_rate": 15,
+        },
     ],
 )
 def test_the_slope_of_squared_returns_is_that_of_simulated_ones(equity):
