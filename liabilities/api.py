@@ -12,6 +12,7 @@ from esg.scenarios.cube import InMemory
 from liabilities.inforce.book import resolve
 from liabilities.inputs import projection_on
 from liabilities.mortality.basis import Mortality
+from liabilities.outputs.policy_details import policy_details
 from liabilities.outputs.results import project as project_book
 from liabilities.products.kinds import Product
 
@@ -91,4 +92,5 @@ def project(
     10
     """
     projection = projection_on(cube, horizon_years, valuation_date)
-    return project_book(resolve(policies, products, funds, mortality, projection), InMemory(cube), threads)
+    book = resolve(policies, products, funds, mortality, projection)
+    return project_book(book, InMemory(cube), threads).assign(policy_details(book, products))

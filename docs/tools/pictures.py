@@ -23,9 +23,6 @@ from esg import BlackScholes, ConstantRate, ScenarioSet, generate
 NAVY = "#1f3864"
 GREY = "#8c96a3"
 QUARTER_END = """
-[projection]
-valuation_date = 2026-12-31
-
 [reserves]
 
 [solvency.assets]

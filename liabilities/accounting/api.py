@@ -106,8 +106,8 @@ def reinsure(
     Returns
     -------
     xarray.Dataset
-        `pv_claims`, `pv_fees`, `net_cost`, `cte70` and `cte98` by `basis` and `line`, each with a
-        `_std_error`. Ceded fees are the reinsurance premium. Control variates are not used.
+        `pv_claims`, `pv_fees`, `net_cost`, `cte70`, `cte98` and `shortfall_probability` by `basis` and
+        `line`, each with a `_std_error`. Ceded fees are the premium. Control variates are not used.
 
     Examples
     --------

@@ -25,6 +25,13 @@ _FIGURES = tuple(
         ("cte98", "CTE 98 of net cost", "The mean of the worst 2%. That ceded is gross less net"),
     )
 )
+_SHORTFALL = Variable(
+    "shortfall_probability",
+    ("basis", "line"),
+    "share",
+    "Probability that fees fall short",
+    "The share of scenarios with a positive net cost, gross and net",
+)
 
 
 def reinsured_costs(book: Book, source: Source, treaties: Treaties, mapper: Mapper) -> xr.Dataset:
@@ -42,7 +49,10 @@ def reinsured_costs(book: Book, source: Source, treaties: Treaties, mapper: Mapp
     variables = _BASIS.of(["gross", "ceded", "net"]) | lines(book)
     for variable, estimate in zip(_FIGURES, estimates, strict=True):
         variables |= estimated(variable, estimate)
-    return xr.Dataset(variables)
+    falls_short = np.array([costs[0] > 0, np.zeros_like(costs[0]), costs[1] > 0], float)
+    shortfall = np.stack(mean_and_error(falls_short, source.batch), axis=1)
+    shortfall[1] = np.nan  # A probability has no ceded part.
+    return xr.Dataset(variables | estimated(_SHORTFALL, shortfall))
 
 
 def _flows_by_line(book: Book, source: Source, mapper: Mapper) -> Floats:

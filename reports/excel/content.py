@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 ERROR = "Std error"
+Layout = Literal["pages", "one page", "extract", "hidden"]
 Kind = Literal["line", "scatter", "column", "bar", "tornado", "histogram", "fan", "band", "waterfall"]
 
 
@@ -107,13 +108,14 @@ Block = Heading | Note | Table | Chart
 class Sheet:
     """Blocks from top to bottom. If there is only one table, its headings are frozen and repeat in print.
 
-    A "one page" sheet prints upright, shrunk if need be. A "hidden" sheet does not print, but feeds charts.
+    A "one page" sheet prints upright, shrunk if need be. An "extract" prints only its first page. A "hidden"
+    sheet does not print, but feeds charts.
     """
 
     name: str
     title: str
     blocks: Sequence[Block]
-    layout: Literal["pages", "one page", "hidden"] = "pages"
+    layout: Layout = "pages"
 
 
 def side_by_side(groups: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:

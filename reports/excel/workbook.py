@@ -1,9 +1,9 @@
-"""Lays sheets out and writes the workbook: widths, frozen headings, pages and the charts' places."""
+"""Lays sheets out and writes the workbook: widths, frozen headings and the charts' places."""
 
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, groupby, zip_longest
+from itertools import groupby, zip_longest
 from pathlib import Path
 
 import xlsxwriter
@@ -14,21 +14,20 @@ from reports.excel.cells import LINE_HEIGHT, SheetWriter
 from reports.excel.charts import Placed, draw
 from reports.excel.colours import series_colours
 from reports.excel.columns import measure
-from reports.excel.content import Block, Chart, Heading, Note, Sheet, Table, group_of
+from reports.excel.content import Block, Chart, Heading, Layout, Note, Sheet, Table, group_of
 from reports.excel.contents import contents_sheet
+from reports.excel.pages import PAGE_WIDTH, set_up_printing
 from reports.excel.text import printable, sheet_name
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 16_384
 STREAMED_CELLS = 1_000_000
-PAGE_WIDTH = 1120  # pixels
-UPRIGHT_WIDTH = 840  # pixels
+SCREEN_WIDTH = 1340  # pixels
 SPARE_COLUMN = 64  # pixels
 GAP = 10  # pixels
 CHART_ROWS = 15
-A3, A4 = 8, 9  # Excel's codes for paper sizes
+WIDEST_CHART = 700  # pixels
 MAX_FROZEN = 300  # pixels
-PAGE_SHAPE = 0.655  # height over width of what both A4 and Letter can print, in landscape
 
 
 def write_workbook(path: Path | str, sheets: Iterable[Sheet], *, contents: bool = False) -> None:
@@ -113,7 +112,7 @@ class _Page:
         )
         widths = [max(each) for each in stacked]
         if sheet.layout == "one page":
-            widths[-1] += max(UPRIGHT_WIDTH - sum(widths), 0)
+            widths[-1] += max(PAGE_WIDTH - sum(widths), 0)
         else:
             while sum(widths) < PAGE_WIDTH:
                 widths.append(SPARE_COLUMN)
@@ -123,7 +122,8 @@ class _Page:
         self.sections = [0]  # the rows at which a printed page may start
         self.writer.paragraph(sheet.title, "title")
         self._write(sheet.blocks)
-        self._set_up_page(sheet.layout)
+        self._set_up_screen(sheet.layout)
+        set_up_printing(self.writer, sheet.layout, self.sections)
 
     def _write(self, blocks: Sequence[Block]) -> None:
         after_heading = False
@@ -158,11 +158,13 @@ class _Page:
         self.charts.append((chart if chart.table else replace(chart, table=list(self.placed)[-1]), row, side))
 
     def draw_charts(self, placed: dict[Table, Placed], colours: dict[str, str]) -> None:
-        half = min(sum(self.writer.widths) // 2, 700)
+        half = min(sum(self.writer.widths) // 2, WIDEST_CHART)
+        paired = {row for _, row, side in self.charts if side}
         for chart, row, side in self.charts:
             if chart.table and len(chart.table.frame) and len(chart.y):
                 drawn = draw(self.writer.workbook, chart, placed[chart.table], colours)
-                drawn.set_size({"width": half - GAP, "height": CHART_ROWS * LINE_HEIGHT - 6})
+                width = half if row in paired else WIDEST_CHART
+                drawn.set_size({"width": width - GAP, "height": CHART_ROWS * LINE_HEIGHT - 6})
                 position = {
                     "x_offset": side * (half + GAP // 2) + 1,
                     "description": printable(chart.title, 200),
@@ -171,46 +173,19 @@ class _Page:
                     row, 0, drawn, position | {"y_offset": 3, "object_position": 2}
                 )
 
-    def _set_up_page(self, layout: str) -> None:
+    def _set_up_screen(self, layout: Layout) -> None:
         sheet = self.writer.sheet
         sheet.hide_gridlines(2)
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-        sheet.set_paper(A3 if sum(self.writer.widths) > 2 * PAGE_WIDTH else A4)
-        sheet.set_margins(0.5, 0.5, 0.5, 0.7)
-        sheet.set_footer("&L&A&RPage &P of &N")
-        if layout == "hidden":
-            sheet.hide()  # LibreOffice would still print it, if it had a print area.
-        else:
-            sheet.print_area(0, 0, self.writer.row - 1, len(self.writer.widths) - 1)
         sheet.freeze_panes(1, 0)
-        if layout == "one page":
-            sheet.fit_to_pages(1, 1)
-            return
-        sheet.set_landscape()
-        sheet.fit_to_pages(1, 0)
-        if len(self.placed) == 1:
+        if len(self.placed) == 1 and layout != "one page":
             self._freeze_headings(*self.placed.values())
-        sheet.set_h_pagebreaks(self._page_breaks())
 
     def _freeze_headings(self, placed: Placed) -> None:
         widths = self.writer.widths
         first = placed.first_row
         if sum(self.writer.heights[:first]) < MAX_FROZEN:
-            self.writer.sheet.freeze_panes(
-                first, int(sum(widths) > 1.2 * PAGE_WIDTH and widths[0] < MAX_FROZEN)
-            )
+            self.writer.sheet.freeze_panes(first, int(sum(widths) > SCREEN_WIDTH and widths[0] < MAX_FROZEN))
         if not self.charts:
             heading_rows = 2 if any(map(group_of, placed.table.frame.columns)) else 1
             self.writer.sheet.repeat_rows(first - heading_rows, first - 1)
-
-    def _page_breaks(self) -> list[int]:
-        """Start a new page before a table or a row of charts that would otherwise be cut."""
-        tops = [0, *accumulate(self.writer.heights)]
-        page = PAGE_SHAPE * sum(self.writer.widths)
-        breaks = []
-        page_top = 0
-        for start, end in zip(self.sections, [*self.sections[1:], self.writer.row], strict=True):
-            if tops[end] - page_top > page and tops[start] - page_top > page / 3:
-                breaks.append(start)
-                page_top = tops[start]
-        return breaks

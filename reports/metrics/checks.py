@@ -33,7 +33,7 @@ _CUBE_NUMBERS = ("time", "level", "observed", "expected", "std_error", "toleranc
 
 
 class Check(NamedTuple):
-    """Two amounts that should agree to within `tolerance`. The verdict "info" means not judged."""
+    """Two amounts that should agree to within `tolerance`. "info" means not judged, and `note` says why."""
 
     name: str
     product: str
@@ -41,6 +41,7 @@ class Check(NamedTuple):
     second: float
     tolerance: float
     verdict: str
+    note: str = ""
 
 
 @computed_once
@@ -79,6 +80,17 @@ def verdict_counts(results: Results) -> Counter[str]:
     return Counter([*(check.verdict for check in money_checks(results)), *cube_tests(results)["verdict"]])
 
 
+def not_judged(results: Results) -> Counter[tuple[str, str]]:
+    """Count the checks that were not judged, by their name and the reason."""
+    found = Counter((check.name, check.note) for check in money_checks(results) if check.verdict == "info")
+    for test in cube_tests(results).query("verdict == 'info'").itertuples():
+        name, reason = TESTS.get(test.test, test.test), getattr(test, "note", "")
+        if test.test == "wealth_factor" and reason:  # Its note says whether the C-3 point is met.
+            name, reason = f"{name} ({reason})", ""
+        found[name, reason or "for information, with no pass mark"] += 1
+    return found
+
+
 def sampling_tolerance(samples: Floats, batch: ArrayLike | None) -> float:
     """Return how far the mean may be from its true value by chance: four standard errors, widened.
 
@@ -112,12 +124,12 @@ def _on_average(results: Results, line: str, paid_in: Floats, paid_out: Floats) 
     check = _judged(
         "Money in against money out, on average", line, paid_in.mean(), paid_out.mean(), tolerance
     )
-    if (
-        results.count < MIN_SCENARIOS
-        or math.isnan(tolerance)
-        or line in _lines_with_unrecorded_costs(results)
-    ):
-        return check._replace(verdict="info")
+    if results.count < MIN_SCENARIOS or math.isnan(tolerance):
+        return check._replace(
+            verdict="info", note=f"a test needs {MIN_SCENARIOS} scenarios, in several batches"
+        )
+    if line in _lines_with_unrecorded_costs(results):
+        return check._replace(verdict="info", note="the results do not record the funds' costs")
     return check
 
 

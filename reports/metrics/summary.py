@@ -28,6 +28,7 @@ def summarise(results: xr.Dataset) -> pd.DataFrame:
         - `guarantee_cost`, `fees` and `net_cost`: the mean present values of claims, of guarantee fees and
           of claims less fees. They use the control variates, where the results have them.
         - `guarantee_cost_share` and `net_cost_share`: as shares of the opening account value.
+        - `shortfall_probability`: the share of scenarios in which claims exceed fees, in present value.
         - `claim_probability`: the share of scenarios with any claim.
         - `cte70`, `cte98` and `var99_5`: the CTE and the VaR of net cost.
 
@@ -71,6 +72,7 @@ def headline(results: Results) -> pd.DataFrame:
             "fees": mean(controlled_fees, batch),
             "net_cost": net_cost,
             "net_cost_share": _share(net_cost, account),
+            "shortfall_probability": mean(net > 0, batch),
             "claim_probability": mean(claims > 0, batch),
             "cte70": tail_expectation(net, 0.7, batch),
             "cte98": tail_expectation(net, 0.98, batch),
@@ -81,13 +83,6 @@ def headline(results: Results) -> pd.DataFrame:
             row |= {name: value, f"{name}_std_error": error}
         rows.append(row)
     return pd.DataFrame(rows, pd.Index(results.lines, name="product"))
-
-
-@computed_once
-def shortfall_probabilities(results: Results) -> list[Estimate]:
-    """Return, for each line, the share of scenarios in which claims are worth more than guarantee fees."""
-    lines = zip(results.by_line("pv_claims"), results.by_line("pv_fees"), strict=True)
-    return [mean(claims > fees, results.batch) for claims, fees in lines]
 
 
 def is_controlled(results: Results) -> bool:

@@ -1,4 +1,4 @@
-"""The sheets of the run's assumptions, seeds, input files and warnings."""
+"""The sheets of the run's assumptions, seeds and input files."""
 
 import json
 from collections.abc import Iterator
@@ -35,7 +35,6 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     files_note = Note(
         "A file with the same SHA-256 hash has the same contents." if read else "No files were read."
     )
-    warnings = dict.fromkeys(text for results in sets for text in results.warnings)
     return [
         Sheet(
             "Assumptions",
@@ -43,7 +42,6 @@ def sheets(sets: list[Results]) -> list[Sheet]:
             [Note(note), Table(settings, units, ruled_by=2)],
         ),
         Sheet("Input files", "The files that were read", [files_note, files]),
-        *warning_sheets(list(warnings)),
     ]
 
 
@@ -58,11 +56,6 @@ def _with_overrides(settings: pd.DataFrame, overrides: list[dict]) -> pd.DataFra
         terms.setdefault(override["term"], [None])[1:] = [override[key] for key in OVERRIDES]
     rows = [[*part, setting, *cells] for part, terms in parts.items() for setting, cells in terms.items()]
     return pd.DataFrame(rows, columns=[*settings.columns, *OVERRIDES.values()], dtype=object)
-
-
-def warning_sheets(warnings: list[str]) -> list[Sheet]:
-    table = Table(pd.DataFrame({"Warning": warnings}))
-    return [Sheet("Warnings", "Warnings", [table])] if warnings else []
 
 
 def _input_files(sets: list[Results]) -> list[tuple[str, str, str]]:

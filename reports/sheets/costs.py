@@ -1,10 +1,9 @@
 """The cost and the tail of every scenario set side by side, and each product's cost."""
 
-import numpy as np
 import pandas as pd
 
 from reports.excel.content import ERROR, Block, Chart, Heading, Note, Sheet, Table, side_by_side
-from reports.metrics.summary import headline, is_controlled, shortfall_probabilities
+from reports.metrics.summary import headline, is_controlled
 from reports.sheets.tail_risk import thin_tail_warning
 from reports.stored.results import Results, computed_once
 
@@ -13,7 +12,7 @@ FIGURES = {
     "guarantee_cost_share": ("Cost as share of account", "share"),
     "fees": ("Guarantee fees", "money"),
     "net_cost": ("Net cost", "money"),
-    "shortfall": ("Probability that fees fall short", "share"),
+    "shortfall_probability": ("Probability that fees fall short", "share"),
 }
 BOOK_FIGURES = FIGURES | {
     "cte70": ("Mean net cost in the worst 30% of scenarios", "money"),
@@ -37,12 +36,6 @@ def sheets(sets: list[Results]) -> list[Sheet]:
     return [Sheet("Costs", "Cost and fees by scenario set and product", [*blocks, *map(cost_chart, sets)])]
 
 
-def figures(results: Results) -> pd.DataFrame:
-    """The frame of `summarise`, with the probability that fees fall short."""
-    probability, error = np.transpose(shortfall_probabilities(results))
-    return headline(results).assign(shortfall=probability, shortfall_std_error=error)
-
-
 def cost_chart(results: Results) -> Chart:
     names = [FIGURES[name][0] for name in ("guarantee_cost", "fees")]
     y = [(name, "Mean") for name in names]
@@ -56,8 +49,7 @@ def control_variates(sets: list[Results]) -> list[Note]:
     names = ", ".join(results.name for results in sets if is_controlled(results))
     text = (
         f"In {names}, this sheet's cost, fees and net cost use control variates, which reduce their "
-        "standard errors without bias. Sheets other than Summary and Costs show plain means, which differ "
-        "by sampling error."
+        "standard errors without bias. The other sheets' plain means differ by sampling error."
     )
     return [Note(text)] if names else []
 
@@ -69,7 +61,7 @@ def counted(count: int, noun: str) -> str:
 def _whole_book(sets: list[Results]) -> Table:
     columns = {"": {"Figure": [heading for heading, _ in BOOK_FIGURES.values()]}}
     for results in sets:
-        book = figures(results).iloc[-1]
+        book = headline(results).iloc[-1]
         columns[results.label] = {
             "Value": [book[name] for name in BOOK_FIGURES],
             ERROR: [book[f"{name}_std_error"] for name in BOOK_FIGURES],
@@ -79,7 +71,7 @@ def _whole_book(sets: list[Results]) -> Table:
 
 @computed_once
 def _by_product(results: Results) -> Table:
-    lines = figures(results)
+    lines = headline(results)
     columns = {("", "Product"): lines.index, ("", "Account value"): lines["account_value"]}
     units: dict = {"Account value": "money"}
     for name, (group, unit) in FIGURES.items():

@@ -2,23 +2,31 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from reports.excel.content import ERROR, Table
-from reports.sheets.costs import BOOK_FIGURES, figures
+from reports.excel.text import printable
+from reports.metrics.summary import headline
+from reports.metrics.tail import Estimate
+from reports.sheets.bases import basis_names, is_reinsured
+from reports.sheets.costs import BOOK_FIGURES
+from reports.sheets.solvency_position import with_ceded_estimate
 from reports.stored.results import Results
 
 WORST_STRESSES = 3
+LONGEST_NAME = 50
 _HEDGING = {"blended": "with partial credit for the hedge", "hedged": "hedged", "unhedged": "unhedged"}
 _GREEKS = {
     "delta": "a 1% rise in equity",
-    "vega": "a rise of 1 point in equity volatility",
-    "rho": "a rise of 1 bp in interest rates",
+    "vega": "1 point more equity volatility",
+    "rho": "a 1 bp rise in rates",
 }
+_REINSURED = {"guarantee_cost": "pv_claims", "fees": "pv_fees"}
+_BLANK = (math.nan, math.nan)
 _COSTS = {"net_cost": "net cost", "total": "total cost"}
 
 
@@ -28,6 +36,7 @@ class Figure(NamedTuple):
     error: float
     meaning: str
     unit: str = "money"
+    by_basis: tuple[Estimate, ...] = ()  # gross, ceded and net, if the book is reinsured
 
 
 def preferred(sets: list[Results], *, risk_neutral: bool) -> Results:
@@ -42,6 +51,7 @@ def key_tables(sets: list[Results]) -> Iterator[Table]:
     for kind, heading, risk_neutral, read in (
         ("reserves", "Reserve", False, _reserve),
         ("solvency", "Solvency II", True, _solvency),
+        ("market_risk_benefits", "Market risk benefits", True, _market_risk_benefits),
         ("greeks", "Greeks", True, _greeks),
         ("stresses", "Worst stresses", True, _stresses),
     ):
@@ -52,23 +62,49 @@ def key_tables(sets: list[Results]) -> Iterator[Table]:
                 yield _table(heading, results, rows)
 
 
+def solvency_ratios(book: xr.Dataset) -> dict[str, str]:
+    """Name the variable of the ratio under each set of rules, the run's own first. It needs own assets."""
+    if not book.attrs.get("has_own_assets"):
+        return {}
+    names = {book.attrs["rules"]: "solvency_ratio"}
+    if other := book.attrs.get("compared_rules"):
+        names[other] = "compared_solvency_ratio"
+    return names
+
+
 def _table(heading: str, results: Results, rows: list[Figure]) -> Table:
-    columns = [heading, "Value", ERROR, f"On the set {results.label}"]
-    return Table(
-        pd.DataFrame([row[:4] for row in rows], columns=columns), row_units=[row.unit for row in rows]
-    )
+    columns: dict[str, list] = {heading: [row.label for row in rows]}
+    if any(row.by_basis for row in rows):
+        # A figure without bases is a ratio under the other rules, which is net.
+        split = np.array([row.by_basis or (_BLANK, _BLANK, (row.value, row.error)) for row in rows])
+        columns |= dict(zip(("Gross", "Ceded", "Net"), split[..., 0].T, strict=True))
+        columns[ERROR] = list(split[:, -1, 1])
+    else:
+        columns |= {"Value": [row.value for row in rows], ERROR: [row.error for row in rows]}
+    place = f"On the set {printable(results.name, LONGEST_NAME)} ({results.measure})"
+    columns[place] = [row.meaning for row in rows]
+    return Table(pd.DataFrame(columns), row_units=[row.unit for row in rows])
 
 
-def _figure(label: str, source: Any, name: str, meaning: str, unit: str = "money") -> Figure:
-    return Figure(label, float(source[name]), float(source.get(f"{name}_std_error", math.nan)), meaning, unit)
+def _estimate(source: xr.Dataset | pd.Series, name: str) -> Estimate:
+    return float(source[name]), float(source.get(f"{name}_std_error", math.nan))
+
+
+def _figure(label: str, book: xr.Dataset, name: str, meaning: str, unit: str = "money") -> Figure:
+    by_basis = tuple(_estimate(book, key) for key in basis_names(book, name).values())
+    return Figure(label, *_estimate(book, name), meaning, unit, by_basis)
 
 
 def _headlines(results: Results, meanings: dict[str, str]) -> list[Figure]:
-    book = figures(results).iloc[-1]
-    return [
-        _figure(BOOK_FIGURES[name][0], book, name, meaning, BOOK_FIGURES[name][1])
-        for name, meaning in meanings.items()
-    ]
+    book, rows = headline(results).iloc[-1], []
+    for name, meaning in meanings.items():
+        label, unit = BOOK_FIGURES[name]
+        by_basis: tuple[Estimate, ...] = ()
+        if "reinsurance" in results.analyses:
+            bases = results.analysis("reinsurance").isel(line=-1)
+            by_basis = tuple(_estimate(bases.isel(basis=at), _REINSURED.get(name, name)) for at in range(3))
+        rows.append(Figure(label, *_estimate(book, name), meaning, unit, by_basis))
+    return rows
 
 
 def _cost(results: Results) -> list[Figure]:
@@ -87,7 +123,9 @@ def _risk(results: Results) -> list[Figure]:
         if results.risk_neutral
         else "Claims exceed fees, in present value"
     )
-    return _headlines(results, {"shortfall": shortfall, "cte98": "Over the book's whole life; not a reserve"})
+    return _headlines(
+        results, {"shortfall_probability": shortfall, "cte98": "Over the book's whole life; not a reserve"}
+    )
 
 
 def _reserve(analysis: xr.Dataset, _: Results) -> Iterator[Figure]:
@@ -95,8 +133,10 @@ def _reserve(analysis: xr.Dataset, _: Results) -> Iterator[Figure]:
     book = analysis.sel(basis=basis)
     reserve = _figure("Reserve, with the accounts", book, "cte70", f"CTE 70 after VM-21, {_HEDGING[basis]}")
     yield reserve
-    excess = reserve.value - float(book["surrender_value"])
-    yield Figure("Reserve above cash surrender value", excess, reserve.error, "What the guarantees add")
+    excess = book.assign(
+        {name: book[name] - book["surrender_value"] for name in ("cte70", "gross_cte70") if name in book}
+    )
+    yield _figure("Reserve above cash surrender value", excess, "cte70", "What the guarantees add")
     yield _figure("Capital above the reserve", book, "capital", "25% of the excess of CTE 98, before tax")
 
 
@@ -106,13 +146,26 @@ def _solvency(book: xr.Dataset, _: Results) -> Iterator[Figure]:
         yield _figure("Capital charge", book.sel(risk="total"), "charge", "Market and life risks of the book")
         return
     rules = f"Standard formula, {book.attrs['rules']} rules"
-    yield _figure("Technical provisions", book, "technical_provisions", "Best estimate and risk margin")
+    if is_reinsured(book):  # Technical provisions have no one basis: they are gross, with a net risk margin.
+        book = with_ceded_estimate(book)
+        yield _figure("Best estimate", book, "best_estimate", "With the accounts; ceded is the recoverables")
+        yield _figure("Risk margin", book, "risk_margin", "The net one is in technical provisions")
+    else:
+        yield _figure("Technical provisions", book, "technical_provisions", "Best estimate and risk margin")
     if not book.attrs["has_own_assets"]:
         yield _figure("Capital requirement", book, "scr", f"{rules}; no own assets given")
         return
     yield _figure("Own funds", book, "own_funds", "Assets less provisions and other liabilities")
     yield _figure("Capital requirement", book, "scr", f"{rules}; not every risk")
-    yield _figure("Solvency ratio", book, "solvency_ratio", "Own funds over the requirement", "0.0%")
+    ratios = solvency_ratios(book)
+    meanings = ("Own funds over the requirement", "For comparison, on the same curve")
+    for (rules, name), meaning in zip(ratios.items(), meanings, strict=False):
+        label = "Solvency ratio" if len(ratios) == 1 else f"Solvency ratio, {rules} rules"
+        yield _figure(label, book, name, f"BELOW 100%. {meaning}" if book[name] < 1 else meaning, "0.0%")
+
+
+def _market_risk_benefits(book: xr.Dataset, _: Results) -> Iterator[Figure]:
+    yield _figure("Fair value", book, "fair_value", "Claims less attributed fees; a liability is positive")
 
 
 def _greeks(book: xr.Dataset, _: Results) -> Iterator[Figure]:
@@ -134,5 +187,8 @@ def _stresses(book: xr.Dataset, results: Results) -> Iterator[Figure]:
         cost = _COSTS[stress["basis"].item() if "basis" in stress else "net_cost"]
         outcome = "A loss" if stress[name] > 0 else "No loss"
         yield _figure(
-            str(stress["stress"].item()), stress, name, f"{outcome}: the change in {measure} {cost}"
+            printable(str(stress["stress"].item()), LONGEST_NAME),
+            stress,
+            name,
+            f"{outcome}: the change in {measure} {cost}",
         )

@@ -1,6 +1,7 @@
 """The sheet of VaR and CTE for the book and for each product, with the scenario sets side by side."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import chain
 
 from reports.excel.content import ERROR, Note, Sheet
@@ -37,15 +38,15 @@ def _columns(results: Results) -> Columns:
     return estimate_columns("VaR", var, f"{ERROR} of VaR") | estimate_columns("CTE", cte, f"{ERROR} of CTE")
 
 
-def thin_tail_warning(sets: list[Results]) -> list[Note]:
+def thin_tail_warning(sets: list[Results], levels: Sequence[float] = LEVELS) -> list[Note]:
     """Return a warning if any set has too few scenarios for the highest levels."""
     thin = defaultdict(list)
     for results in sets:
-        if levels := [level for level in LEVELS if is_thin_tail(results.count, level)]:
-            thin[levels[0]].append(results.name)
+        if too_high := [level for level in levels if is_thin_tail(results.count, level)]:
+            thin[too_high[0]].append(results.name)
     where = "; ".join(f"{100 * level:g}% and above in {', '.join(names)}" for level, names in thin.items())
     text = (
-        f"VaR and CTE are based on fewer than {MIN_TAIL_SCENARIOS} tail scenarios at {where}. These "
-        "estimates are imprecise, and their standard errors are understated or blank."
+        f"Tails at {where} have fewer than {MIN_TAIL_SCENARIOS} scenarios. Figures from them are imprecise, "
+        "and their standard errors are understated or blank."
     )
     return [Note(text, "warning")] if thin else []

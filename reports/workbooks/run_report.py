@@ -1,5 +1,6 @@
 """The workbook of a run, made from its stored results alone."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from reports.excel.workbook import write_workbook
@@ -30,10 +31,10 @@ from reports.sheets import (
     validation,
 )
 from reports.sheets.bases import with_basis_note
+from reports.sheets.warnings import all_warnings, run_warnings, warning_sheets
 from reports.stored.results import Results
 
 SUBJECTS = (
-    summary,
     costs,
     tail_risk,
     tail_parts,
@@ -57,11 +58,40 @@ SUBJECTS = (
     validation,
     assumptions,
 )
+WORKING_PAPERS = {
+    "CTE parts",
+    "Cash flows",
+    "Riders and benefits",
+    "Funds",
+    "Fund charts",
+    "Fund percentiles",
+    "Hedge attribution",
+    "Hedge by period",
+    "Path values",
+    "Path value check",
+    "General account by year",
+    "Benefits by policy",
+    "Policies",
+    "Policy data",
+    "Validation",
+    "Validation tests",
+    "Assumptions",
+    "Input files",
+}
 
 
 def write_open_report(sets: list[Results], path: Path | str) -> None:
     """Write the workbook of one book's open results: one `Results` for each scenario set."""
     sheets = [sheet for subject in SUBJECTS for sheet in subject.sheets(sets)]
     if any("reinsurance" in results.analyses for results in sets):
-        sheets[1:] = map(with_basis_note, sheets[1:])
-    write_workbook(path, [*sheets, *glossary.sheets()], contents=True)
+        sheets = list(map(with_basis_note, sheets))
+    key_warnings = run_warnings(sets)
+    warnings = all_warnings(key_warnings, sheets)
+    report = [
+        summary.sheet(sets, key_warnings, len(warnings)),
+        *warning_sheets(warnings),
+        *(sheet for sheet in sheets if sheet.name not in WORKING_PAPERS),
+        *glossary.sheets(),
+    ]
+    papers = [replace(sheet, layout="extract") for sheet in sheets if sheet.name in WORKING_PAPERS]
+    write_workbook(path, [*report, *papers], contents=True)

@@ -93,9 +93,9 @@ def _summary_table(name: str, figures: "pd.DataFrame") -> Table:
         [
             str(product),
             *(with_error(row[column], row[f"{column}_std_error"]) for column in columns),
-            f"{row['claim_probability']:.1%}",
+            f"{row['shortfall_probability']:.1%}",
         ]
         for product, row in figures.iterrows()
     ]
-    headings = ["Product", *columns.values(), "P(claim)"]
+    headings = ["Product", *columns.values(), "P(claims > fees)"]
     return table(f"{name}, {figures.attrs['scenarios']:,} {title} (± one standard error)", headings, rows)

@@ -46,7 +46,7 @@ def assert_tidy(workbook, path):
     for sheet in workbook:
         assert sheet.freeze_panes
         assert sheet.sheet_properties.pageSetUpPr.fitToPage
-        assert sheet.page_setup.fitToHeight == 0 or sheet.title in ("Summary", "Contents")
+        assert sheet.page_setup.fitToWidth in (None, 1)
         filled = [cell for row in sheet.iter_rows() for cell in row if cell.value is not None]
         for cell in filled:
             assert cell.data_type in "snd"

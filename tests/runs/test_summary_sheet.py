@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import runs
-from tests.reports.reading import assert_tidy, tables
+from tests.reports.reading import assert_tidy, tables, text
 
 RUN = """
 [scenarios.pricing]
@@ -94,6 +94,35 @@ def test_the_first_sheet_has_the_date_and_the_stored_figures_of_each_analysis(ou
     }
     for heading, values in expected.items():
         assert shown[heading].tolist() == pytest.approx(values)
+
+
+def test_a_reinsured_book_is_shown_gross_ceded_and_net_and_a_low_ratio_is_flagged(tmp_path, book):
+    run = RUN.replace("cash = 50_000", "other_liabilities = 90_000\ncash = 50_000")
+    (tmp_path / "run.toml").write_text(run + "[reinsurance.half]\nshare = 0.5\n")
+    (tmp_path / "policies.csv").write_text(POLICIES)
+    workbook = openpyxl.load_workbook(runs.run(tmp_path / "run.toml", tmp_path).report)
+    plain, split = (
+        pd.concat(table.set_index(table.columns[0]) for table in tables(one["Summary"]))
+        for one in (book, workbook)
+    )
+    halved = ["Guarantee cost", "Net cost", "Mean net cost in the worst 2% of scenarios", "crash"]
+    for row in (*halved, "Reserve above cash surrender value", "Capital requirement"):
+        gross, ceded, net = split.loc[row, ["Gross", "Ceded", "Net"]]
+        assert (gross, ceded + net) == pytest.approx((plain.loc[row, "Value"], gross))
+        assert row not in halved or net == pytest.approx(gross / 2)
+    shortfall = split.loc["Probability that fees fall short"]
+    assert shortfall["Gross"] == shortfall["Net"] == plain.loc[shortfall.name, "Value"]
+    for sheet in ("Summary", "Warnings"):
+        assert "own funds do not cover the capital requirement" in text(workbook[sheet])
+        assert "fewer than 20 scenarios" in text(workbook[sheet])
+    assert "gross of reinsurance" in workbook["Cash flows"]["A2"].value
+    assert "net of reinsurance" in workbook["Reserves"]["A2"].value
+
+
+def test_a_working_paper_prints_one_page(book):
+    sheet = book["Validation tests"]
+    assert int(sheet.print_area.rpartition("$")[2]) < sheet.max_row
+    assert "the rest are in the workbook" in sheet.oddFooter.center.text
 
 
 def test_policies_show_age_duration_bases_and_withdrawal_status(book):
