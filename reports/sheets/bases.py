@@ -7,6 +7,7 @@ import xarray as xr
 
 from reports.excel.content import Note, Sheet
 from reports.sheets.estimates import Columns, with_errors
+from reports.stored.results import Results
 
 _GROSS = "Figures on this sheet are gross of reinsurance."
 _SPLIT = "Figures are gross of reinsurance, except in the columns Ceded and Net."
@@ -26,6 +27,14 @@ _UNAFFECTED = ("Reinsurance", "Policy data", "Checks", "Validation", "Assumption
 
 def is_reinsured(analysis: xr.Dataset) -> bool:
     return any(str(name).startswith("ceded_") for name in analysis.data_vars)
+
+
+def has_reinsurance(sets: list[Results]) -> bool:
+    """Greeks can be reinsured in a folder that `run` has not filled."""
+    return any(
+        "reinsurance" in results.analyses or any(map(is_reinsured, results.analyses.values()))
+        for results in sets
+    )
 
 
 def basis_names(analysis: xr.Dataset, name: str) -> dict[str, str]:

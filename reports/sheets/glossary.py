@@ -15,6 +15,8 @@ TERMS = {
     "error from too few scenarios.",
     "Bond price test": "The mean discount factor to a date should equal today's zero-coupon bond price.",
     "bp": "A basis point: 0.01%.",
+    "Ceded": "The gross figure, before reinsurance, less the net one, after it. Ceded claims are the "
+    "recoveries, and ceded fees the reinsurance premium.",
     "Charges": "Mortality and expense (M&E) fees and surrender charges. They are not part of net cost.",
     "Claims": "The part of the benefits that exceeds the account value, and that the insurer pays.",
     "Correlation test": "The shocks to two assets, or to an asset and the short rate, should have the "
@@ -37,6 +39,8 @@ TERMS = {
     "Moneyness": "The guaranteed amount divided by the account value, as in the run file's lapse "
     "assumptions. Above 1, the guarantee is in the money.",
     "Net cost": "The present value of claims less fees. It is negative where fees exceed claims.",
+    "Not judged": "A check that is shown without a verdict, because it has no pass mark or the scenarios are "
+    "too few to test it.",
     "Present value (PV)": "Cash flows discounted at the short rate of their own scenario.",
     "Probability that fees fall short": "The share of scenarios in which the present value of claims exceeds "
     "that of guarantee fees. It is a forecast only in a real-world set.",

@@ -6,6 +6,7 @@ from datetime import date
 from reports.excel.content import Block, Heading, Note, Sheet
 from reports.excel.text import printable
 from reports.metrics.summary import headline
+from reports.sheets.bases import has_reinsurance
 from reports.sheets.charts import FEES_AND_CLAIMS, by_year
 from reports.sheets.checks import verdict
 from reports.sheets.costs import control_variates, cost_chart, counted
@@ -58,8 +59,8 @@ def _introduction(sets: list[Results]) -> str:
         )
     if not _projection(book).get("valuation_date"):
         text += " The run file gives no valuation date."
-    if any("reinsurance" in results.analyses for results in sets):
-        text += " Ceded is gross less net of reinsurance. Standard errors are of the net; charts are gross."
+    if has_reinsurance(sets):
+        text += " Ceded is gross less net of reinsurance, and errors are the net's. Anything else is gross."
     if absent := [name for kind, name in ANALYSES.items() if not any(kind in one.analyses for one in sets)]:
         text += f" Not run: {', '.join(absent)}."
     return text

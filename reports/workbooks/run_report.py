@@ -30,7 +30,7 @@ from reports.sheets import (
     tail_risk,
     validation,
 )
-from reports.sheets.bases import with_basis_note
+from reports.sheets.bases import has_reinsurance, with_basis_note
 from reports.sheets.warnings import all_warnings, run_warnings, warning_sheets
 from reports.stored.results import Results
 
@@ -83,7 +83,7 @@ WORKING_PAPERS = {
 def write_open_report(sets: list[Results], path: Path | str) -> None:
     """Write the workbook of one book's open results: one `Results` for each scenario set."""
     sheets = [sheet for subject in SUBJECTS for sheet in subject.sheets(sets)]
-    if any("reinsurance" in results.analyses for results in sets):
+    if has_reinsurance(sets):
         sheets = list(map(with_basis_note, sheets))
     key_warnings = run_warnings(sets)
     warnings = all_warnings(key_warnings, sheets)

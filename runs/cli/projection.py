@@ -89,6 +89,8 @@ def _summary_table(name: str, figures: "pd.DataFrame") -> Table:
     else:
         title = "real-world scenarios: tail of net cost"
         columns = {"net_cost": "Mean net cost", "cte70": "CTE 70", "cte98": "CTE 98"}
+    if "basis" in figures.attrs:
+        title += ", gross of reinsurance"
     rows = [
         [
             str(product),

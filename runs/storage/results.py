@@ -61,6 +61,8 @@ def summarise_run(out: Path, workbook: Path | None = None) -> Outputs:
                 "scenarios": results.count,
                 "control_variates": is_controlled(results),
             }
+            if "reinsurance" in results.analyses:
+                found[results.name].attrs["basis"] = "gross"
             if lines := error_lines(results):
                 found[results.name].attrs["model_points"] = lines
             tests = cube_tests(results).query("verdict == 'fail'")

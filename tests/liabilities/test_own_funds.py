@@ -64,6 +64,24 @@ def test_the_expense_charge_runs_off_with_expenses_and_the_ratio_follows_by_hand
     assert figures == pytest.approx([margin, funds, scr, funds / scr])
 
 
+@pytest.mark.parametrize("guarantee", [0, 2])
+def test_lapse_losses_run_off_with_income_or_claims(guarantee):
+    """Without a guarantee a mass lapse loses fees. With a deep one, fewer lapses raise the claim."""
+    found = assess(
+        liabilities.Endowment(maturity_guarantee=guarantee, me_fee=0.012, lapse=0.1), catastrophe=0
+    )
+    months, years = np.arange(60), np.arange(5)
+    fees = 0.1 * 0.999**months * 0.9 ** (months / 12)  # present values
+    if guarantee:
+        shortfall = 200 * 1.03**-5 - 100 * 0.999**60
+        extra_fees = (fees * ((0.95 / 0.9) ** (months / 12) - 1)).sum()
+        loss = shortfall * (0.95 ** (59 / 12) - 0.9 ** (59 / 12)) - extra_fees
+        capital = loss * (4.5 - years) / 4.5
+    else:
+        capital = np.array([0.4 * fees[12 * year :].sum() for year in years])
+    assert found.run_off_capital.values == pytest.approx(capital * 1.03**years)
+
+
 @pytest.mark.parametrize(("premiums", "charge"), [(0, 0.45), (20, 0.8 + 0.04 * 8), (1e4, 0.3 * 39)])
 def test_other_life_is_charged_on_provisions_or_premiums_up_to_the_cap(premiums, charge):
     volumes = {"other_life": ["p"], "earned_premiums": premiums, "previous_earned_premiums": 10}

@@ -23,6 +23,7 @@ def test_benefits_reach_both_workbooks(tmp_path):
     outputs = runs.run(run, tmp_path)
     report = outputs.report
     for name, summary in outputs.summary.items():
+        assert summary.attrs["basis"] == "gross"
         net = xr.load_dataset(tmp_path / f"results/reinsurance/{name}.nc").sel(basis="net")
         for figure in ("net_cost", "cte70"):
             assert net[figure].values == pytest.approx(summary[figure].to_numpy() / 2, rel=1e-5)
