@@ -17,7 +17,7 @@ from liabilities.change.differences import changed_inputs
 from liabilities.change.exits import exits
 from liabilities.change.movements import AMOUNTS, amounts, movements
 from liabilities.change.own_assets import has_own_assets
-from liabilities.change.prediction import FUND_PARTS, MARKET_STEPS, predict
+from liabilities.change.prediction import GREEKS, MARKET_STEPS, predict
 from liabilities.change.steps import Step, valued_steps
 from liabilities.change.valuation import Resolved, Valuation
 from liabilities.change.walk import STEPS, Walk, attributed_to
@@ -32,8 +32,8 @@ _VARIABLES = (
     Variable("step_name", ("step",), "text", "Step", "What the step makes actual"),
     Variable("part_step", ("part",), "text", "Step", "The step that the part belongs to"),
     Variable("part_name", ("part",), "text", "Part", "A part of a step, such as a change of rules"),
-    Variable("greek", ("greek",), "text", "Greek", "A part of the prediction of fund returns"),
-    Variable("predicted_by_greek", ("greek", "line"), "money", "Predicted", "That prediction, by part"),
+    Variable("greek", ("greek",), "text", "Greek", "A term of the prediction"),
+    Variable("predicted_by_greek", ("greek", "line"), "money", "Predicted", "The prediction, by term"),
     Variable("time_part", ("time_part",), "text", "Part", "A part of the time step"),
     Variable("time_split", ("time_part", "line"), "money", "Change", "The time step of net cost, by part"),
     Variable("count", ("step",), "count", "Count", "The step's change in the number of policies"),
@@ -164,7 +164,7 @@ def analyse(walk: Walk, greeks: Greeks, executor: Executor) -> Rollforward:
         "step_name": [STEPS[step] for step in walk.steps],
         "part_step": np.array([step.name for step in steps for _ in step.parts], str),
         "part_name": np.array([part for step in steps for part in step.parts], str),
-        "greek": FUND_PARTS,
+        "greek": GREEKS,
         "predicted_by_greek": by_greek,
         "time_part": list(time_parts),
         "time_split": list(time_parts.values()),
@@ -206,7 +206,7 @@ def _predictions(
     walk: Walk, products: list[str], changes: Floats, greeks: Greeks, executor: Executor, place: str
 ) -> tuple[Floats, Floats]:
     """As `predict`, for every step. The greeks are computed only if a market step moved the net cost."""
-    predicted, by_greek = np.full(changes.shape, np.nan), np.zeros((len(FUND_PARTS), len(products) + 1))
+    predicted, by_greek = np.full(changes.shape, np.nan), np.zeros((len(GREEKS), len(products) + 1))
     market = [walk.steps.index(step) for step in MARKET_STEPS]
     if walk.opening.source.measure == "risk_neutral" and walk.policies.expected:
         predicted[market] = 0

@@ -1,5 +1,6 @@
 """What the opening greeks predict for the market steps."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,13 @@ import xarray as xr
 from esg.arrays import Floats
 from esg.core.errors import warn
 from esg.core.parallel import Executor
+from esg.models.derived_rates import RateShift
 from esg.models.equity import BondFund, EquityModel, StochasticVariance
 from esg.models.rate_factors import decay_integral
 from esg.models.volatility import VolSurface, total_variance, vol_at
 from esg.paths import Source
 from esg.scenarios.certainty_equivalent import CertaintyEquivalent
+from esg.scenarios.stressed import Shocked
 from liabilities.change.expected import equity_exposures
 from liabilities.change.measures import Sample, net_cost
 from liabilities.change.movements import amounts
@@ -23,12 +26,13 @@ from liabilities.change.valuation import Resolved
 from liabilities.change.walk import Walk
 from liabilities.inforce.columns import ACCOUNT_IN, PolicyError
 from liabilities.inforce.rows import Rows
+from liabilities.products.indexed import IndexedAnnuity
 from liabilities.risk.bumps import BASIS_POINT, JUMP, VOL_POINT
 from liabilities.risk.greeks import compute_greeks
 from liabilities.risk.settings import Greeks
 
 MARKET_STEPS = ("fund_returns", "rates", "volatility")
-FUND_PARTS = ("delta", "gamma", "adjustment")
+GREEKS = ("delta", "gamma", "adjustment", "rho", "convexity", "vega")
 _SHARE_OF_MOVE = 0.2  # the bump that gives the derivatives along the actual returns
 _LONGEST_TERM = 10.0  # years: the term at which a change of volatility, or of a curve without keys, is read
 
@@ -36,7 +40,7 @@ _LONGEST_TERM = 10.0  # years: the term at which a change of volatility, or of a
 def predict(
     walk: Walk, products: list[str], settings: Greeks, executor: Executor, place: str
 ) -> tuple[Floats, Floats]:
-    """Return (market step, (prediction, standard error), line), and the fund returns' by (part, line).
+    """Return (market step, (prediction, standard error), line), and the predictions by (`GREEKS`, line).
 
     The greeks' errors are correlated, so that of a sum is bounded by the sum of theirs.
     """
@@ -53,31 +57,52 @@ def predict(
     term = min(_LONGEST_TERM, opening.book.months / 12)
     jump = xr.DataArray(_equity_jumps(walk, expected, indices, products) / JUMP, dims="line")
     keys = greeks["key_rate"].values
-    shift = _rate_changes(expected.source, walk.closing.source, keys if len(keys) else np.array([term]))
+    maturities = keys if len(keys) else np.array([term])
+    shift = _rate_changes(expected.source, walk.closing.source, maturities)
 
     def times(greek: str, move: Any) -> Floats:
         parts = greeks[greek] * move, greeks[f"{greek}_std_error"] * abs(move)
         by_product = np.array([part.sum(set(part.dims) - {"line"}, skipna=False) for part in parts])
         return np.column_stack([by_product, by_product.sum(axis=1)])
 
-    rates = (
-        times("key_rate_rho", xr.DataArray(shift, dims="key_rate")) if len(keys) else times("rho", shift[0])
-    )
-    volatility = times("vega", _vol_change(source, walk.closing.source, indices, term) / VOL_POINT)
+    rho = times("key_rate_rho", xr.DataArray(shift, dims="key_rate")) if len(keys) else times("rho", shift[0])
+    vega = times("vega", _vol_change(source, walk.closing.source, indices, term) / VOL_POINT)
     delta = times("delta", jump)
     gamma = times("gamma", jump**2 / 2) if settings.gamma else 0 * delta
+
+    def cost(**changes: Any) -> Floats:
+        inputs = replace(opening.inputs, horizon_years=opening.horizon_years, **changes)
+        return net_cost(Resolved(inputs), products, executor, place).values
+
+    convexity = 0 * rho
+    if shift.any():
+        moves = (
+            RateShift(maturities=tuple(maturities), changes=tuple(by * BASIS_POINT * shift))
+            for by in (-1, 0, 1)
+        )
+        down, base, up = (
+            cost(scenarios=Shocked(source, shift=move, bonds=settings.bonds), control_variates=False)
+            for move in moves
+        )
+        convexity = Sample((up - 2 * base + down) / 2, source.batch).estimate
+
+    # An index's return cannot be moved at the start of a segment, so indexed annuities keep delta and gamma.
+    indexed = [name for name in products if isinstance(opening.inputs.products.get(name), IndexedAnnuity)]
+    returns = (delta + gamma) * np.append(np.isin(products, indexed), False)
+    returns[:, -1] = returns.sum(axis=1)
     try:
-        returns = _along_actual_returns(walk, products, executor, place)
+        returns += _along_actual_returns(walk, indexed, cost)
     except PolicyError as error:
         warn(
             "fund returns are predicted by delta and gamma alone, since the opening policies cannot be moved "
             f"along the actual returns: {error.problems[0][1]}: {error.problems[0][2]}"
         )
         returns = delta + gamma
-    return np.array([returns, rates, volatility]), np.array([delta, gamma, returns - delta - gamma])[:, 0]
+    by_greek = np.array([delta, gamma, returns - delta - gamma, rho, convexity, vega])[:, 0]
+    return np.array([returns, rho + convexity, vega]), by_greek
 
 
-def _along_actual_returns(walk: Walk, products: list[str], executor: Executor, place: str) -> Floats:
+def _along_actual_returns(walk: Walk, left_out: list[str], cost: Callable[..., Floats]) -> Floats | float:
     """The opening book's first and second derivatives along what the step moves, times the whole move.
 
     For funds of fixed weights this is delta and gamma. But a CPPI or target-volatility fund cuts its equity
@@ -86,21 +111,18 @@ def _along_actual_returns(walk: Walk, products: list[str], executor: Executor, p
     opening = walk.opening
     policies = with_defaults(opening)
     moves = _moves(walk).reindex(policies.index, fill_value=0)
+    moves.loc[amounts(opening)["product"].isin(left_out).to_numpy()] = 0
     if not moves.any(axis=None):
-        return np.zeros((2, len(products) + 1))
+        return 0.0
     is_spread = policies.filter(like=ACCOUNT_IN).notna().any(axis="columns").to_numpy()
     costs = []
     for share in (-_SHARE_OF_MOVE, 0, _SHARE_OF_MOVE):
         moved = {}
         for column in map(str, moves.columns):
             change, start = share * moves[column].to_numpy(), Rows(policies).numbers(column)
-            if column == "index_return":
-                moved[column] = np.where(change != 0, np.nan_to_num(start) + change, start)
-            else:
-                moved[column] = np.where(start >= 0, (start + change).clip(min=0), start + change)
+            moved[column] = np.where(start >= 0, (start + change).clip(min=0), start + change)
         moved["account_value"] = np.where(is_spread, np.nan, moved["account_value"])
-        state = Resolved(replace(opening.inputs, policies=policies.assign(**moved)))
-        costs.append(net_cost(state, products, executor, place).values)
+        costs.append(cost(policies=policies.assign(**moved)))
     down, base, up = costs
     change = (up - down) / (2 * _SHARE_OF_MOVE) + (up - 2 * base + down) / (2 * _SHARE_OF_MOVE**2)
     return Sample(change, opening.source.batch).estimate
@@ -109,7 +131,7 @@ def _along_actual_returns(walk: Walk, products: list[str], executor: Executor, p
 def _moves(walk: Walk) -> pd.DataFrame:
     """What the step adds to each amount. After a switch of funds, the old ones share the account's return."""
     cells = walk.policies.cells["fund_returns"]
-    columns = [column for column in cells if column not in ("fund", "interim_value")]
+    columns = [column for column in cells if column not in ("fund", "index_return", "interim_value")]
     was, now = (
         pd.DataFrame({column: Rows(one).numbers(column) for column in columns}, one.index).fillna(0)
         for one in walk.policies.pair

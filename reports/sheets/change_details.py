@@ -66,7 +66,7 @@ def deaths_and_lapses(exits: pd.DataFrame) -> list[Block]:
     """Numbers of policies by product, actual against expected."""
     if not exits.any(axis=None):
         return []
-    exits = pd.concat([exits, exits.sum(min_count=1).to_frame("Book").T])
+    exits = pd.concat([exits, exits.sum(min_count=1).to_frame("Whole book").T])
     groups = {"": {"Product": exits.index.to_numpy()}}
     for cause, heading in _CAUSES.items():
         expected, actual = exits[f"expected_{cause}"], exits[f"actual_{cause}"]

@@ -30,17 +30,25 @@ _TIME_PARTS = {
     "claims": "Claims paid",
     "rest": "Time value released, and the rest",
 }
-_GREEKS = {"delta": "Delta", "gamma": "Gamma", "adjustment": "Fund rules and bases"}
+_GREEKS = {
+    "delta": ("Fund returns", "Delta"),
+    "gamma": ("Fund returns", "Gamma"),
+    "adjustment": ("Fund returns", "Fund rules and bases"),
+    "rho": ("Interest rates", "Rho"),
+    "convexity": ("Interest rates", "Convexity"),
+    "vega": ("Volatility", "Vega"),
+}
 PREDICTION = Note(
-    "The opening greeks times the market's moves against what was expected. Rates use the key-rate rhos, "
-    "without the repricing of bond funds, and volatility uses vega, which covers equity only. What is "
-    "unexplained comes from higher orders, the steps before, and moves that no greek covers."
+    "The opening book's sensitivities times the market's moves against what was expected. What is "
+    "unexplained comes from higher orders, the steps before, and moves that no greek covers, such as in the "
+    "volatility of rates, in correlations or in the term structure of equity volatility."
 )
-_FUND_RULES = Note(
+_TERMS = Note(
     "Delta and gamma are for the jump in equity that each product's accounts imply. A CPPI or "
     "target-volatility fund cuts its equity after such a jump, whereas each valuation opens it afresh from "
-    "its run file. The third part allows for that, for bases that moved with the accounts, and for funds "
-    "whose returns differed. It comes from the opening book's derivatives along the actual returns."
+    "its run file. Fund rules and bases allows for that, for bases that moved with the accounts, and for "
+    "funds whose returns differed: it is what the derivatives along the actual returns add. Rho is by key "
+    "rate, without the repricing of bond funds, which is a fund return."
 )
 
 
@@ -153,10 +161,8 @@ def predictions(name: str, figures: xr.Dataset) -> list[Block]:
     table = Table(side_by_side(groups), {"Change": "money", ERROR: "money"}, totals=totals, ruled_by=1)
     blocks: list[Block] = [Heading(f"Net cost on the set {name}"), table]
     if (by_greek := figures["predicted_by_greek"]).any():
-        parts = pd.DataFrame(by_greek.values.T, columns=[_GREEKS[one] for one in figures["greek"].values])
-        parts["Predicted"] = parts.sum(axis="columns")
-        units = dict.fromkeys(parts.columns, "money")
-        parts.insert(0, "Product", figures["line"].values)
-        table = Table(parts, units, totals=[len(parts) - 1])
-        blocks += [Heading(f"The prediction of fund returns on the set {name}"), _FUND_RULES, table]
+        columns = {_GREEKS[one]: by_greek.sel(greek=one).values for one in figures["greek"].values}
+        frame = pd.DataFrame({("", "Product"): figures["line"].values} | columns)
+        table = Table(frame, dict.fromkeys(columns, "money"), totals=[len(frame) - 1])
+        blocks += [Heading(f"The terms of the prediction on the set {name}"), _TERMS, table]
     return blocks

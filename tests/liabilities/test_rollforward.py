@@ -147,7 +147,7 @@ def moved(result, measure="net_cost"):
 def no_greeks(monkeypatch):
     monkeypatch.setattr(
         "liabilities.change.analysis.predict",
-        lambda walk, products, *_: (np.nan, np.zeros((3, len(products) + 1))),
+        lambda walk, products, *_: (np.nan, np.zeros((6, len(products) + 1))),
     )
 
 

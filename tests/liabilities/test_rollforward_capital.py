@@ -21,6 +21,7 @@ from tests.liabilities.test_rollforward import (
     RATES,
     moved,
     no_greeks,  # noqa: F401
+    put,
     put_valuation,
     with_cell,
     with_market,
@@ -162,9 +163,21 @@ def test_fund_returns_are_predicted_even_for_a_fund_that_reacts_to_a_jump(fund):
     ends = [put_valuation(spot, 0, 0.03, 0.2) for spot in (100, 95)]
     ends = [replace(with_market(one, count=1024), funds={"f": FUNDS[fund]}) for one in ends]
     figures = rollforward(*ends, greeks=NO_KEYS).figures.sel(measure="net_cost", step="fund_returns")
-    change, adjustment = float(figures["change"][-1]), float(figures["predicted_by_greek"][-1, -1])
+    change, adjustment = (
+        float(figures["change"][-1]),
+        figures["predicted_by_greek"].sel(greek="adjustment")[-1],
+    )
     assert abs(figures["predicted"][-1] - change) < 3 * figures["predicted_std_error"][-1]
     assert adjustment > 0.3 * change if fund == "protected" else abs(adjustment) < 0.03 * change
+
+
+def test_the_convexity_of_a_put_matches_black_scholes():
+    ends = [put_valuation(100, 0, rate, 0.2) for rate in (0.03, 0.04)]
+    figures = rollforward(*ends, greeks=NO_KEYS).figures.sel(measure="net_cost", step="rates", line="put")
+    down, base, up = (put(100, 5, rate, 0.2) for rate in (0.02, 0.03, 0.04))
+    convexity = figures["predicted_by_greek"].sel(greek="convexity")
+    assert abs(convexity - (up - 2 * base + down) / 2) < figures["predicted_std_error"]
+    assert abs(figures["predicted"] - figures["change"]) < convexity / 5
 
 
 @without_greeks
