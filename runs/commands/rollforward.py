@@ -180,7 +180,7 @@ def _write(
     rates = [row for name, result in results.items() for row in _expected_rates(name, result.expected)]
     expected_rates = pd.DataFrame(rates, columns=["Set", "Key", "Maturity", "Rate"])
     inputs = pd.concat(
-        result.inputs.assign(key=result.inputs["key"].str.replace("scenarios", f"scenarios.{name}", n=1))
+        result.inputs.assign(key=[_in_set(key, name) for key in result.inputs["key"]])
         for name, result in results.items()
     )
     expected = out / "expected_policies.csv"
@@ -197,6 +197,11 @@ def _write(
         if not is_input:
             with atomic_write(expected) as partial:
                 first.expected.policies.to_csv(partial, index=False, encoding="utf-8")
+
+
+def _in_set(key: str, name: str) -> str:
+    table, dot, rest = key.partition(".")
+    return f"scenarios.{name}{dot}{rest}" if table == "scenarios" else key
 
 
 def _expected_rates(name: str, expected: Valuation) -> list[tuple[str, str, float | None, float]]:
