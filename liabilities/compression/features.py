@@ -17,7 +17,7 @@ from liabilities.inforce.book import Book
 _OPENING = np.array([1, 1, 0.2, 0.1, 0.1])  # the importance of accounts, bases, lives, ages and terms
 _TAIL = 0.5
 _CHANGE = 0.25
-_SCENARIOS = 0.15
+_SCENARIOS = 0.4
 _TAIL_SHARES = (0.3, 0.02)
 _COMPONENTS = 32  # of the values by scenario
 _CHANGE_COMPONENTS = 6

@@ -26,7 +26,7 @@ from liabilities.inforce.book import Book
 _PILOT_SCENARIOS = 256  # of each set, for the shortlist
 _SHOCKED_SCENARIOS = 64
 _FIRST_SCENARIOS = 32  # for the whole book
-_SHORTLIST_PER_POINT = 10
+_SHORTLIST_PER_POINT = 20
 _SHORTLIST_LIMITS = (2000, 10_000)
 _COORDINATES = 12
 _CANDIDATES = 32  # in each cluster
