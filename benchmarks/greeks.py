@@ -1,8 +1,9 @@
-"""Greeks on the policies of Gan and Valdez, on one thread."""
+"""Greeks on the policies of Gan and Valdez, on one thread except for the whole book."""
 
 import os
 import resource
 import tempfile
+import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -80,7 +81,7 @@ def against_one_projection(size: float) -> Iterator[str]:
 
 
 def whole_book(size: float) -> Iterator[str]:
-    """The 1,900 policies are repeated a hundred times. Each copy is projected on its own."""
+    """The 1,900 policies are repeated a hundred times. Each copy is projected on its own, on all cores."""
     if not _has_data():
         return
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -88,12 +89,15 @@ def whole_book(size: float) -> Iterator[str]:
         policies.assign(recordID=policies.index).to_csv(inforce := Path(folder, "inforce.csv"), index=False)
         study = read_study(_write_run(Path(folder, "run.toml"), ROOT, 1000, inforce=inforce))
         with study.recording(), open_sources(study) as sources:
-            book, executor = study.book_on("pricing"), Executor(threaded(1))
+            book, executor = study.book_on("pricing"), Executor(threaded(None))
+            start = time.process_time()
             seconds = elapsed(
                 lambda: compute_greeks(book, sources["pricing"], Greeks(gamma=False), executor, "pricing")
             )
+            cpu_hours = (time.process_time() - start) / 3600
     yield (
-        f"First-order greeks of {len(policies):,} policies on 1,000 scenarios: {seconds:.3g} s, with a peak "
-        f"of {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2g} GB. Gan and Valdez report "
+        f"First-order greeks of {len(policies):,} policies on 1,000 scenarios: {seconds:.3g} s on all cores, "
+        f"or {cpu_hours:.2g} CPU hours, with a peak of "
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2g} GB. Gan and Valdez report "
         f"{PUBLISHED_HOURS} CPU hours for 190,000, on their own machine and market"
     )
