@@ -24,6 +24,7 @@ from esg.core.kernel_cache import CheckedCache
 _F = TypeVar("_F", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("esg", "assets", "liabilities")
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # An unused C wrapper only slows compilation.
 _OUR_IMPORT = re.compile(rf"^from ((?:{'|'.join(_PACKAGES)})\.[\w.]+) import".encode(), re.MULTILINE)
 
 # These versions of LLVM test two rows for overlap once for a whole outer loop. Where a step reads row k and
@@ -56,7 +57,7 @@ def inline(function: _F) -> _F:
     Calling it directly from Python would crash the interpreter. Use its `py_func`, or call it from a
     kernel.
     """
-    return cast(_F, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function))
+    return cast(_F, numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function))
 
 
 def kernel(function: _F) -> _F:
@@ -64,7 +65,7 @@ def kernel(function: _F) -> _F:
 
     `fastmath` is off, so that a scenario's result is the same in a vectorised loop and in a scalar one.
     """
-    compiled = numba.njit(error_model="numpy", nogil=True)(function)
+    compiled = numba.njit(**_OPTIONS, nogil=True)(function)
     cache_on_disk(compiled, _digest(Path(function.__code__.co_filename)))
     return cast(_F, compiled)
 
