@@ -107,8 +107,9 @@ class HedgeProgramme(Spec):
     """
 
     delta: Futures | None = None
-    """The futures that hedge delta, including the delta of the other instruments. If the programme names no
-    greek, it hedges delta with futures that cost nothing to trade."""
+    """The futures that hedge delta, including the delta of the other instruments and, under skewed returns,
+    the loss from gamma that moves with the index. If the programme names no greek, it hedges delta with
+    futures that cost nothing to trade."""
     gamma: _VolatilityInstrument | None = None
     """The variance swap or put that hedges gamma. If vega is hedged too, this instrument may have at most
     half the maturity of vega's."""
