@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from liabilities.engine.market import Market
 from liabilities.engine.month import LEAKS
 from liabilities.outputs.totals import STOCKS
 from liabilities.products.month import FLOWS
+from liabilities.products.product import STEPS
 
 _AMOUNTS = (*FLOWS, *STOCKS, "pv_investment_gain")
 _TOLERANCE = 1e-10  # of the money that passes through a policy
@@ -35,14 +37,16 @@ def looks_sound(run: GroupRun, sums: dict[str, Floats], *, has_all_sums: bool) -
 
 def audit(market: Market, group: Ints) -> None:
     """Project a group with an account of each step, and refuse the first mistake."""
-    run = GroupRun(market, group, 12, (), (*_AMOUNTS, *LEAKS, "leakage", "negative_lives"))
+    run = GroupRun(market, group, 12, (), (*_AMOUNTS, *LEAKS, "leakage", "negative_lives", "overdraft"))
     done = 0
     for cohorts, results in run.batches():
         nothing = np.zeros((len(cohorts), run.count))
         size = sum((abs(results[name]) for name in _AMOUNTS if name in results), nothing)
         leak = results.get("leakage", nothing) + results.get("leak.start", nothing)
         negative = results.get("negative_lives", nothing) > 1e-9 * cohorts["count"][:, None]
-        for row, scenario in np.argwhere(~np.isfinite(size) | (leak > _TOLERANCE * size) | negative)[:1]:
+        overdraft = results.get("overdraft", nothing)
+        is_wrong = ~np.isfinite(size) | (np.maximum(leak, overdraft) > _TOLERANCE * size) | negative
+        for row, scenario in np.argwhere(is_wrong)[:1]:
             inputs = FloatInputs(market, group[done + row], scenario)
             policy = market.book.policy_ids[cohorts["policy"][row]]
             where = f"for policy {policy} in scenario {market.paths.scenarios[scenario] + 1}"
@@ -54,6 +58,8 @@ def audit(market: Market, group: Ints) -> None:
                     f"{places['lapse_rate']}: the lives, or those who lapse, are below 0 {where}. A rate of "
                     "leaving must be the month's share of the lives, from 0 to 1"
                 )
+            if overdraft[row, scenario] > 0 and leak[row, scenario] <= _TOLERANCE * size[row, scenario]:
+                _refuse_overdraft(inputs, where)
             leaks = {name: results[name][row, scenario] for name in LEAKS if name in results}
             worst = max(leaks, key=leaks.__getitem__)
             raise FormulaError(
@@ -63,6 +69,22 @@ def audit(market: Market, group: Ints) -> None:
             )
         done += len(cohorts)
     return None
+
+
+def _refuse_overdraft(inputs: FloatInputs, where: str) -> NoReturn:
+    """Name the step that takes the account below 0, in the first month where that is more than rounding."""
+    program = inputs.variant.program
+    names = [f"{step}/account" for step in ("opening", *STEPS)]
+    loop = simplified(replace(program.loop, totals=()), names, inputs.variant.known)
+    positions = [loop.results[name] for name in names]
+    months = evaluate(loop, inputs.for_graph, inputs.months)
+    accounts = np.minimum([[values[position] for position in positions] for values in months], 0)
+    month = int(np.argmax(accounts[:, -1] < 1e-3 * accounts[:, -1].min()))
+    step = STEPS[np.diff(accounts[month]).argmin()]
+    raise FormulaError(
+        f"{program.places[step]}: the account is below 0 at the end of month {month + 1}, {where}. Limit "
+        "what is taken from it with np.minimum(amount, s.account), or pay the shortfall as claims"
+    )
 
 
 def _refuse_not_finite(inputs: FloatInputs, where: str) -> None:

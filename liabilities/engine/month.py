@@ -24,6 +24,7 @@ LEDGER = (
     *LEAKS,
     "total.leakage",
     "total.negative_lives",
+    "total.overdraft",
 )
 
 
@@ -84,6 +85,7 @@ def run_month(product: Product, inputs: Inputs, holding: Holding, after: Callabl
         after(name)
     add("total.leakage", abs(leakage))
     add("total.negative_lives", np.maximum(-s.lives, 0))
+    add("total.overdraft", np.maximum(-s.account, 0), s.lives)
     m._step = "horizon"
     run_step("horizon", _pay_out_at_horizon, s, m, inputs.read("index") + 1 == m.policy.projected_months)
 

@@ -153,6 +153,11 @@ MISTAKES = {
     "infinity": (in_step("m.pay('expenses', 1 / (m.duration - 3))"), 7, "is infinite in month 3"),
     "vanishing money": (in_step("s.account *= 0.99"), 6, "in update_bases: the money check fails"),
     "vanishing lives": (in_step("s.lives *= 0.99", "pay_deaths"), 6, "in pay_deaths: the money check fails"),
+    "overdrawn account": (
+        in_step("s.account -= 400; m.pay('charges', 400 * s.lives)"),
+        6,
+        "in update_bases: the account is below 0",
+    ),
     "money at the start": ("def start(self, s, p):\n    super().start(s, p)\n    s.account += 1", 6, "money"),
     "no lapse rate": (in_step("pass", "lapse_rate"), 6, "must return"),
     "lapses in per cent": (in_step("return 5", "lapse_rate"), 6, "from 0 to 1"),
