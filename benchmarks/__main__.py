@@ -31,6 +31,7 @@ BENCHMARKS = {
     "many_policies": "scale:many_policies",
     "many_scenarios": "scale:many_scenarios",
     "model_points": "scale:model_points",
+    "model_point_errors": "greeks:of_model_points",
     "cluster_task": "scale:cluster_task",
 }
 

@@ -8,12 +8,14 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.release import PEER, ROOT, both_versions, python
 from benchmarks.timing import Comparison, best_times, elapsed, scaled
 from esg.core.parallel import Executor, threaded
-from liabilities.engine.tasks import net_costs
+from esg.estimate import cte_and_error
+from liabilities.engine.tasks import claims_and_fees, net_costs
 from liabilities.risk.greeks import compute_greeks
 from liabilities.risk.settings import Greeks
 from runs.config.sources import open_sources
@@ -101,3 +103,46 @@ def whole_book(size: float) -> Iterator[str]:
         f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2g} GB. Gan and Valdez report "
         f"{PUBLISHED_HOURS} CPU hours for 190,000, on their own machine and market"
     )
+
+
+def of_model_points(size: float) -> Iterator[str]:
+    """Compare a hundredth of a book with all of it, on all scenarios. Ten varied copies make the book."""
+    if not _has_data():
+        return
+    policies = pd.concat([pd.read_csv(INFORCE)] * scaled(10, size), ignore_index=True)
+    random, funds = np.random.default_rng(0), [f"FundValue{fund}" for fund in range(1, 11)]
+    policies[funds] *= random.lognormal(0, 0.3, policies[funds].shape)
+    policies[funds] *= random.lognormal(0, 0.15, (len(policies), 1))
+    policies = policies.assign(recordID=policies.index, birthDate=random.permutation(policies["birthDate"]))
+    found, count = [], len(policies) // 100
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        policies.to_csv(inforce := Path(folder, "inforce.csv"), index=False)
+        run_file = _write_run(Path(folder, "run.toml"), ROOT, 1000, inforce=inforce)
+        text = run_file.read_text()
+        for setting in ("", f"model_points = {count}"):
+            run_file.write_text(text.replace("[projection]", f"[projection]\n{setting}"))
+            found.append(_cost_and_greeks(run_file))
+    (claims, mean, *ctes, whole), (_, point_mean, *point_ctes, points) = found
+    cte70, cte98 = np.divide(point_ctes, ctes) - 1
+    yield (
+        f"{count} points for {len(policies):,} policies miss the mean by {(point_mean - mean) / claims:+.2%} "
+        f"of claims, CTE 70 by {cte70:+.2%} and CTE 98 by {cte98:+.2%}"
+    )
+    for greek in ("delta", "vega", "rho"):
+        gaps = abs(points[greek] - whole[greek]).values
+        shares, errors = gaps / abs(whole[greek].values), gaps / whole[f"{greek}_std_error"].values
+        yield (
+            f"{greek}: {shares[-1]:.1%} for the book. By product the median is {np.median(shares[:-1]):.1%}, "
+            f"and the largest {shares[:-1].max():.0%}, or {errors[:-1].max():.1f} Monte Carlo errors"
+        )
+
+
+def _cost_and_greeks(run_file: Path) -> tuple:
+    """Return mean claims, the mean and two CTEs of net cost, and the first-order greeks."""
+    study = read_study(run_file, threads=1)
+    with study.recording(), open_sources(study) as sources:
+        book, source, executor = study.book_on("pricing"), sources["pricing"], Executor(threaded(1))
+        claims, fees = claims_and_fees(book, source, executor.map, lambda tasks: None).sum(axis=0)
+        ctes = [cte_and_error(claims - fees, level)[0] for level in (0.7, 0.98)]
+        greeks = compute_greeks(book, source, Greeks(gamma=False), executor, "pricing")
+    return claims.mean(), (claims - fees).mean(), *ctes, greeks
