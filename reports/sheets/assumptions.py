@@ -68,6 +68,7 @@ def _input_files(sets: list[Results]) -> list[tuple[str, str, str]]:
     for suffix, files in stored:
         for file in files:
             role, path, sha256 = file["role"], file["path"], file["sha256"]
+            role += f" of {file['date']}" if "date" in file else ""
             rows.setdefault((role, path, sha256), (role + suffix, path, sha256))
     return list(rows.values())
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from esg.core.errors import InputError
+from esg.core.errors import InputError, warn
 from esg.core.parallel import Executor
 from esg.paths import Source
 from liabilities.accounting.benefits import Benefits, fair_values
@@ -22,6 +22,11 @@ def prepare(study: Study, sources: dict[str, Source]) -> Job:
     benefits = {}
     for name in chosen:
         warn_of_horizon(study.book_on(name), "the market risk benefits")
+        if any(file.has_volatility_adjustment for file in study.run.set_inputs[name]):
+            warn(
+                f"scenarios.{name}: the curve includes Solvency II's volatility adjustment, so the market "
+                "risk benefits on this set are not a fair value. Value them on a set whose curve has none"
+            )
         try:
             benefits[name] = Benefits.read(
                 study.book_on(name), study.policies.frame, study.run.tables.products, settings

@@ -1,5 +1,6 @@
 """The record, kept in every stored file, of the input files behind it."""
 
+import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ class InputFile(NamedTuple):
 
     role: str
     path: Path
+    date: datetime.date | None = None  # of the market data that were read from it
+    has_volatility_adjustment: bool = False
 
     def record(self, relative_to: Path, digests: Digests) -> dict[str, str]:
         """The file's role, path and SHA-256 hash. A path inside `relative_to` is given relative to it."""
@@ -20,4 +23,5 @@ class InputFile(NamedTuple):
             with recording_reads(digests):
                 record_file(self.path)
         shown = self.path.relative_to(relative_to) if self.path.is_relative_to(relative_to) else self.path
-        return {"role": self.role, "path": shown.as_posix(), "sha256": digests[self.path].sha256}
+        record = {"role": self.role, "path": shown.as_posix(), "sha256": digests[self.path].sha256}
+        return record | ({"date": self.date.isoformat()} if self.date else {})

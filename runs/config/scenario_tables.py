@@ -63,7 +63,7 @@ def _with_academy_start(table: Table, file: Path, key: str) -> tuple[Table, list
         with located(file, f"{key}.curve"):
             yields, start = academy.read_initial_yields(curve, file.parent)
         table = merged({"yields": {f"{maturity:g}": rate for maturity, rate in yields.items()}}, table)
-        inputs.append(InputFile("curve", curve.path(file.parent)))
+        inputs.append(InputFile("curve", curve.path(file.parent), start))
     if isinstance(given := table.get("mean_reversion_point"), dict):
         place = f"{key}.mean_reversion_point"
         history = validated(academy.YieldHistoryFile, given, file, place)
@@ -98,10 +98,12 @@ def with_curve(table: Table, file: Path, key: str) -> tuple[Table, list[InputFil
     curve = rates.get("curve") if isinstance(rates, dict) else None
     if rates is None or not isinstance(curve, dict) or "maturities" in curve or "rates" in curve:
         return table, []
-    from runs.readers.market.curves import CurveFile, read_curve
+    from runs.readers.market.curves import CurveFile, read_dated_curve
 
     place = f"{key}.rates.curve".removeprefix(".")
     settings = validated(CurveFile, curve, file, place)
     with located(file, place):
-        read = read_curve(settings, file.parent)
-    return table | {"rates": rates | {"curve": read}}, [InputFile("curve", settings.path(file.parent))]
+        read, date = read_dated_curve(settings, file.parent)
+    is_adjusted = bool(settings.volatility_adjustment) or settings.names_adjusted_sheet
+    source = InputFile("curve", settings.path(file.parent), date, is_adjusted)
+    return table | {"rates": rates | {"curve": read}}, [source]

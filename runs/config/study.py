@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,8 @@ from runs.readers.mortality.basis import read_mortality
 from runs.readers.policies.policy_file import PolicyTable, read_policies
 from runs.readers.policies.record import policy_record
 from runs.readers.scenarios.external import ScenarioFile
+
+_LONGEST_HOLIDAY = timedelta(days=5)
 
 
 @dataclass(frozen=True)
@@ -133,8 +136,6 @@ class Study:
         """A hash of the run file's table of this name, if there can be one, and of the sets that it names."""
         settings = getattr(self.run.tables, table, None)
         values = _as_json(settings if isinstance(settings, Spec) else None)
-        if table == "greeks" and (treaties := self.run.tables.reinsurance):
-            values["reinsurance"] = {name: _as_json(treaty) for name, treaty in treaties.items()}
         return _hash([values, [self.hashes(name) for name in self.run.sets if name in values.values()]])
 
     def _scenario_terms(self, name: str) -> dict[str, Any]:
@@ -157,12 +158,14 @@ class Study:
 
     @cached_property
     def _book_hash(self) -> str:
-        """A hash of the policies and terms that does not depend on the format of their files."""
+        """A hash of the policies, terms and treaties that does not depend on the format of their files."""
         frame = self.policies.frame.sort_index(axis="columns")
         terms = self._terms | {"mortality": _as_json(self.mortality)}
         products = {name: self.run.tables.products[name].mortality for name in self.book.products}
         if own := {name: _as_json(basis) for name, basis in products.items() if isinstance(basis, Mortality)}:
             terms["product_mortality"] = own
+        if treaties := self.run.tables.reinsurance:
+            terms["reinsurance"] = {name: _as_json(treaty) for name, treaty in treaties.items()}
         if code := self.run.records([file for file in self.inputs if file.role == PYTHON_CODE]):
             terms["code"] = [file["sha256"] for file in code]
             # The traced formulas also hold whatever the code took from data files or installed modules.
@@ -213,8 +216,23 @@ def read_whole_study(run_file: Path | str | RunFile) -> Study:
         for name, given in run.sets.items():
             for message in implausible_market(f"scenarios.{name}", given):
                 warn(message)
+        _warn_of_stale_curves(run)
     study.inputs.extend(InputFile(PYTHON_CODE, path) for path in run.digests if path.suffix == ".py")
     return study
+
+
+def _warn_of_stale_curves(run: RunFile) -> None:
+    today = run.tables.projection.valuation_date
+    sets_by_file: dict[InputFile, list[str]] = {}
+    for name, files in run.set_inputs.items():
+        for file in files:
+            sets_by_file.setdefault(file, []).append(f"scenarios.{name}")
+    for file, sets in sets_by_file.items():
+        if today and file.date and abs(file.date - today) > _LONGEST_HOLIDAY:
+            warn(
+                f"{', '.join(sets)}: the {file.role} from {file.path.name} is that of {file.date}, but "
+                f"projection.valuation_date is {today}. Check the file, and the curve's key date"
+            )
 
 
 def _read_inputs(run: RunFile, messages: list[str]) -> Study:

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import runs
-from esg.core.errors import InputError
+from esg.core.errors import InputError, TailcubeWarning
 from tests.reports.reading import assert_tidy
 from tests.runs.small_run import RUN, edit, write_run
 
@@ -40,3 +40,12 @@ def test_benefits_reach_both_workbooks(tmp_path):
         runs.run(run, tmp_path)
     with pytest.raises(InputError, match=r"opening valuation.*row 007.*fixed at issue"):
         runs.rollforward(run, run, tmp_path)
+
+
+def test_greeks_under_another_treaty_are_left_out_of_the_report(tmp_path):
+    run = write_run(tmp_path, RUN.replace("300", "32") + "[reinsurance.part]\nshare = 0.5\n", POLICIES)
+    runs.run(run, tmp_path)
+    edit(run, "share = 0.5", "share = 0.9")
+    with pytest.warns(TailcubeWarning, match="its report leaves out what is computed now"):
+        runs.greeks(run, tmp_path)
+    assert "Greeks" not in openpyxl.load_workbook(runs.report(tmp_path).report).sheetnames

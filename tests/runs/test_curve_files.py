@@ -47,6 +47,11 @@ def test_eiopa_spot_values(shared_data, file, keys, rates):
         ({}, 'country = "Euro"'),
         ({"country": "Euro", "date": "2025-12-31"}, "date does not apply"),
         ({"country": "Euro", "ufr": 0.03}, "needs a last_liquid_point"),
+        (
+            {"country": "Euro", "sheet": "RFR_spot_with_VA", "volatility_adjustment": 0.0014}
+            | {"extrapolation": "2027", "ufr": 0.033, "liquid_maturities": [10, 20]},
+            "include a volatility_adjustment already",
+        ),
     ],
 )
 def test_eiopa_refusals(shared_data, keys, cause):

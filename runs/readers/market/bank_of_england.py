@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from esg.arrays import Floats
 from esg.core.errors import warn
 from runs.readers.formats.cells import as_text
 from runs.readers.formats.table import Table
@@ -24,8 +23,8 @@ def spot_sheet(sheets: list[str]) -> str | None:
 
 def read_spot_rates(
     table: Table, settings: market.MarketFile, folder: Path, day: datetime.date | None
-) -> tuple[Floats, Floats]:
-    """Read one day's maturities and continuously compounded spot rates. A holiday's row is blank."""
+) -> market.Rates:
+    """Read one day's maturities and spot rates, compounded annually. A holiday's row is blank."""
     above = read_grid(settings.replace(last_row=int(table.rows[0])), folder, (YEARS,))
     title = " ".join(as_text(cell) for row in above for cell in row).casefold()
     if "forward" in title:
@@ -40,8 +39,9 @@ def read_spot_rates(
     )
     with_rates = np.flatnonzero(~np.isnan(rates).all(axis=1))
     curves = pd.DataFrame(rates[with_rates], market.row_dates(table.select(with_rates), YEARS))
-    quoted = curves.loc[market.choose_date(table, curves.index, day, "rates")].dropna()
+    chosen = market.choose_date(table, curves.index, day, "rates")
+    quoted = curves.loc[chosen].dropna()
     years = np.array([float(heading.replace(",", ".")) for heading in headings])
     months = np.round(12 * years)  # The Bank writes a month as 0.08333333 years.
     years = np.where(abs(12 * years - months) < 0.06, months / 12, years)
-    return years[quoted.index], quoted.to_numpy()
+    return market.Rates(years[quoted.index], np.expm1(quoted.to_numpy()), chosen.date())

@@ -72,6 +72,11 @@ class CurveFile(market.MarketFile):
     least value from 0.05 that meets the convergence point.
     """
 
+    @property
+    def names_adjusted_sheet(self) -> bool:
+        """Whether `sheet` is one of EIOPA's with the volatility adjustment, shocked or not."""
+        return "with_va" in str(self.sheet).casefold()
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.extrapolation and self.ufr is None:

@@ -1,5 +1,6 @@
 """Read the initial yield curve from EIOPA, the US Treasury, the Bank of England or a plain table."""
 
+import datetime
 import re
 from pathlib import Path
 
@@ -27,7 +28,17 @@ _MAX_QUOTES = 2400  # Smith-Wilson solves a dense system of this size for each a
 
 
 def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
-    """Read the curve, recognising the kind of file by its layout."""
+    return read_dated_curve(settings, folder)[0]
+
+
+def read_dated_curve(settings: CurveFile, folder: Path) -> tuple[Curve, datetime.date | None]:
+    """Read the curve and its date, if the file gives one."""
+    (maturities, rates, date), at_par = _read_quotes(settings, folder)
+    return _build_curve(settings, settings.path(folder), maturities, rates, at_par), date
+
+
+def _read_quotes(settings: CurveFile, folder: Path) -> tuple[market.Rates, bool]:
+    """Read the quotes, and whether they are par rates. The kind of file is recognised by its layout."""
     path = settings.path(folder)
     sheets = sheet_names(path)
     published = eiopa.SHEETS[False] in sheets
@@ -40,10 +51,12 @@ def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
         quotes = eiopa.read_spot_rates(settings.model_copy(update={"sheet": sheet}), folder, settings.country)
         if settings.credit_risk_adjustment:
             raise InputError(f"{path}: EIOPA's rates are net of the credit_risk_adjustment already")
+        if settings.volatility_adjustment and settings.names_adjusted_sheet:
+            raise InputError(f"{path}: the rates on sheet '{sheet}' include a volatility_adjustment already")
         if settings.ufr is not None and not (settings.last_liquid_point or settings.liquid_maturities):
             key = "liquid_maturities" if settings.extrapolation == "2027" else "a last_liquid_point"
             raise InputError(f"{path}: the curve is extrapolated already, so ufr needs {key}")
-        return _build_curve(settings, path, *quotes, at_par=False)
+        return quotes, False
     if settings.extrapolation != "2027":
         _refuse_keys(settings, path, "a table of rates", "volatility_adjustment")
     sheet = settings.sheet or bank_of_england.spot_sheet(sheets)
@@ -54,19 +67,16 @@ def read_curve(settings: CurveFile, folder: Path = Path()) -> Curve:
         table = read_table(settings.model_copy(update={"header_row": int(table.rows[0])}), folder)
     if table.find(bank_of_england.YEARS):
         _refuse_keys(settings, path, "the Bank of England's curve", "quotes", "compounding", "columns")
-        maturities, rates = bank_of_england.read_spot_rates(table, settings, folder, settings.date)
-        return _build_curve(settings, path, maturities, np.expm1(rates), at_par=False)
+        return bank_of_england.read_spot_rates(table, settings, folder, settings.date), False
     has_maturities = market.find_column(table, settings.columns, "maturity", *_MATURITY)
     has_dates = market.find_column(table, settings.columns, "date", *market.DATE_HEADINGS)
     by_date = bool(has_dates and market.tenor_columns(table)) or bool(settings.quotes and not has_maturities)
-    maturities, rates = _row_of_yields(table, settings) if by_date else _column_of_rates(table, settings)
+    quotes = _row_of_yields(table, settings) if by_date else _column_of_rates(table, settings)
     if settings.quotes in ("par", "swap") or (by_date and settings.quotes is None):
         _refuse_keys(settings, path, "a table of par yields", "compounding")
-        return _build_curve(settings, path, maturities, rates, at_par=True)
-    annual = {"continuous": np.expm1(rates), "semiannual": (1 + rates / 2) ** 2 - 1}
-    return _build_curve(
-        settings, path, maturities, annual.get(settings.compounding or "", rates), at_par=False
-    )
+        return quotes, True
+    annual = {"continuous": np.expm1(quotes.rates), "semiannual": (1 + quotes.rates / 2) ** 2 - 1}
+    return quotes._replace(rates=annual.get(settings.compounding or "", quotes.rates)), False
 
 
 def _refuse_keys(settings: CurveFile, path: Path, kind: str, *keys: str) -> None:
@@ -75,7 +85,7 @@ def _refuse_keys(settings: CurveFile, path: Path, kind: str, *keys: str) -> None
             raise InputError(f"{path}: the file is read as {kind}, to which the key {key} does not apply")
 
 
-def _row_of_yields(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
+def _row_of_yields(table: Table, settings: CurveFile) -> market.Rates:
     """Read one day's yields from a table with a row for each date and a column for each tenor."""
     tenors = market.tenor_columns(table)
     for heading in filter(lambda heading: heading[:1].isdigit(), table.headings):
@@ -97,17 +107,19 @@ def _row_of_yields(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
     years = pd.Series(tenors)
     yields = yields.mask((yields == 0) & (years > 5) & (yields.max(axis=1).to_numpy()[:, None] > 0.01))
     yields = yields.loc[:, years.between(0, 200, inclusive="right")].dropna(how="all")
-    quoted = yields.loc[market.choose_date(table, yields.index, settings.date, "yields")].dropna()
-    return years[quoted.index].to_numpy(), quoted.to_numpy()
+    day = market.choose_date(table, yields.index, settings.date, "yields")
+    quoted = yields.loc[day].dropna()
+    return market.Rates(years[quoted.index].to_numpy(), quoted.to_numpy(), day.date())
 
 
-def _column_of_rates(table: Table, settings: CurveFile) -> tuple[Floats, Floats]:
+def _column_of_rates(table: Table, settings: CurveFile) -> market.Rates:
     """Read a table with a row for each maturity, which may hold the curves of several dates."""
-    columns = settings.columns
+    columns, date = settings.columns, None
     maturity_heading = market.require_column(table, columns, "maturity", *_MATURITY)
     if settings.date or "date" in columns:
         dates = pd.Index(table.dates(market.require_column(table, columns, "date", *market.DATE_HEADINGS)))
-        table = table.select(dates == market.choose_date(table, dates.dropna(), settings.date, "rates"))
+        day = market.choose_date(table, dates.dropna(), settings.date, "rates")
+        table, date = table.select(dates == day), day.date()
     maturities = market.read_maturities(table, maturity_heading)
     discount = market.find_column(table, columns, "discount_factor", *_DISCOUNT)
     if discount and ("discount_factor" in columns or not market.find_column(table, columns, "rate", *_RATE)):
@@ -126,7 +138,7 @@ def _column_of_rates(table: Table, settings: CurveFile) -> tuple[Floats, Floats]
         raise table.error("the table has no rate at a maturity above zero")
     if gaps := [f"{maturity:g}" for maturity in maturities[np.isnan(rates)]]:
         warn(f"{table.place}: there is no rate at {', '.join(gaps)} years, so the curve uses the other rows")
-    return maturities[kept], rates[kept]
+    return market.Rates(maturities[kept], rates[kept], date)
 
 
 def _build_curve(settings: CurveFile, path: Path, maturities: Floats, rates: Floats, at_par: bool) -> Curve:

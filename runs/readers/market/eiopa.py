@@ -1,14 +1,16 @@
 """EIOPA's monthly workbook of risk-free term structures, as published."""
 
+import datetime
+import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from esg.arrays import Floats
 from esg.core.errors import InputError, suggest
 from runs.readers.formats.cells import Cell, as_text, normalised
 from runs.readers.formats.table_file import TableFile, grid_table, read_grid
-from runs.readers.market.market_file import read_rate_column
+from runs.readers.market.market_file import Rates, read_rate_column
 
 SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
 
@@ -21,7 +23,7 @@ _SYNONYMS = (
 )
 
 
-def read_spot_rates(settings: TableFile, folder: Path, country: str | None) -> tuple[Floats, Floats]:
+def read_spot_rates(settings: TableFile, folder: Path, country: str | None) -> Rates:
     """Read one curve's maturities and annually compounded spot rates. `country` is its name or code."""
     grid = read_grid(settings, folder, ("Coupon_freq",))
     place = f"{settings.path(folder)}" + (f", sheet '{settings.sheet}'" if settings.sheet else "")
@@ -41,7 +43,15 @@ def read_spot_rates(settings: TableFile, folder: Path, country: str | None) -> t
     spots = read_rate_column(table, names[index], "decimal")
     table.refuse(terms != np.arange(1, count + 1), "term", "the term is out of the sequence 1, 2, 3, …")
     table.refuse(np.isnan(spots), names[index], "the row has no rate")
-    return terms, spots
+    return Rates(terms, spots, _date(codes[index]))
+
+
+def _date(code: str) -> datetime.date | None:
+    """The date in a curve's code, such as EUR_31_12_2025_SWP_LLP_20_EXT_40_UFR_3.30."""
+    if found := re.search(r"_(\d\d?)_(\d\d?)_(\d{4})_", code):
+        with suppress(ValueError):
+            return datetime.date(int(found[3]), int(found[2]), int(found[1]))
+    return None
 
 
 def _find_curve(country: str | None, names: list[str], codes: list[str], place: str) -> int:

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -92,6 +92,14 @@ def row_dates(table: Table, heading: str) -> pd.DatetimeIndex:
     table.refuse(dates.isna(), heading, "the row needs a date")
     table.refuse(dates.duplicated(), heading, "the row repeats the date of an earlier row")
     return dates
+
+
+class Rates(NamedTuple):
+    """A curve's quotes, and their date if the file gives one."""
+
+    maturities: Floats
+    rates: Floats
+    date: datetime.date | None
 
 
 def choose_date(table: Table, dates: pd.Index, day: datetime.date | None, what: str) -> pd.Timestamp:
