@@ -54,6 +54,6 @@ def test_eiopas_date_and_volatility_adjustment_reach_the_workbook(tmp_path, shar
     with pytest.warns(TailcubeWarning):
         report = runs.run(run_file(tmp_path, "2025-12-31", curve, "[market_risk_benefits]"), tmp_path).report
     workbook = openpyxl.load_workbook(report, read_only=True)
-    assumptions, notes = (str(list(workbook[name].values)) for name in ("Assumptions", "Warnings"))
-    assert "curve of 2020-12-31" in assumptions
+    files, notes = (str(list(workbook[name].values)) for name in ("Input files", "Warnings"))
+    assert "curve of 2020-12-31" in files
     assert "is that of 2020-12-31" in notes and "are not a fair value" in notes
