@@ -4,15 +4,18 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from reports.stored.results import Results
 
 _LONGEST_SHOWN = 12
+_MATURITIES = (1, 10, 30)
+_POINTS = ("maturities", "rates")
 
 
 def changed_settings(old: list[Results], new: list[Results]) -> pd.DataFrame:
-    """Return a row for each key of the run file whose value differs."""
+    """Return a row for each key of the run file whose value differs. A curve or a long list has one row."""
     rows = _differences(settings_of(old), settings_of(new))
     return pd.DataFrame(rows, columns=["key", "old", "new"], dtype=object)
 
@@ -32,17 +35,56 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, 
         return
     if all(isinstance(side, dict | None) for side in (old, new)):
         old, new = old or {}, new or {}
+        if _are_long_curves(old, new):
+            if any(old[name] != new[name] for name in _POINTS):
+                yield key, *_curves(old, new)
+            old, new = (side | dict.fromkeys(_POINTS) for side in (old, new))
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) > _LONGEST_SHOWN:
-        for position, pair in enumerate(zip(old, new, strict=True), 1):
-            yield from _differences(*pair, key=f"{key}[{position}]")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and _is_long(old):
+        pairs = enumerate(zip(old, new, strict=True), 1)
+        rows = [row for position, pair in pairs for row in _differences(*pair, key=f"{key}[{position}]")]
+        if len(rows) > 1:
+            place, was, now = rows[0]
+            first = f"{len(rows):,} differences; the first, {place.removeprefix(key)}, is"
+            rows = [(key, f"{first} {was}", f"{first} {now}")]
+        yield from rows
     else:
         yield key, _shown(old), _shown(new)
 
 
+def _are_long_curves(*sides: dict[str, Any]) -> bool:
+    have_points = all(isinstance(side.get(name), list) for side in sides for name in _POINTS)
+    return have_points and any(_is_long(side["rates"]) for side in sides)
+
+
+def _curves(*curves: dict[str, Any]) -> list[str]:
+    """Describe two curves by their rates at the usual maturities, and where they are furthest apart."""
+    end = min(curve["maturities"][-1] for curve in curves)
+    years = np.union1d(*(curve["maturities"] for curve in curves))
+    years = years[years <= end]
+    old, new = (np.interp(years, curve["maturities"], curve["rates"]) for curve in curves)
+    widest = years[abs(new - old).argmax()]
+
+    def rate(curve: dict[str, Any], maturity: float) -> str:
+        return f"{np.interp(maturity, curve['maturities'], curve['rates']):.3%} at {maturity:.3g}y"
+
+    return [
+        ", ".join([f"{len(curve['rates']):,} rates", *(rate(curve, at) for at in _MATURITIES if at <= end)])
+        + f"; furthest apart, {rate(curve, widest)}"
+        for curve in curves
+    ]
+
+
+def _is_long(value: Any) -> bool:
+    """Whether a list has too many entries for one cell, counting those of the lists within it."""
+    if not isinstance(value, list):
+        return False
+    return sum(len(item) if isinstance(item, list) else 1 for item in value) > _LONGEST_SHOWN
+
+
 def _shown(value: Any) -> Any:
-    if isinstance(value, list) and len(value) > _LONGEST_SHOWN:
+    if _is_long(value):
         return f"a list of {len(value):,}"
     long_seed = isinstance(value, int) and abs(value) >= 10**11
     return json.dumps(value) if long_seed or isinstance(value, list | dict | bool) else value
