@@ -38,7 +38,7 @@ def market_risk_benefits(
     ----------
     policies
         As for `project`, with `attributed_fee_ratio` and `issue_credit_spread`. A blank ratio is solved, with
-        a warning, if the policy is issued today, and is otherwise refused.
+        a warning, if the policy is within the settings' `new_business_months`, and is otherwise refused.
     cube
         Risk-neutral scenarios.
     settings

@@ -1,7 +1,8 @@
 """Market risk benefits: the present value of claims, less that of the fees attributed to them.
 
 The attributed-fee ratio makes a policy's value 0 at issue, unless that would take more than all its fees.
-It and the credit spread at issue then stay fixed.
+It and the credit spread at issue then stay fixed. For the period's new business, both can be approximated by
+those of the valuation date.
 """
 
 from collections.abc import Mapping
@@ -19,7 +20,7 @@ from esg.core.variables import Variable
 from esg.estimate import mean_and_error
 from esg.paths import Source
 from liabilities.accounting.policy_values import Weights, policy_values
-from liabilities.accounting.settings import LARGEST_SPREAD, MarketRiskBenefits
+from liabilities.accounting.settings import LARGEST_SPREAD, LONGEST_PERIOD, MarketRiskBenefits
 from liabilities.accounting.treaties import Treaties, net_of
 from liabilities.engine.tasks import finite, net_costs
 from liabilities.inforce.book import Book
@@ -48,7 +49,7 @@ _LABELS = (
     Variable("policy", ("policy",), "text", "Policy", "The policy's identifier"),
     Variable("policy_product", ("policy",), "text", "Product", "The policy's product"),
     Variable(RATIO, ("policy",), "share", "Attributed-fee ratio", "The share of the fees that is attributed"),
-    Variable("ratio_source", ("policy",), "text", "Ratio is", "given, solved, or capped at 100%"),
+    Variable("ratio_source", ("policy",), "text", "Ratio is", "given, solved, approximated or capped"),
     Variable(ISSUE_SPREAD, ("policy",), "1/year", "Spread at issue", "The own-credit spread at issue"),
 )
 _POLICY_VALUE = Variable("policy_fair_value", ("policy",), "money", "Fair value", "For all the row's lives")
@@ -95,19 +96,33 @@ class Benefits:
                 f"{RATIO} is taken as a share of the guarantee fees and the M&E and surrender charges",
                 'Confirm this with fees = "contract", or set fees = "guarantee"',
             )
+        is_dated = rows.given("duration_months") | rows.given("issue_date")
+        duration = book.cohorts["duration"][book.starts[:-1]]
+        is_new = is_dated & (duration < settings.new_business_months)
+        is_recent = covered & is_new & (duration > 0)
         if known is not None:
             earlier = known.reindex(book.policy_ids)
+            rows.warn(
+                is_recent & np.isnan(ratio) & earlier[RATIO].notna().to_numpy(),
+                f"{RATIO} is blank and keeps its opening value",
+                "A run of this valuation alone would solve it again, and so differ. Give these ratios",
+            )
             ratio = otherwise(ratio, earlier[RATIO].to_numpy())
             spread = otherwise(spread, earlier[ISSUE_SPREAD].to_numpy())
-        is_dated = rows.given("duration_months") | rows.given("issue_date")
-        is_new = is_dated & (book.cohorts["duration"][book.starts[:-1]] == 0)
         blank = covered & np.isnan(ratio)
         undated = "is missing. To solve it for a policy that is issued today, give duration_months = 0"
         rows.refuse(blank & ~is_dated, RATIO, undated)
-        rows.refuse(blank & ~is_new, RATIO, "is missing. It was fixed at issue, so it cannot be solved today")
+        rows.refuse(blank & ~is_new, RATIO, lambda row: _too_old(duration[row]))
         rows.raise_problems()
-        rows.warn(blank, f"{RATIO} is solved at issue", "Give these ratios in later valuations")
+        rows.warn(blank & ~is_recent, f"{RATIO} is solved at issue", "Give these ratios in later valuations")
+        rows.warn(
+            blank & is_recent,
+            f"{RATIO} is approximated at the valuation date, not solved at issue,",
+            "The ratio absorbs their gains and losses since issue, which the fair value therefore leaves "
+            "out. Give the ratios from pricing if you have them, and otherwise these in later valuations",
+        )
         if settings.own_credit_spread:
+            rows.warn(is_recent & np.isnan(spread), f"{ISSUE_SPREAD} is taken as today's spread")
             rows.warn(
                 covered & np.isnan(spread) & ~is_new,
                 f"{ISSUE_SPREAD} is taken as 0",
@@ -116,7 +131,8 @@ class Benefits:
         for message in rows.warnings:
             warn(message)
         spread = otherwise(spread, is_new * settings.own_credit_spread)
-        columns = {RATIO: ratio, ISSUE_SPREAD: spread, "ratio_source": np.where(blank, "solved", "given")}
+        origin = np.select([~blank, is_recent], ["given", "approximated"], "solved")
+        columns = {RATIO: ratio, ISSUE_SPREAD: spread, "ratio_source": origin}
         fixed = pd.DataFrame(columns, pd.Index(book.policy_ids, object))[covered]
         return cls(book.select(np.flatnonzero(covered)), fixed, settings)
 
@@ -145,6 +161,16 @@ class Benefits:
         fixed.loc[ids, RATIO] = np.divide(claims, fees, out=1.0 * capped, where=~capped & (fees > 0)).clip(0)
         fixed.loc[ids[capped], "ratio_source"] = "capped"
         return type(self)(self.book, fixed, self.settings)
+
+
+def _too_old(duration: int) -> str:
+    cause = f"is missing. It was fixed at issue, {duration} month(s) ago: give the ratio that was found then"
+    if duration >= LONGEST_PERIOD:
+        return cause
+    return (
+        f"{cause}. If the policy is new in this reporting period, set market_risk_benefits."
+        "new_business_months to the period's length, to approximate the ratio today"
+    )
 
 
 def products_of(book: Book) -> np.ndarray:

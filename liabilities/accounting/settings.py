@@ -7,6 +7,7 @@ from pydantic import Field
 from esg.core.spec import Spec
 
 LARGEST_SPREAD = 0.2
+LONGEST_PERIOD = 12  # in months
 
 
 class MarketRiskBenefits(Spec):
@@ -26,6 +27,9 @@ class MarketRiskBenefits(Spec):
     M&E and surrender charges, and `"guarantee"` is the guarantee fees alone."""
     products: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """The products whose guarantees are market risk benefits. By default all are."""
+    new_business_months: Annotated[int, Field(ge=1, le=LONGEST_PERIOD)] = 3
+    """The length of the reporting period. For a policy issued fewer months ago than this, a blank
+    attributed-fee ratio is solved at the valuation date, as an approximation to that at issue."""
 
     @property
     def fee_flows(self) -> tuple[str, ...]:

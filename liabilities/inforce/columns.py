@@ -82,9 +82,9 @@ SEGMENT_COLUMNS = {
 }
 _ACCOUNTING = {
     "attributed_fee_ratio": "The share of the policy's fees that was attributed to its market risk benefit "
-    "at issue, from 0 to 1. Default: solved for a policy issued today. Required for others that have one.",
+    "at issue, from 0 to 1. Default: solved today for new business. Required for others that have one.",
     "issue_credit_spread": "The insurer's own-credit spread at issue, continuously compounded. Default: "
-    "`own_credit_spread` for a policy issued today, and otherwise 0, with a warning.",
+    "`own_credit_spread` for new business, and otherwise 0, with a warning.",
     "deaths": "How many of the row's policies ended by death since the last valuation. `rollforward` reads "
     "it from the closing file, to tell deaths from lapses. Default: 0.",
 }

@@ -27,7 +27,8 @@ _TERMS = {
     "Fair value": "The present value of claims less attributed fees, at the scenarios' rates plus the "
     "own-credit spread. Each policy is an asset or a liability by its own sign.",
     "Attributed-fee ratio": "The share of a policy's fees that makes its fair value 0 at issue, at most "
-    "100%. It stays fixed, so give a solved ratio in the policy file of every later valuation.",
+    "100%. It stays fixed, so give a solved ratio in the policy file of every later valuation. An "
+    "approximated ratio makes the value 0 at the valuation date instead, for a policy issued in the period.",
     "Changes in own credit": "The fair value less the value at each policy's spread at issue.",
 }
 
@@ -71,8 +72,9 @@ def rollforward_sheet(sets: Mapping[str, xr.Dataset]) -> Sheet:
     """The sheet has no blocks if no set has a roll-forward."""
     note = Note(
         "The lines between the two balances before changes in own credit add up. Issuances are the closing "
-        "value of the new policies. Fees and benefit payments are those expected. The other lines are taken "
-        "in the order of the Summary's steps."
+        "value of the new policies, which is 0 where the ratio was solved at that date and not capped. Fees "
+        "and benefit payments are those expected. The other lines are taken in the order of the Summary's "
+        "steps."
     )
     blocks: list[Block] = [_SCOPE, note] if sets else []
     for name, figures in sets.items():

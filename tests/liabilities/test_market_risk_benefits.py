@@ -78,10 +78,38 @@ def test_a_ratio_solved_at_issue_leaves_no_value_unless_it_is_capped():
     assert abs(found["policy_fair_value"][1] - np.subtract(*legs(130, 36, SPREAD))) < 4 * errors[1]
 
 
+@pytest.mark.parametrize(("months", "period"), [(2, {}), (7, {"new_business_months": 12})])
+def test_a_sale_within_the_period_is_approximated_and_the_rollforward_ties(months, period):
+    settings, cube = SETTINGS.replace(**period), esg.generate(MARKET)
+    policies = table(
+        benefit_base=[130, 85], duration_months=[24, months], attributed_fee_ratio=[0.4, np.nan]
+    ).assign(issue_credit_spread=[0.01, np.nan])
+    with pytest.warns(TailcubeWarning, match="approximated at the valuation date.* policy 1,"):
+        found = liabilities.market_risk_benefits(policies, cube, settings=settings, **TERMS)
+    new, (put, fees) = found.isel(policy=1), legs(85, 36 - months, SPREAD)
+    assert (new["ratio_source"], new["issue_credit_spread"]) == ("approximated", SPREAD)
+    assert abs(new["attributed_fee_ratio"] - put / fees) < 4 * new["policy_fair_value_std_error"] / fees
+
+    closing = liabilities.Valuation(policies, MARKET, market_risk_benefits=settings, **TERMS)
+    opening = replace(closing, policies=policies[:1].assign(duration_months=23 - months))
+    with pytest.warns(TailcubeWarning, match="closing: attributed_fee_ratio is approximated"):
+        amount = liabilities.rollforward(opening, closing).market_risk_benefits["amount"][:, -1].to_series()
+    assert amount["closing"] == pytest.approx(float(found["fair_value"][-1]))
+    assert amount[["issuances", "other"]].tolist() == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_a_ratio_that_a_run_would_solve_again_is_warned_of():
+    policies = table(benefit_base=[85], duration_months=0)
+    opening = liabilities.Valuation(policies, MARKET, market_risk_benefits=SETTINGS, **TERMS)
+    with pytest.warns(TailcubeWarning, match="closing: attributed_fee_ratio is blank and keeps its opening"):
+        liabilities.rollforward(opening, replace(opening, policies=policies.assign(duration_months=1)))
+
+
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"duration_months": [1]}, "fixed at issue"),
+        ({"duration_months": [3]}, r"fixed at issue, 3 month.*set market_risk_benefits.new_business_months"),
+        ({"duration_months": [12]}, "give the ratio that was found then$"),
         ({"benefit_base": [100]}, "give duration_months = 0"),
         ({"attributed_fee_ratio": [60]}, "over 100%"),
     ],
