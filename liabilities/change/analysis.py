@@ -15,6 +15,7 @@ from esg.core.variables import Variable
 from liabilities.accounting.movement import roll_benefits
 from liabilities.change.differences import changed_inputs
 from liabilities.change.exits import exits
+from liabilities.change.mismatches import warn_of_mismatches
 from liabilities.change.movements import AMOUNTS, amounts, movements
 from liabilities.change.own_assets import has_own_assets
 from liabilities.change.prediction import GREEKS, MARKET_STEPS, predict
@@ -127,6 +128,7 @@ def rollforward(
     for name, state in zip(walk.names, (walk.opening, walk.closing), strict=True):
         for message in state.book.warnings:
             warn(f"{name}: {message}")
+    warn_of_mismatches(walk)
     return analyse(walk, greeks or Greeks(), Executor(threaded(threads)))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from liabilities.change.expected import SEGMENT_STEPS, STARTED
+from liabilities.change.mismatches import old_arrivals
 from liabilities.change.policies import PolicyChanges
 from liabilities.change.valuation import Resolved
 from liabilities.change.walk import Walk
@@ -62,9 +63,7 @@ def _notes(walk: Walk) -> pd.Series:
     for note, rows in _oddities(changes) if len(changes.continuing) else ():
         notes[changes.continuing[rows]] += f"; {note}"
     notes[changes.overdue] += "; was expected to have ended"
-    book = walk.closing.book
-    is_old = book.cohorts["duration"][book.starts[:-1]] > walk.months
-    notes[is_old & notes.index.isin(changes.arrived)] += "; was issued before the opening date"
+    notes[old_arrivals(walk)] += "; was issued before the opening date"
     return notes.str.removeprefix("; ")
 
 

@@ -15,7 +15,7 @@ from liabilities.inforce.columns import ACCOUNT_IN
 from liabilities.inforce.records import BASES
 from liabilities.inforce.rows import Mask, Rows
 
-_MARKET_VALUES = ("account_value", "index_return", "interim_value")
+MARKET_VALUES = ("account_value", "index_return", "interim_value")
 
 
 def with_defaults(valuation: Resolved) -> pd.DataFrame:
@@ -79,7 +79,7 @@ class PolicyChanges:
         is_spread = (before[by_fund].notna() | after[by_fund].notna()).any(axis=1).to_numpy()
         cells = {
             "decrements": {"count": everywhere, "withdrawing": everywhere, "deferral_years": switched},
-            "fund_returns": dict.fromkeys((*_MARKET_VALUES, *by_fund), everywhere) | {"fund": is_spread},
+            "fund_returns": dict.fromkeys((*MARKET_VALUES, *by_fund), everywhere) | {"fund": is_spread},
         }
         follows_funds = self.period.follows_funds.reindex(self.continuing)
         for column in follows_funds.columns.difference(["count", *SEGMENT_STEPS, *cells["fund_returns"]]):

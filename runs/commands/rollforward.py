@@ -14,6 +14,7 @@ from esg.paths import Source
 from esg.scenarios.generators import Definition
 from liabilities.capital.solvency_checks import check_solvency
 from liabilities.change.analysis import Rollforward, analyse
+from liabilities.change.mismatches import warn_of_mismatches
 from liabilities.change.valuation import Valuation
 from liabilities.change.walk import BETWEEN, Walk, ordered_steps
 from reports.workbooks.rollforward import Details, write_rollforward
@@ -88,6 +89,7 @@ def rollforward(
         for name in names:
             ends = _valuation(before, name, opening), _valuation(after, name, closing)
             walks[name] = Walk(*ends, steps, forwards, paths, f"scenarios.{name}")
+        warn_of_mismatches(walks[names[0]], after.policies.path.name)
         with lock_folder(out), Execution(**execution).start() as executor:
             for name, walk in walks.items():
                 results[name] = analyse(walk, before.run.tables.greeks, executor)

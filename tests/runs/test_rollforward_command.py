@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import runs
-from esg.core.errors import InputError
+from esg.core.errors import InputError, TailcubeWarning
 from reports.excel.waterfall import waterfall_parts
 from runs.cli.rollforward import rollforward
 from runs.storage.stored_run import open_run
@@ -122,6 +122,16 @@ def test_both_ends_tie_to_the_runs_net_of_reinsurance_and_warnings_name_their_fi
     )
     assert any(text.startswith(f"{old} and {new}: ") for text in rows)
     assert ("Terms", "reinsurance.half.share", 0.5, 0.6) in [row[:4] for row in workbook["Inputs"].values]
+
+
+def test_last_quarters_policy_file_is_warned_of_once_in_the_workbook(tmp_path):
+    run = DATED.replace("128", "16") + "horizon_years = 1\n"
+    old, new = written(tmp_path / "old", run), written(tmp_path / "new", run.replace("09-30", "12-31"))
+    start = f"{new}: 3 month(s) pass, but 3 of the 3 continuing policies"
+    with pytest.warns(TailcubeWarning, match="opening account values in policies.csv"):
+        runs.rollforward(old, new, tmp_path)
+    summary = openpyxl.load_workbook(tmp_path / "rollforward.xlsx")["Summary"]
+    assert sum(str(row[0]).startswith(start) for row in summary.values) == 1
 
 
 def test_run_files_without_a_shared_set_are_refused(tmp_path):
