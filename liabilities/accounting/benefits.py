@@ -130,7 +130,7 @@ class Benefits:
             )
         for message in rows.warnings:
             warn(message)
-        spread = otherwise(spread, is_new * settings.own_credit_spread)
+        spread = otherwise(spread, np.where(is_new, settings.own_credit_spread, 0.0))
         origin = np.select([~blank, is_recent], ["given", "approximated"], "solved")
         columns = {RATIO: ratio, ISSUE_SPREAD: spread, "ratio_source": origin}
         fixed = pd.DataFrame(columns, pd.Index(book.policy_ids, object))[covered]

@@ -39,7 +39,7 @@ def old_arrivals(walk: Walk) -> pd.Index:
 
 def _same_accounts(one: pd.DataFrame, other: pd.DataFrame) -> Mask:
     first, second = ([Rows(table).numbers(name) for name in MARKET_VALUES] for table in (one, other))
-    return np.isclose(first, second, 1e-9, 0, equal_nan=True).all(axis=0)
+    return np.asarray(np.isclose(first, second, 1e-9, 0, equal_nan=True).all(axis=0))
 
 
 def _stale_accounts(walk: Walk, was: pd.DataFrame, now: pd.DataFrame, table: str) -> Iterator[str]:

@@ -16,7 +16,12 @@ _POINTS = ("maturities", "rates")
 
 def changed_settings(old: list[Results], new: list[Results]) -> pd.DataFrame:
     """Return a row for each key of the run file whose value differs. A curve or a long list has one row."""
-    rows = _differences(settings_of(old), settings_of(new))
+    was, now = _analysis_settings(old), _analysis_settings(new)
+    shared = [kind for kind in was if kind in now]
+    rows = _differences(
+        settings_of(old) | {kind: was[kind] for kind in shared},
+        settings_of(new) | {kind: now[kind] for kind in shared},
+    )
     return pd.DataFrame(rows, columns=["key", "old", "new"], dtype=object)
 
 
@@ -29,6 +34,17 @@ def settings_of(sets: list[Results]) -> dict[str, Any]:
     return sets[0].json_attribute("parameters", {}) | {"scenarios": scenarios} | version
 
 
+def _analysis_settings(sets: list[Results]) -> dict[str, Any]:
+    """Return the run file's tables behind the stored analyses. Several store the general account's."""
+    tables: dict[str, Any] = {}
+    for results in sets:
+        for kind, analysis in results.analyses.items():
+            tables[kind] = settings = json.loads(analysis.attrs.get("settings", "{}"))
+            if "general_account" in settings:
+                tables["general_account"] = settings.pop("general_account")
+    return tables
+
+
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
     """Yield the key and both values of each difference. None means that a run lacks the setting."""
     if old == new:
@@ -37,20 +53,35 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, 
         old, new = old or {}, new or {}
         if _are_long_curves(old, new):
             if any(old[name] != new[name] for name in _POINTS):
-                yield key, *_curves(old, new)
+                was, now = _curves(old, new)
+                yield key, was, now
             old, new = (side | dict.fromkeys(_POINTS) for side in (old, new))
-        for name in old | new:
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+        names = old | new
+        rows = [
+            row
+            for name in names
+            for row in _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+        ]
+        is_by_maturity = len(names) > _LONGEST_SHOWN and all(
+            name.replace(".", "").isdigit() for name in names
+        )
+        yield from _as_one_row(rows, key) if is_by_maturity else rows
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and _is_long(old):
         pairs = enumerate(zip(old, new, strict=True), 1)
         rows = [row for position, pair in pairs for row in _differences(*pair, key=f"{key}[{position}]")]
-        if len(rows) > 1:
-            place, was, now = rows[0]
-            first = f"{len(rows):,} differences; the first, {place.removeprefix(key)}, is"
-            rows = [(key, f"{first} {was}", f"{first} {now}")]
-        yield from rows
+        yield from _as_one_row(rows, key)
     else:
         yield key, _shown(old), _shown(new)
+
+
+def _as_one_row(rows: list[tuple[str, Any, Any]], key: str) -> list[tuple[str, Any, Any]]:
+    if len(rows) <= 1:
+        return rows
+    place, was, now = rows[0]
+    first = f"{len(rows):,} differences; the first, {place.removeprefix(key).lstrip('.')}, is"
+    return [
+        (key, f"{first} {'absent' if was is None else was}", f"{first} {'absent' if now is None else now}")
+    ]
 
 
 def _are_long_curves(*sides: dict[str, Any]) -> bool:
