@@ -103,7 +103,7 @@ def _unmatched_ids(walk: Walk, before: pd.DataFrame, table: str) -> Iterator[str
     expected_share = 1 - changes.before["count"].sum() / lives if lives else 0
     is_many = lost >= min(_FEWEST_MISSING, len(due)) and lost > (expected_share + _MISSING_SHARE) * len(due)
     is_replaced = len(changes.arrived) - len(renamed) > _MOST * lost
-    if is_many and (walk.months or is_replaced):  # On one date, part of a book may be left out on purpose.
+    if is_many:
         cause = (
             "The ids may have changed, or it may be another book" if is_replaced else "It may be incomplete"
         )

@@ -61,6 +61,7 @@ def with_sale(policies, issued):
         (DATED, LATER.replace({"policy_id": {"007": "7.0"}}), CLOSED, "such as '7.0' for '007'"),
         (DATED, DATED.assign(policy_id="A" + BOOK["policy_id"]), OPENED, "The ids may have changed"),
         (DATED, LATER[:6], CLOSED, "4 of the 10 policies that were expected to continue are not in"),
+        (DATED, DATED[:5], OPENED, "It may be incomplete"),
         (DATED, with_sale(LATER, "2025-03-20"), CLOSED, "issued before the opening date"),
     ],
 )
@@ -76,7 +77,7 @@ def test_a_wrong_closing_valuation_is_named_with_its_cause(before, after, day, m
         (NUMBERED, NUMBERED.assign(duration_months=15, account_value=95.0), date(2025, 6, 27)),
         (DATED, DATED.assign(account_value=70.0), OPENED),
         (DATED, DATED, OPENED),
-        (DATED, DATED[:5], OPENED),
+        (DATED, DATED[:8], OPENED),
         (DATED, with_sale(DATED, "2024-01-01"), OPENED),
     ],
 )
