@@ -89,5 +89,5 @@ def model_points(
     points = resolve(table, products, funds, mortality, projection_on(cube, horizon_years, valuation_date))
     claims, fees = claims_and_fees(points, source, executor.map, lambda tasks: None).swapaxes(0, 1)
     errors = measure_errors((points, book), source, claims - fees, selection.pilots[CUBE], executor.map)
-    warn_of_gaps(errors, CUBE, claims.sum(axis=0).mean())
+    warn_of_gaps(errors, CUBE, claims)
     return ModelPoints(table, selection.members(book), errors)

@@ -91,20 +91,31 @@ def error_table(figures: Mapping[str, tuple], books: tuple[Book, Book], held_out
     return xr.Dataset(variables, attrs=attrs)
 
 
-def warn_of_gaps(errors: xr.Dataset, place: str, mean_claims: float = 0, share: float = _MATERIAL) -> None:
-    """Warn of gaps above the Monte Carlo error, `share` of the figure and `share` of `mean_claims`."""
+def warn_of_gaps(
+    errors: xr.Dataset, place: str, claims: Floats | None = None, share: float = _MATERIAL
+) -> None:
+    """Warn of gaps above the Monte Carlo error and `share` of the figure.
+
+    With `claims` (product, scenario), a figure counts as at least its product's or the book's mean claims.
+    """
     rows = errors.to_dataframe()
-    material = share * np.maximum(abs(mean_claims), abs(rows["value"]))
-    allowed = np.fmax(rows["std_error"], material)
-    missed = (abs(rows["gap"]) / allowed)[abs(rows["gap"]) > allowed]
+    scale = np.zeros(len(rows))
+    if claims is not None:
+        scale[:] = claims.sum(axis=0).mean()
+        if len(claims) > 1:  # The products' rows are the last.
+            scale[-len(claims) :] = claims.mean(axis=1)
+    allowed = np.fmax(rows["std_error"], share * np.maximum(abs(scale), abs(rows["value"])))
+    gaps = abs(rows["gap"])
+    missed = (gaps / allowed)[gaps > allowed]
     if len(missed):
         worst = rows.loc[missed.idxmax()]
         error = f" ± {worst['gap_std_error']:,.0f}" if np.isfinite(worst["gap_std_error"]) else ""
         others = f" (the worst of {len(missed)} such gaps)" if len(missed) > 1 else ""
+        miss = "miss" if abs(worst["gap"]) > 2 * worst["gap_std_error"] else "may miss"
         warn(
-            f"{place}: the model points miss the whole book by {worst['gap']:,.0f}{error} in '{worst.name}', "
-            f"which is {worst['value']:,.0f}. That is more than its Monte Carlo error{others}; raise "
-            "model_points"
+            f"{place}: the model points {miss} the whole book by {worst['gap']:,.0f}{error} in "
+            f"'{worst.name}', which is {worst['value']:,.0f}. That is more than its Monte Carlo "
+            f"error{others}; raise model_points"
         )
 
 

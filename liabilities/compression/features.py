@@ -15,6 +15,7 @@ from liabilities.compression.pilot import Values
 from liabilities.inforce.book import Book
 
 _OPENING = np.array([1, 1, 0.2, 0.1, 0.1])  # the importance of accounts, bases, lives, ages and terms
+_ACCOUNTS = 30
 _TAIL = 0.5
 _CHANGE = 0.25
 _SCENARIOS = 0.4
@@ -56,6 +57,10 @@ class Features:
         features = np.hstack(blocks)
         features *= ratio(self.sizes[rows].sum(), self._own_sizes[rows])[:, None]
         return features
+
+    def accounts(self, rows: Ints) -> Floats:
+        """A further feature to weight by. Reserves include the accounts, so these must be almost exact."""
+        return _ACCOUNTS * ratio(self._opening[rows, 0], self._own_sizes[rows])
 
     def _of_set(self, values: SetValues, rows: Ints, multiples: Floats) -> Iterator[Floats]:
         means, costs, weights = values.base.means[rows], values.base.costs[rows], values.base.weights

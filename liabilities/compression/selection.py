@@ -129,6 +129,7 @@ def _reduce(book: Book, features: Features, count: int) -> _Reduction:
     points, weights = np.empty(len(clusters), int), np.array([shares[rows].sum() for rows in clusters])
     for number, (rows, values) in enumerate(zip(members, by_product, strict=True)):
         mine = np.flatnonzero(product[firsts] == number)
+        values = np.column_stack([values, features.accounts(rows)])
         candidates = [place[central(coordinates, sizes, clusters[one], _CANDIDATES)] for one in mine]
         target = shares[rows] @ values
         chosen = balanced(values, candidates, weights[mine], target)

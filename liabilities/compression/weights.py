@@ -6,6 +6,7 @@ from esg.arrays import Floats, Ints
 
 _RIDGE = 1e-5  # A gap of 0.1% in mean claims is worth moving the weights by about 30%.
 _NEWTON_STEPS = 50
+_LEAST_KEPT = 0.05
 _SWEEPS = 4
 _MOST_EXCHANGED = 400  # With more clusters than this, the weights alone can meet the totals.
 
@@ -44,9 +45,11 @@ def _updated(inverse: Floats, point: Floats, share: float) -> Floats:
 def raked(features: Floats, shares: Floats, target: Floats) -> Floats:
     """Tilt the shares as little as possible, so that the features' totals come close to `target`.
 
-    This is raking, as in survey sampling, so the shares stay positive. The ridge lets
-    a total go unmatched where matching it would need extreme shares. Newton's method solves its dual.
+    This is raking, as in survey sampling, and each share keeps at least a twentieth of its size. The ridge
+    lets a total go unmatched where matching it would need extreme shares. Newton's method solves its dual.
     """
+    kept = _LEAST_KEPT * shares
+    shares, target = shares - kept, target - kept @ features
 
     def dual(tilt: Floats) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -62,4 +65,4 @@ def raked(features: Floats, shares: Floats, target: Floats) -> Floats:
         while not dual(tilt - step) <= dual(tilt):
             step /= 2
         tilt -= step
-    return shares * np.exp(features @ tilt)
+    return kept + shares * np.exp(features @ tilt)

@@ -37,6 +37,7 @@ class Changes:
     results: pd.DataFrame  # by set, product and figure: the change, its std_error, and whether paired
     sources: pd.DataFrame  # by set: the book's change in net cost, split by the policies' status
     movers: pd.DataFrame  # by set: the policies whose net cost moved most
+    has_model_points: bool = False  # If so, the policies of a run are its points.
 
 
 def changes(old: list[Results], new: list[Results]) -> Changes:
@@ -52,6 +53,7 @@ def changes(old: list[Results], new: list[Results]) -> Changes:
         pd.DataFrame([row for pair in pairs for row in _results(*pair)], columns=headings),
         _by_set({name: _sources(frame) for name, frame in costs.items()}),
         _by_set({name: _movers(frame) for name, frame in costs.items()}),
+        old[0].has_model_points or new[0].has_model_points,
     )
 
 

@@ -12,8 +12,9 @@ NOTE = Note(
     "Every result in this workbook comes from model points. The Policies sheet lists them with their "
     "weighted counts, and results/model_points.csv gives their members. The control totals of the policy "
     "data are those of the whole book. The gap is the model points less the whole book, on scenarios that "
-    "the points were not fitted on. It is measured only for the figures below: not for gammas, greeks by "
-    "index or key rate, hedges, fair fees, reinsurance, the general account, reserves or Solvency II."
+    "the points were not fitted on. It is measured only for the figures below: not for cash flows by "
+    "year, figures by fund or rider, gammas, greeks by index or key rate, hedges, fair fees, reinsurance, "
+    "the general account, reserves or Solvency II."
 )
 _TITLES = {"model_points": "net cost, without control variates", "greek_gaps": "greeks"}
 
@@ -45,8 +46,12 @@ def error_lines(results: Results) -> list[str]:
     errors = results.analysis("model_points")
     lines = [f"{results.name}: {_scope(errors)}"]
     for figure, row in errors.to_dataframe().iterrows():
-        error = f"{row['std_error']:,.0f}" if pd.notna(row["std_error"]) else "unknown"
-        lines.append(f"  {figure}: gap {row['gap']:+,.0f} in {row['value']:,.0f}; Monte Carlo error {error}")
+        error, gap_error = (
+            f"{row[name]:,.0f}" if pd.notna(row[name]) else "unknown"
+            for name in ("std_error", "gap_std_error")
+        )
+        gap = f"{row['gap']:+,.0f} ± {gap_error}"
+        lines.append(f"  {figure}: gap {gap} in {row['value']:,.0f}; Monte Carlo error {error}")
     return lines
 
 

@@ -49,11 +49,14 @@ def _introduction(sets: list[Results]) -> str:
     book = sets[0]
     rows, accounts = headline(book)[["policies", "account_value"]].iloc[-1]
     count = book.read("policy_count").sum()
+    if book.has_model_points:
+        totals = {total["item"]: total["total"] for total in book.json_attribute("policy_data", {})["totals"]}
+        count, accounts = totals["rows"], totals.get("account_value", accounts)
     text = (
         f"The book has {amount(count)} {'policy' if count == 1 else 'policies'} in "
         f"{counted(len(book.products), 'product')}, with accounts of {amount(accounts)}."
     )
-    if rows < book.json_attribute("policy_data", {}).get("rows", 0):
+    if book.has_model_points:
         text += (
             f" It is valued on {counted(int(rows), 'model point')}; their error is on the Model points sheet."
         )

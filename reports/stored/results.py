@@ -125,6 +125,13 @@ class Results:
         step = max(1, BLOCK_VALUES // self.count)
         return (slice(start, start + step) for start in range(0, self.dataset.sizes["year"], step))
 
+    @property
+    def has_model_points(self) -> bool:
+        """Whether its policies are model points, which stand for a policy file of more rows."""
+        return bool(
+            self.dataset.sizes.get("policy", 0) < self.json_attribute("policy_data", {}).get("rows", 0)
+        )
+
     def json_attribute(self, name: str, default: Any) -> Any:
         """Read an attribute that is stored as JSON."""
         try:

@@ -23,6 +23,10 @@ SOURCES = {
     "other": "All other policies",
     CONFOUNDED: "Scenarios, assumptions or terms, together with data",
 }
+MODEL_POINTS = (
+    "A run used model points, so the policies that are compared are those points, not the rows of the policy "
+    "file. The totals include the points' gaps from the whole book."
+)
 _MONEY = dict.fromkeys(("Old", "New", "Change", ERROR, "Account value", "Benefit base"), "money")
 _CONFOUNDED = Note(
     "Some policies' data changed as well as their scenarios, assumptions or terms. Stored results cannot "
@@ -55,8 +59,9 @@ def write_comparison(changes: Changes, old: str, new: str, path: Path | str) -> 
 
 def tally(changes: Changes) -> dict[str, int]:
     """Count the inputs that differ, by kind."""
+    rows = "Model points" if changes.has_model_points else "Policies"
     policies = {
-        f"Policies {status}": int((changes.policies["status"] == status).sum())
+        f"{rows} {status}": int((changes.policies["status"] == status).sum())
         for status in ("added", "removed", "changed")
     }
     files = int((changes.files["contents"] != "same").sum())
@@ -71,6 +76,8 @@ def _summary(changes: Changes) -> list[Block]:
     blocks: list[Block] = [
         Table(pd.DataFrame(tally(changes).items(), columns=["Inputs", "Count"]), {"Count": "count"})
     ]
+    if changes.has_model_points:
+        blocks.append(Note(MODEL_POINTS, "warning"))
     if changes.results.empty:
         return [*blocks, Note("The runs share no scenario set name, so no results are compared.", "warning")]
     for name, parts in changes.sources.groupby("set", sort=False):

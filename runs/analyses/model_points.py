@@ -6,6 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from esg.core.errors import warn
 from esg.core.parallel import Executor
 from esg.paths import Source
 from liabilities.compression.errors import Stressed, measure_errors, warn_of_gaps
@@ -35,12 +36,20 @@ def check_greeks(
     with located(study.run.path):
         errors = measure_greek_errors(books, source, greeks, settings, pilots, executor, place)
     warn_of_gaps(errors, place, share=_MATERIAL_IN_GREEKS)
+    if study.run.tables.reinsurance:
+        warn(
+            "greeks: the model points' gap is measured in the gross greeks, but not in the ceded and net ones"
+        )
     store_analysis("greek_gaps", errors, settings.model_dump(), study, name, source, out)
     return errors
 
 
 def _run(study: Study, sources: dict[str, Source], out: Path, executor: Executor) -> None:
     assert study.whole and study.selection
+    warn(
+        "model points are fitted to each product's present values. Cash flows by year and figures by fund or "
+        "rider are not checked, and may be far from the whole book's"
+    )
     for name, source in sources.items():
         advance = executor.progress(f"Checking the model points on {name}", 1)
         with xr.open_dataset(results_path(out, name)) as results:
@@ -49,7 +58,7 @@ def _run(study: Study, sources: dict[str, Source], out: Path, executor: Executor
         pilots, stresses = study.selection.pilots[name], _stresses(study, name, sources, out)
         with located(study.run.path):
             errors = measure_errors(books, source, claims - fees, pilots, executor.map, stresses)
-        warn_of_gaps(errors, f"scenarios.{name}", claims.sum(axis=0).mean())
+        warn_of_gaps(errors, f"scenarios.{name}", claims)
         store_analysis("model_points", errors, {}, study, name, source, out)
         advance(1)
 

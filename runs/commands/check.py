@@ -148,6 +148,7 @@ def _policy_data(record: dict[str, Any]) -> dict[str, Any]:
     return {
         "columns": {"read": list(record["read"]), "unread": record["unread"], "defaulted": defaulted},
         "defaults": pd.DataFrame(record["defaults"], columns=["column", "rows", "value"]),
+        "policies": record["rows"],
         "totals": pd.DataFrame(record["totals"]),
         "rows_left_out": record["rows_left_out"],
     }

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from esg.core.errors import InputError, warn
 from reports.metrics.changes import Changes, changes
-from reports.workbooks.comparison import write_comparison
+from reports.workbooks.comparison import MODEL_POINTS, write_comparison
 from runs.storage.files import atomic_write, lock_folder
 from runs.storage.stored_run import as_input_error, open_run, require_results
 
@@ -40,6 +40,8 @@ def compare(old: Path | str, new: Path | str, out: Path | str = "out") -> Change
     with as_input_error():
         with open_run(Path(old)) as before, open_run(Path(new)) as after:
             found = changes(before, after)
+            if found.has_model_points:
+                warn(MODEL_POINTS)
             for name in sorted({one.name for one in before} ^ {one.name for one in after}):
                 warn(f"only one of the runs has the set {name}, so its results are not compared")
         with lock_folder(Path(out)), atomic_write(Path(out, "compare.xlsx")) as partial:

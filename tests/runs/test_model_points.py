@@ -14,7 +14,9 @@ import esg
 import liabilities
 import runs
 from liabilities.compression.clusters import bisect
+from liabilities.compression.errors import error_table, warn_of_gaps
 from liabilities.compression.selection import select_points
+from liabilities.compression.weights import raked
 from runs.config.sources import open_sources
 from runs.config.study import read_study
 
@@ -183,3 +185,41 @@ def test_copies_of_one_policy_become_one_point_with_their_total_count(tmp_path):
 def test_bisecting_finds_separate_groups_and_stops_when_none_varies():
     clusters = bisect(np.array([[0.0], [8], [0], [1], [8]]), np.ones(5), [np.arange(5)], 5)
     assert sorted(rows.tolist() for rows in clusters) == [[0, 2], [1, 4], [3]]
+
+
+@pytest.mark.filterwarnings("ignore:.*miss the whole book")
+def test_a_few_points_keep_the_accounts_and_are_not_taken_for_the_book(tmp_path):
+    runs.project(write_run(tmp_path), tmp_path / "whole", cubes=False)
+    run_file = write_run(tmp_path, 6)
+    with pytest.warns(esg.TailcubeWarning, match="Cash flows by year and figures by fund or rider are not"):
+        outputs = runs.run(run_file, tmp_path)
+    policies = pd.read_csv(tmp_path / "policies.csv")
+    accounts = policies["count"] @ policies["account_value"]
+    assert outputs.summary["pricing"]["account_value"].iloc[-1] == pytest.approx(accounts, rel=1e-3)
+    summary = str(list(openpyxl.load_workbook(outputs.report, read_only=True)["Summary"].values))
+    assert f"The book has {policies['count'].sum():,} policies" in summary
+    assert runs.check(run_file).policies == len(policies)
+    with pytest.warns(esg.TailcubeWarning, match="not the rows of the policy file"):
+        runs.compare(tmp_path / "whole", tmp_path, tmp_path)
+
+
+def test_raking_leaves_every_point_some_weight():
+    shares = raked(np.array([[1.0, 1], [1, 2], [1, 3]]), np.full(3, 1 / 3), np.array([1, 3.5]))
+    assert shares[0] == pytest.approx(0.05 / 3)
+
+
+def test_a_small_products_gap_is_judged_by_its_own_claims():
+    claims = np.array([[1e6], [1e3]])
+
+    def errors(gap_error):
+        figures = {
+            "Mean": (1e6, 1e4, 0, 1),
+            "Mean of a": (1e6, 1e4, 0, 1),
+            "Mean of b": (1e3, 10, 200, gap_error),
+        }
+        return error_table(figures, ([], []), 64)
+
+    with pytest.warns(esg.TailcubeWarning, match="points miss .* in .Mean of b"):
+        warn_of_gaps(errors(20), "pricing", claims)
+    with pytest.warns(esg.TailcubeWarning, match="points may miss"):
+        warn_of_gaps(errors(195), "pricing", claims)
