@@ -63,12 +63,14 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
     advance = executor.progress(f"Projecting {name}{resumed}", len(tasks))
     with netcdf.create(path, source.count) as file:
         file.write(coordinates(book) | scenario_labels(source))
-        observed = []
+        observed = np.empty(0)
         scenarios = range(0)
         fit = CrossFit(source.count, source.batch)
         for chunk in _chunks(projector, tasks, tally, checkpoint, executor.map, advance):
-            observed.append(chunk["observed"])
             scenarios = range(scenarios.stop, scenarios.stop + len(chunk["gpvad"]))
+            if not scenarios.start:  # Filling one array takes half the memory of joining the chunks' own.
+                observed = np.empty((len(chunk["observed"]), source.count))
+            observed[:, scenarios.start : scenarios.stop] = chunk["observed"]
             for variable in filter(VARIABLES.__contains__, chunk):
                 file.write(VARIABLES[variable].of(finite(chunk[variable], place)), scenarios)
             if controlled:
@@ -76,7 +78,7 @@ def store_results(study: Study, name: str, source: Source, path: Path, out: Path
                     file.write(control_variables(book, finite(controls, place)), fitted)
         variables = overall(book, tally) | policy_cells(study.policies.frame)
         variables |= policy_details(book, study.run.tables.products)
-        checks = judge(source, np.concatenate(observed, axis=-1))
+        checks = judge(source, observed)
         file.write(variables | {str(key): check for key, check in checks.variables.items()})
         horizon_messages = horizon_warnings(book, variables)
         file.set_attrs(attrs | {"warnings": json.dumps([*dict.fromkeys(study.warnings), *horizon_messages])})
