@@ -3,7 +3,6 @@
 import gc
 import io
 import logging
-import signal
 import sys
 import warnings
 from importlib.metadata import version
@@ -24,6 +23,7 @@ from runs.cli import (
     setup,
     validate,
 )
+from runs.cli.interruptions import interruptible
 from runs.cli.printing import stderr
 
 app = typer.Typer(
@@ -81,9 +81,8 @@ logging.getLogger("tailcube").setLevel(logging.INFO)
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 1 on a failed validation, 2 on refused input and 130 on an interruption."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
+        with interruptible(), warnings.catch_warnings():
             warnings.simplefilter("default", TailcubeWarning)
             warnings.showwarning = _show_warning
             app(arguments, prog_name="tailcube")
@@ -97,8 +96,6 @@ def main(arguments: list[str] | None = None) -> None:
         if stop.code == 130:
             stderr.print("Interrupted. Earlier outputs are intact.")
         raise
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def program() -> None:

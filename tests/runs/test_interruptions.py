@@ -55,6 +55,19 @@ def test_a_signal_leaves_earlier_outputs_whole(run_file, out, stop):
 
 
 @posix_only
+def test_an_interruption_that_a_library_wraps_in_its_own_error_is_still_one(run_file, tmp_path, monkeypatch):
+    def wrapping(*_):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            raise RuntimeError("a library's own error") from None
+
+    monkeypatch.setattr("runs.config.study.read_run_file", wrapping)
+    outcome = tailcube("run", run_file, "-o", tmp_path / "out")
+    assert (outcome.code, "Interrupted" in outcome.err) == (130, True)
+
+
+@posix_only
 def test_a_disk_that_fills_is_named_and_loses_nothing(run_file, out):
     before = contents(out)
     edit(run_file, "seed = 1", "seed = 2")
