@@ -10,7 +10,7 @@ from assets.funds.kernels import capped_exposure
 from assets.funds.prices import instantaneous_variance, realised_variance, squared_returns, unit_prices
 from assets.funds.rules import Cppi, FixedMix, Fund, TargetVol
 from assets.funds.schedule import trading, whole_steps
-from esg.arrays import Floats
+from esg.arrays import Floats, ratio
 from esg.paths import Paths
 
 
@@ -55,11 +55,6 @@ def basket(fund: Fund, assets: tuple[str, ...]) -> Floats:
     else:
         weights = fund.weights or {}
     return np.array([weights.get(name, 0.0) for name in assets])
-
-
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """top / bottom, or 0 where the denominator is not positive."""
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 
 def through_rule(fund: Fund, held: Holdings, paths: Paths, by_growth: Floats) -> Floats | None:

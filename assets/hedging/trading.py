@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assets.hedging.holdings import ratio
 from assets.hedging.instruments import InstrumentPaths, price_instrument
 from assets.hedging.programme import HedgeProgramme
 from assets.hedging.valuation_dates import HedgeMarket, PathGreeks
-from esg.arrays import Floats
+from esg.arrays import Floats, ratio
 
 _GREEK_FLOOR = 0.2  # as a share of the contract's greek on the date of purchase
 

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from assets.funds.rules import Fund
-from assets.hedging.holdings import Holdings, holdings, ratio
-from esg.arrays import Floats
+from assets.hedging.holdings import Holdings, holdings
+from esg.arrays import Floats, ratio
 from esg.models.equity import EquityModel, StochasticVariance
 from esg.models.scenario_set import ScenarioSet
 from esg.paths import Paths

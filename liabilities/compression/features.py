@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esg.arrays import Floats, Ints
+from esg.arrays import Floats, Ints, ratio
 from liabilities.compression.clusters import principal_components
 from liabilities.compression.pilot import Values
 from liabilities.inforce.book import Book
@@ -86,11 +86,6 @@ class Features:
     def _components(self, costs: Floats, weights: Floats, rows: Ints, count: int) -> Floats:
         """Reduce values by scenario to `count` columns, whose squared gaps add up to the mean squared gap."""
         return principal_components(costs * np.sqrt(weights), count, ratio(1, self._own_sizes[rows]))
-
-
-def ratio(above: Floats | float, below: Floats | float) -> Floats:
-    """Divide, with 0 where `below` is 0."""
-    return above / np.where(np.greater(below, 0), below, np.inf)
 
 
 def _scaled(columns: Floats, multiples: Floats, importance: Floats | float, floor: float = 0) -> Floats:

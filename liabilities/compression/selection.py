@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from esg.arrays import Floats, Ints
+from esg.arrays import Floats, Ints, ratio
 from esg.core.errors import silenced, warn
 from esg.core.parallel import Mapper
 from esg.paths import Source
 from liabilities.compression.clusters import bisect, central, principal_components
-from liabilities.compression.features import Features, SetValues, ratio
+from liabilities.compression.features import Features, SetValues
 from liabilities.compression.pilot import Pilot, Values, policy_values
 from liabilities.compression.shocks import Case, standard_shocks
 from liabilities.compression.weights import balanced, raked

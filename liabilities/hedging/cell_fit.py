@@ -23,9 +23,8 @@ from itertools import combinations
 
 import numpy as np
 
-from assets.hedging.holdings import ratio
 from assets.hedging.valuation_dates import HedgeMarket, PathGreeks
-from esg.arrays import Floats, Ints
+from esg.arrays import Floats, Ints, ratio
 from esg.models.scenario_set import ScenarioSet
 from liabilities.engine.projection import LANES
 from liabilities.hedging.features import Features

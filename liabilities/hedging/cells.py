@@ -9,8 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from assets.hedging.holdings import ratio
-from esg.arrays import Floats, Ints
+from esg.arrays import Floats, Ints, ratio
 from liabilities.inforce.book import Book
 
 _CELLS = 32  # or two for each segment, if that is more

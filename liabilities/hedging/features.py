@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from assets.hedging.holdings import ratio
-from esg.arrays import Floats
+from esg.arrays import Floats, ratio
 from liabilities.hedging.state import State
 
 _MONEY = 0.02  # A variable of at least this share of the account is taken to be an amount of money.

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assets.hedging.holdings import ratio
 from assets.hedging.valuation_dates import HedgeMarket
-from esg.arrays import Floats
+from esg.arrays import Floats, ratio
 from esg.core.errors import noting, warn
 from esg.core.parallel import Executor
 from esg.paths import Source

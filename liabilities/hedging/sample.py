@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from assets.funds.prices import unit_prices
-from assets.hedging.holdings import ratio, through_rule
+from assets.hedging.holdings import through_rule
 from assets.hedging.valuation_dates import HedgeMarket
-from esg.arrays import Floats, Ints
+from esg.arrays import Floats, Ints, ratio
 from esg.core.parallel import spans
 from esg.models.scenario_set import ScenarioSet
 from esg.models.volatility import VolSurface

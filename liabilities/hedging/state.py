@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assets.hedging.holdings import basket, ratio
+from assets.hedging.holdings import basket
 from assets.hedging.valuation_dates import HedgeMarket
-from esg.arrays import Floats
+from esg.arrays import Floats, ratio
 from liabilities.compiler.graph import Node
 from liabilities.compiler.simplify import simplified
 from liabilities.engine.batches import GroupRun, groups

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from assets.hedging.holdings import ratio
-from esg.arrays import Floats, Ints
+from esg.arrays import Floats, Ints, ratio
 from esg.core.variables import Variable
 from esg.estimate import cte_and_error, mean_and_error
 from liabilities.hedging.fit_check import FitCheck

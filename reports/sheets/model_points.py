@@ -31,9 +31,7 @@ def sheets(sets: list[Results]) -> list[Sheet]:
                 Table(table, dict.fromkeys(columns, "money")),
             ]
     if not any("model_points" in results.analyses for results in sets):
-        asked = sets[0].json_attribute("parameters", {}).get("projection", {}).get("model_points", 0)
-        rows = sets[0].json_attribute("policy_data", {}).get("rows", 0)
-        if not 0 < asked < rows:
+        if not sets[0].has_model_points:
             return []
         blocks.insert(0, Note("The gap in net cost is not measured yet. `tailcube run` does it.", "warning"))
     return [Sheet("Model points", "Model points", [NOTE, *blocks])]

@@ -41,7 +41,6 @@ def estimate_run(
     memory += (threads + 1) * (chunk + _BYTES_PER_CHUNK) + _BYTES_PER_POLICY * policies
     return {
         "sets": sets,
-        "policies": policies,
         "seconds": float(_START_UP + sets["seconds"].sum() + _POLICY_SET_UP * policies * len(sets)),
         "memory_bytes": int(memory + _BYTES_PER_SCENARIO * sets["scenarios"].max()),
         "disk_bytes": int(sets["disk_bytes"].sum()),
